@@ -1,0 +1,1 @@
+"""Adapters for data formats and host backtesters."""

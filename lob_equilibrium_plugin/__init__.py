@@ -1,0 +1,1 @@
+"""An equilibrium model of the limit order book, for execution backtesters."""

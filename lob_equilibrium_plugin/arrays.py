@@ -1,0 +1,34 @@
+"""Array types, and the decorators that compile the loops over them."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+Records: TypeAlias = NDArray[Any]
+Record: TypeAlias = Any  # one element of Records; its fields are known to numba, not to mypy
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _compile(function: F, **options: Any) -> F:
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # neither the install folder nor the user's cache folder is writable
+        return cast(F, numba.njit(**options)(function))
+
+
+def compiled(function: F) -> F:
+    """Compile a function that may allocate arrays."""
+    return _compile(function)
+
+
+def kernel(function: F) -> F:
+    """Compile a function that allocates nothing, so that numba need not count references to its arrays."""
+    return _compile(function, _nrt=False)

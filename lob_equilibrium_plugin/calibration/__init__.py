@@ -1,0 +1,1 @@
+"""From market data, through mergeable statistics, to a Model."""

@@ -1,0 +1,1 @@
+"""The lob-eq command line."""

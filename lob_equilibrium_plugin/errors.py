@@ -1,0 +1,33 @@
+"""What the package raises and warns. Each message names the cause and the fix."""
+
+
+class LobError(Exception):
+    """The base of every error that is raised on purpose."""
+
+
+class ParameterError(LobError, ValueError):
+    """An argument is out of range, or does not go with another."""
+
+
+class DataError(LobError, ValueError):
+    """Market data or orders cannot be read, or are not enough to answer."""
+
+
+class ModelFileError(LobError, ValueError):
+    """A model file is missing, damaged, or from a later release."""
+
+
+class PluginError(LobError):
+    """A plugin failed to load, or a name is unknown or taken."""
+
+
+class MissingExtraError(LobError, ImportError):
+    """An optional dependency is not installed."""
+
+    @classmethod
+    def naming(cls, extra: str) -> "MissingExtraError":
+        return cls(f"This needs the '{extra}' extra. In the project's folder, run: pip install '.[{extra}]'")
+
+
+class LobWarning(UserWarning):
+    """The result stands, but should be read with care."""

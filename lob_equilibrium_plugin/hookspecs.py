@@ -1,0 +1,37 @@
+"""The plugin surface. Each hook runs once, at load, and calls `register(name, implementation)`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import pluggy
+
+if TYPE_CHECKING:
+    from lob_equilibrium_plugin.evaluation.estimators import FillModel, TickAnalyzer, ValueEstimator
+    from lob_equilibrium_plugin.market.adapter import Adapter
+
+PROJECT = "lob_equilibrium"  # pluggy's project name, and the entry-point group
+
+hookspec = pluggy.HookspecMarker(PROJECT)
+hookimpl = pluggy.HookimplMarker(PROJECT)
+
+
+@hookspec
+def lobeq_register_value_estimators(register: Callable[[str, ValueEstimator], None]) -> None:
+    """Add estimators of the fair value and of the gain on a fill."""
+
+
+@hookspec
+def lobeq_register_fill_models(register: Callable[[str, FillModel], None]) -> None:
+    """Add models of whether and when a resting order fills."""
+
+
+@hookspec
+def lobeq_register_tick_analyzers(register: Callable[[str, TickAnalyzer], None]) -> None:
+    """Add analyzers of what a market would look like on another tick."""
+
+
+@hookspec
+def lobeq_register_adapters(register: Callable[[str, Adapter], None]) -> None:
+    """Add readers of data formats."""

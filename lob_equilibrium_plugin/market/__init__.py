@@ -1,0 +1,1 @@
+"""Market data: the canonical frames, the tick grid, cleaning, book rebuilding and queue tracking."""
