@@ -1,1 +1,39 @@
 """Adapters for data formats and host backtesters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from importlib import import_module
+from typing import TYPE_CHECKING, cast
+
+from lob_equilibrium_plugin.hookspecs import hookimpl
+
+if TYPE_CHECKING:
+    from lob_equilibrium_plugin.market.adapter import Adapter, Batch, ReadOptions
+    from lob_equilibrium_plugin.market.sources import Source
+
+FORMATS = {
+    "table": "Any table: Arrow, pandas, polars, Parquet, Feather or CSV.",
+}
+
+
+class _Format:
+    """An adapter whose module, with Arrow and NumPy behind it, is imported only when data is read."""
+
+    def __init__(self, name: str, summary: str) -> None:
+        self._name, self.__doc__ = name, summary
+
+    def _module(self) -> Adapter:
+        return cast("Adapter", import_module(f"{__name__}.formats.{self._name}"))
+
+    def recognizes(self, source: Source) -> bool:
+        return self._module().recognizes(source)
+
+    def read(self, source: Source, options: ReadOptions) -> Iterator[Batch]:
+        return self._module().read(source, options)
+
+
+@hookimpl
+def lobeq_register_adapters(register: Callable[[str, Adapter], None]) -> None:
+    for name, summary in FORMATS.items():
+        register(name, _Format(name, summary))

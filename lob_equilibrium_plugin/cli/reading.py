@@ -1,0 +1,58 @@
+"""The flags that every command which reads data shares."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any, cast
+
+import typer
+
+from lob_equilibrium_plugin.errors import ParameterError
+from lob_equilibrium_plugin.market.adapter import ReadOptions, checked
+
+# By option: its type, its flag, what stands for its value in the help, and the help.
+FLAGS: dict[str, tuple[Any, str, str | None, str]] = {
+    "format": (str, "--format", "NAME", "The data's format, if it is not detected. `lob-eq plugins` lists them."),
+    "columns": (list[str], "--column", "OURS=THEIRS", "Your name for a column, as in ts=time. May be repeated."),
+    "symbol": (str, "--symbol", "NAME", "The instrument to read, where the data holds several."),
+    "publisher": (str, "--publisher", "NAME", "The venue to read, where the data holds several."),
+    "timezone": (str, "--timezone", "ZONE", "The zone of --hours and of stamps without one, as in Europe/Paris."),
+    "date": (str, "--date", "YYYY-MM-DD", "The day of stamps that give only a time of day."),
+    "day_first": (bool, "--day-first/--month-first", None, "How to read a date such as 01/02/2024."),
+    "time_unit": (str, "--time-unit", "UNIT", "The unit of numeric stamps: s, ms, us, ns or excel."),
+    "price_scale": (float, "--price-scale", "NUMBER", "Divide the market data's prices by this."),
+    "decimal": (str, "--decimal", "MARK", "The decimal mark in text files: a point or a comma."),
+    "encoding": (str, "--encoding", "NAME", "The encoding of text files, as in cp1252."),
+}
+
+
+def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a typer command the flags for reading data, and pass them to it as its `read` parameter."""
+
+    @functools.wraps(command)
+    def run(*arguments: Any, **keywords: Any) -> None:
+        given = {name: keywords.pop(f"read_{name}", None) for name in FLAGS}
+        given["columns"] = dict(map(_column_pair, given["columns"])) if given["columns"] else None
+        command(*arguments, **keywords, read=checked(cast(ReadOptions, given)))
+
+    signature = inspect.signature(command, eval_str=True)
+    parameters = [parameter for name, parameter in signature.parameters.items() if name != "read"]
+    parameters += map(_parameter, FLAGS)
+    run.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def _parameter(name: str) -> inspect.Parameter:
+    kind, flag, metavar, text = FLAGS[name]
+    option = typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading data", show_default=False)
+    return inspect.Parameter(
+        f"read_{name}", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
+    )
+
+
+def _column_pair(text: str) -> tuple[str, str]:
+    ours, _, theirs = text.partition("=")
+    if not ours or not theirs:
+        raise ParameterError(f"--column takes our name and yours, as in --column ts=time, got {text!r}.")
+    return ours.strip(), theirs

@@ -1,0 +1,33 @@
+"""Choose the adapter that reads a source."""
+
+from lob_equilibrium_plugin.errors import DataError
+from lob_equilibrium_plugin.market.adapter import Adapter, ReadOptions
+from lob_equilibrium_plugin.market.sources import Source
+from lob_equilibrium_plugin.plugins import installed
+
+CATCH_ALL = "table"  # it takes any table, so it is asked last
+
+
+class UnknownFormatError(DataError):
+    """No adapter reads the source. In a folder, that only means that the file is something else."""
+
+
+def adapter_for(source: Source, options: ReadOptions, *, insist: bool = False) -> Adapter:
+    """Return the adapter named in the options if it recognizes the source or we `insist`, else the first that does."""
+    adapters = installed().adapters
+    if "format" in options:
+        named = adapters[options["format"]]
+        if insist or named.recognizes(source):
+            return named
+    if source.table is None and not source.head.strip(b" \t\r\n\xef\xbb\xbf"):
+        raise DataError("it is empty. Check that it was written or downloaded in full.")
+    for name in sorted(adapters, key=lambda name: name == CATCH_ALL):
+        if adapters[name].recognizes(source):
+            return adapters[name]
+    if source.filename.lower().endswith((".xlsx", ".xls", ".ods")):
+        raise UnknownFormatError("it is a workbook. Save the sheet as CSV.")
+    if source.filename.lower().endswith((".parquet", ".feather", ".csv", ".gz", ".zst")):
+        raise DataError("it does not hold the table that its name suggests. If it is damaged, fetch it again.")
+    raise UnknownFormatError(
+        f"it is in none of the known formats ({', '.join(sorted(adapters))}). Save it as Parquet, Feather or CSV."
+    )

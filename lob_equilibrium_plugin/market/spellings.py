@@ -1,0 +1,104 @@
+"""Find the canonical columns under the names that people give them."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from lob_equilibrium_plugin.errors import DataError, ParameterError
+
+MAX_LEVELS = 50
+
+# Each list is in order of preference, in lower case and without separators.
+SPELLINGS = {
+    "ts": "ts timestamp datetime tsevent tsrecv eventtime exchangetime exchts transacttime time tradetime quotetime "
+    "timestamputc timeutc timestampns timestampus timestampms tsns tsus tsms timens timeus timems epoch date dt t "
+    "index indexlevel0 unnamed0",
+    "date": "date day tradedate tradingday",
+    "side": "side aggressorside aggressor takerside direction buysell bs bsflag sign",
+    "price": "price px limitprice tradeprice prc lastprice",
+    "size": "size qty quantity amount volume sz vol shares lots tradesize orderqty",
+    "queue_ahead": "queueahead",
+    "action": "action eventtype event type",
+    "order_id": "orderid oid orderref orderno",
+    "snapshot": "snapshot issnapshot",
+    "halted": "halted ishalted halt auction isauction",
+    "status": "tradingstatus tradingphase marketstatus phase status",
+    "buyer_is_maker": "buyerismaker isbuyermaker",
+    "symbol": "symbol ticker instrument sym instrumentid ric securityid",
+    "publisher": "publisher publisherid venue exchange",
+    "bids": "bids",
+    "asks": "asks offers",
+    "bid_prices": "bidprices bidpxs",
+    "bid_sizes": "bidsizes bidqtys bidquantities bidvolumes bidamounts",
+    "ask_prices": "askprices askpxs",
+    "ask_sizes": "asksizes askqtys askquantities askvolumes askamounts",
+}
+CANONICAL_LEVEL = re.compile(r"(bid|ask)_(price|size)_\d+")
+_SIDE = r"(?:best)?(?P<side>bid|ask|offer|ofr|buy|sell|b|a)s?"
+_FIELD = r"(?:(?P<price>price|prc|px|p)|(?P<size>size|siz|sz|quantity|qty|volume|vol|amount|s|q|v))"
+_LEVEL = r"(?:l|lvl|level)?(?P<level>\d+)"
+LEVEL_SPELLINGS = [
+    re.compile(pattern)
+    for pattern in (
+        f"{_SIDE}{_FIELD}?(?:{_LEVEL})?",
+        f"{_SIDE}{_LEVEL}{_FIELD}",
+        f"{_LEVEL}{_SIDE}{_FIELD}?",
+        f"{_FIELD}{_SIDE}(?:{_LEVEL})?",
+    )
+]
+
+
+def plain(name: str) -> str:
+    """Return a name in lower case, without separators or a unit in brackets."""
+    return re.sub(r"[\W_]+", "", re.sub(r"\(\D*\)$", "", name.strip()).lower())
+
+
+def find_columns(names: Sequence[str], mapping: Mapping[str, str] | None = None) -> dict[str, str]:
+    """Return, by canonical name, the columns among `names`. The user's `mapping` comes before any spelling."""
+    spelled = {plain(name): name for name in reversed(names)}
+    found = {}
+    for ours, theirs in (mapping or {}).items():
+        if ours not in SPELLINGS and not CANONICAL_LEVEL.fullmatch(ours):
+            raise ParameterError(
+                f"{ours!r} is not one of our columns, and ours comes first, as in --column ts=time. "
+                f"Choose from: bid_price_0, ask_size_0 and so on, {', '.join(SPELLINGS)}."
+            )
+        if theirs in names or plain(theirs) in spelled:
+            found[ours] = theirs if theirs in names else spelled[plain(theirs)]
+    # Two columns of one name cannot be told apart, so either choice would be a guess.
+    for ours, spellings in SPELLINGS.items():
+        free = (spelled[each] for each in spellings.split() if each in spelled and spelled[each] not in found.values())
+        if ours not in found and (name := ours if ours in names and ours not in found.values() else next(free, None)):
+            found[ours] = name
+    found = _level_columns(names, found) | found
+    for name in found.values():
+        if names.count(name) > 1 or f"{name} (2)" in names:
+            raise DataError(f"two columns are named {name!r}. Rename or remove one.")
+    return found
+
+
+def _level_columns(names: Sequence[str], taken: Mapping[str, str]) -> dict[str, str]:
+    levels: dict[tuple[str, str, int], str] = {}
+    for name in names:
+        match = next(filter(None, (pattern.fullmatch(plain(name)) for pattern in LEVEL_SPELLINGS)), None)
+        if match and (len(match["side"]) > 1 or match["price"] or match["size"]):
+            side = "bid" if match["side"].startswith("b") else "ask"
+            levels.setdefault((side, "size" if match["size"] else "price", int(match["level"] or -1)), name)
+    numbers = sorted({level for _, field, level in levels if field == "price"})
+    if numbers[:2] in ([-1, 0], [-1, 1]):  # a best price, repeated beside the numbered levels
+        numbers = numbers[1:]
+    ranks = {number: rank for rank, number in enumerate(numbers[:MAX_LEVELS])}
+    return {
+        f"{side}_{field}_{ranks[level]}": name
+        for (side, field, level), name in levels.items()
+        if level in ranks and name not in taken.values()
+    }
+
+
+def require(found: Mapping[str, str], needed: Sequence[str], names: Sequence[str]) -> None:
+    """Refuse a table that lacks a needed column, showing those it has."""
+    if missing := [name for name in needed if name not in found]:
+        shown = ", ".join(repr(name[:40]) for name in names[:12]) + (", ..." if len(names) > 12 else "")
+        raise DataError(
+            f"it has no column for {', '.join(missing)}. Its columns are {shown}. "
+            f"Name yours with --column {missing[0]}=NAME."
+        )
