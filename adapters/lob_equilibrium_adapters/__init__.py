@@ -13,6 +13,11 @@ if TYPE_CHECKING:
     from lob_equilibrium_plugin.market.sources import Source
 
 FORMATS = {
+    "databento": "Databento's DBN files and their CSV and Parquet exports.",
+    "hftbacktest": "hftbacktest's .npz event files.",
+    "lobster": "LOBSTER's message and book files, loose or zipped.",
+    "nautilus": "NautilusTrader's Parquet catalogs.",
+    "tardis": "Tardis's snapshots, incremental L2, quotes and trades.",
     "table": "Any table: Arrow, pandas, polars, Parquet, Feather or CSV.",
 }
 

@@ -92,7 +92,7 @@ class Clock:
         return ts, self._unit == "excel" or bool(ts.max() < 2 * DAY)
 
     def _from_text(self, text: pa.Array) -> tuple[Ints, Bools | bool]:
-        sample = [cell for cell in text.drop_null()[:9].to_pylist()]
+        sample = text.drop_null()[:9].to_pylist()
         suffix = ZONE_SUFFIX.search(sample[0])
         try:
             if sample[0].isdigit():

@@ -1,6 +1,6 @@
 """Read Arrow columns, of whatever type they came in, as NumPy arrays."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -121,8 +121,8 @@ def _word(value: object) -> str:
 
 def parse_words(column: Any, meaning: Callable[[str], int | None], complaint: str | None) -> Ints:
     """Return each row's `meaning`. A word that has none is an error, or 0 where there is no `complaint`."""
-    words, indices = distinct(column)
-    meanings = [meaning(word.lower().replace("\u2212", "-")) for word in words]
+    spellings, indices = distinct(column)
+    meanings = [meaning(word.lower().replace("\u2212", "-")) for word in spellings]
     if complaint and (unknown := np.array([each is None for each in meanings])[indices]).any():
         raise CellError(flat(column), int(unknown.argmax()), complaint)
     return np.array([each or 0 for each in meanings], np.int64)[indices]
@@ -146,6 +146,12 @@ def renamed(batch: pa.RecordBatch, found: Mapping[str, str]) -> dict[str, pa.Arr
     return {ours: batch.column(theirs) for ours, theirs in found.items()}
 
 
-def constant(value: str, rows: int) -> pa.Array:
-    """Return a column that repeats one word, at a byte a row."""
-    return pa.DictionaryArray.from_arrays(pa.array(np.zeros(rows, np.int8)), pa.array([value]))
+def words(choices: Sequence[str], indices: Ints) -> pa.Array:
+    """Return the column of `choices[index]` for each index, without copying the words."""
+    return pa.DictionaryArray.from_arrays(pa.array(indices.astype(np.int32)), pa.array(choices, pa.string()))
+
+
+def batch_of(columns: Mapping[str, Any]) -> pa.RecordBatch:
+    """Return a batch of Arrow or NumPy columns."""
+    arrays = [column if isinstance(column, pa.Array) else pa.array(column) for column in columns.values()]
+    return pa.RecordBatch.from_arrays(arrays, names=list(columns))

@@ -22,6 +22,7 @@ class Action(IntEnum):
     CLEAR = 10  # a side empties (both for sign 0), from its best up to `price` if there is one
     HALT = 11
     RESUME = 12
+    NONE = 13  # changes nothing, though it may end a message
 
 
 ACTIONS = {

@@ -15,9 +15,11 @@ from lob_equilibrium_plugin.market.adapter import Adapter, Kind, ReadOptions
 from lob_equilibrium_plugin.market.clock import NO_TIME, Clock
 from lob_equilibrium_plugin.market.columns import distinct
 from lob_equilibrium_plugin.market.detection import UnknownFormatError, adapter_for
+from lob_equilibrium_plugin.market.events import Action
 from lob_equilibrium_plugin.market.rows import Decoder, Rows, depth_of
 from lob_equilibrium_plugin.market.sources import Source, blaming, expand
 
+FILLS = (Action.FILL, Action.MATCH)
 LABELS = ("symbol", "publisher")
 DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)-?(0[1-9]|1[0-2])-?(0[1-9]|[12]\d|3[01])(?!\d)")
 
@@ -60,6 +62,7 @@ class File:
     first_ts: int | None = None
     zone: str | None = None
     undated: bool = False
+    has_fills: bool = False
 
     @property
     def richness(self) -> tuple[int, int]:
@@ -117,6 +120,7 @@ class Input:
             if len(stamps):
                 file.first_ts, file.zone = int(np.median(stamps[:3])), decoder.clock.zone
                 file.undated = decoder.clock.undated
+                file.has_fills = kind == "events" and bool(np.isin(rows.values["action"], FILLS).any())
                 trade_batches += kind == "trades"
                 if kind != "trades" or trade_batches > 1:
                     return

@@ -11,12 +11,12 @@ from lob_equilibrium_plugin.arrays import Bools, Floats, Ints, Record, Records, 
 from lob_equilibrium_plugin.market.chunk import ASK, BID, PRICE, SECOND, SIZE
 from lob_equilibrium_plugin.market.events import Action
 
-ADD, CANCEL, FILL, MODIFY, DELETE, MATCH, TRADE, LEVEL_UPDATE, BEST, CLEAR, HALT, RESUME = map(int, Action)
+ADD, CANCEL, FILL, MODIFY, DELETE, MATCH, TRADE, LEVEL_UPDATE, BEST, CLEAR, HALT, RESUME, _ = map(int, Action)
 NONE = -1
 SAME_PRICE = 1e-12  # relative: 15.929999999999999 is 15.93
 DUST = 1e-9  # relative: what rounding leaves of a fractional size
 # An auction crosses the book with many orders. A lost cancellation crosses it with a few, and for good.
-STALE_AFTER, STALE_ORDERS = 5 * SECOND, 3
+STALE_ORDERS, STALE_STAMPS, STALE_ORDER_AFTER, STALE_LEVEL_AFTER = 3, 200, 60 * SECOND, SECOND
 
 ORDER = np.dtype(
     [(name, "i8") for name in ("id", "crossed_at")]
@@ -24,7 +24,7 @@ ORDER = np.dtype(
     + [(name, "i4") for name in ("side", "ahead", "behind", "chain")]
 )
 LEVEL = np.dtype([("key", "f8"), ("size", "f8"), ("born", "i8"), ("orders", "i4"), ("last", "i4")])
-_COUNTS = "depth ts used free births rows trades removals unknown stale invalid crossed_since stamps"
+_COUNTS = "depth ts used free births rows trades removals unknown stale invalid crossed_since crossed_stamp stamps"
 _FLAGS = "wants_removals changed halted cleared began_midway"
 STATE = np.dtype(
     [(name, "i8") for name in _COUNTS.split()]
@@ -197,6 +197,10 @@ def _reduce(
 
 @kernel
 def _print(state: Record, trades: Records, sign: int, price: float, size: float) -> None:
+    if (
+        state.halted or state.crossed_since != NONE
+    ):  # an auction's trades have no aggressor, and its fills come in pairs
+        return
     trade = trades[state.trades]
     trade.ts, trade.sign, trade.price, trade.size = state.ts, sign, price, size
     state.trades += 1
@@ -224,8 +228,7 @@ def _execute(
             order.matched += size
     if sign != 0 and not aggressor and (slot != NONE or action == FILL):
         _note_fill(state, (1 - sign) >> 1, key)
-    # Fills that uncross an auction come in pairs, and have no aggressor.
-    if action == FILL and not aggressor and state.crossed_since == NONE:
+    if action == FILL and not aggressor:
         _print(state, trades, -sign, price, size)
 
 
@@ -293,6 +296,8 @@ def _level_event(
         index = _find_level(state, ladders, side, key)
         if _is_at(state, ladders, side, index, key):
             _close_level(state, orders, buckets, ladders, side, index)
+        else:
+            state.began_midway |= state.stamps == 0 and not state.cleared
 
 
 @kernel
@@ -310,7 +315,7 @@ def _apply(
         _print(state, trades, sign, price, size)
     elif action < HALT:
         _level_event(state, orders, buckets, ladders, action, sign, price, size)
-    else:
+    elif action <= RESUME:
         state.halted, state.changed = action == HALT, True
     return True
 
@@ -329,12 +334,17 @@ def _stale_side(state: Record, ladders: Records) -> int:
     best, facing = (bid.key, ask.key) if older == BID else (ask.key, bid.key)
     if state.filled[older] and state.filled_key[older] < best:  # a worse price traded, and this one did not
         return older
-    if state.crossed_since == NONE or state.ts - state.crossed_since < STALE_AFTER:
+    patience = STALE_ORDER_AFTER if state.used else STALE_LEVEL_AFTER
+    if state.crossed_since == NONE or (
+        state.ts - state.crossed_since < patience and state.stamps - state.crossed_stamp < STALE_STAMPS
+    ):
         return NONE
     crossing = 0
     for index in range(_find_level(state, ladders, older, -facing), state.levels[older]):
         crossing += ladders[older, index].orders
-    return older if crossing <= STALE_ORDERS else NONE
+        if crossing > STALE_ORDERS:
+            return NONE
+    return older
 
 
 @kernel
@@ -345,12 +355,12 @@ def _end_stamp(state: Record, orders: Records, buckets: Ints, ladders: Records) 
             break
         _close_level(state, orders, buckets, ladders, side, state.levels[side] - 1)
         state.stale += 1
-    if state.halted or not _is_crossed(state, ladders):
-        state.crossed_since = state.ts if _is_crossed(state, ladders) else NONE
-    elif state.crossed_since == NONE:
-        state.crossed_since = state.ts
-    if state.stamps == 0:
-        state.began_midway = not state.cleared and min(state.levels[BID], state.levels[ASK]) == 0
+    if not _is_crossed(state, ladders):
+        state.crossed_since = NONE
+    elif state.crossed_since == NONE or state.halted:
+        state.crossed_since, state.crossed_stamp = state.ts, state.stamps
+    if state.stamps == 0 and state.births > 0:
+        state.began_midway |= not state.cleared and min(state.levels[BID], state.levels[ASK]) == 0
     state.stamps += state.cleared or state.births > 0
     state.filled[BID] = state.filled[ASK] = False
 

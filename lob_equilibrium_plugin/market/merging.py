@@ -69,7 +69,9 @@ class Merge:
 
     def __init__(self, market: Market, *, removals: bool, sort_first: bool) -> None:
         self._market, self._sort_first = market, sort_first
-        self._removals = removals and market.kind == "events"
+        # Where the trades are known but no event is a fill, fills would pass for cancellations.
+        shows_fills = not market.trade_files or any(file.has_fills for file in market.book_files)
+        self._removals = removals and market.kind == "events" and shows_fills
         self._waiting: list[Rows] = []  # trades that were read, but not yet handed on
         self._released = np.iinfo(np.int64).min
         self.notes: list[str] = []

@@ -16,7 +16,7 @@ class OutOfOrderError(Exception):
 
 
 def in_order(pieces: Iterable[Rows]) -> Iterator[Rows]:
-    """Yield rows in time order, never splitting a stamp. One batch is held back, to take in the next one's late rows."""
+    """Yield rows in time order, never splitting a stamp. A batch is held back to take in the next one's late rows."""
     held: Rows | None = None
     released = np.iinfo(np.int64).min
     for piece in _gathered(pieces):

@@ -14,7 +14,7 @@ from lob_equilibrium_plugin.arrays import Bools, Floats, Ints, Records
 from lob_equilibrium_plugin.errors import DataError
 from lob_equilibrium_plugin.market.adapter import Kind
 from lob_equilibrium_plugin.market.chunk import ASK, BID, PRICE, SIZE, TRADE
-from lob_equilibrium_plugin.market.clock import Clock
+from lob_equilibrium_plugin.market.clock import NO_TIME, Clock
 from lob_equilibrium_plugin.market.columns import (
     CellError,
     distinct,
@@ -113,6 +113,8 @@ class Decoder:
             for side, name in ((BID, "bid"), (ASK, "ask")):
                 levels[side, PRICE, level] = self._numbers(f"{name}_price_{level}")
                 levels[side, SIZE, level] = self._numbers(f"{name}_size_{level}")
+        if "before_trades" in self._names:  # on equal stamps the trades would come first
+            ts = ts - (self._flags("before_trades", False) & (ts != NO_TIME))
         return Rows(ts, levels, self._flags("halted", False))
 
     def _trades(self, ts: Ints) -> Rows:

@@ -1,7 +1,7 @@
 """Anyone's table: a book in wide or list columns, trades, level updates or events, under the usual spellings."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from lob_equilibrium_plugin.arrays import Floats, Ints
 from lob_equilibrium_plugin.errors import DataError
 from lob_equilibrium_plugin.market.adapter import Batch, Kind, ReadOptions
-from lob_equilibrium_plugin.market.columns import distinct, flat, parse_flags, parse_numbers, renamed, stored
+from lob_equilibrium_plugin.market.columns import batch_of, distinct, flat, parse_flags, parse_numbers, renamed, stored
 from lob_equilibrium_plugin.market.detection import UnknownFormatError
 from lob_equilibrium_plugin.market.events import ACTIONS
 from lob_equilibrium_plugin.market.sources import Source
@@ -50,7 +50,7 @@ def read(source: Source, options: ReadOptions) -> Iterator[Batch]:
             columns = _book(columns)
         elif "buyer_is_maker" in columns and "side" not in columns:
             columns["side"] = pa.array(np.where(parse_flags(columns["buyer_is_maker"]), -1, 1))
-        yield kind, pa.RecordBatch.from_arrays(list(columns.values()), names=list(columns))
+        yield kind, batch_of(columns)
 
 
 def _kind(source: Source, found: Mapping[str, str]) -> Kind:
@@ -106,11 +106,13 @@ def _book(columns: dict[str, pa.Array]) -> dict[str, pa.Array]:
     return columns
 
 
-def level_columns(bids: pa.Array, asks: pa.Array) -> dict[str, pa.Array]:
+def level_columns(
+    bids: pa.Array, asks: pa.Array, parse: Callable[[pa.Array], Floats] = parse_numbers
+) -> dict[str, pa.Array]:
     """Return the wide columns for two columns of lists of levels, each a (price, size) pair or a struct."""
     parts = []
     for side in map(_lists, (bids, asks)):
-        parts += [(_lengths(side), values) for values in _prices_and_sizes(side.flatten())]
+        parts += [(_lengths(side), parse(values)) for values in _prices_and_sizes(side.flatten())]
     return _spread(parts)
 
 
@@ -127,15 +129,15 @@ def _lengths(lists: pa.Array) -> Ints:
     return lengths
 
 
-def _prices_and_sizes(levels: pa.Array) -> list[Floats]:
+def _prices_and_sizes(levels: pa.Array) -> list[pa.Array]:
     if not len(levels):
-        return [np.empty(0), np.empty(0)]
+        return [pa.nulls(0, pa.float64())] * 2
     if not pa.types.is_struct(levels.type):
-        return [parse_numbers(pc.list_element(levels, index)) for index in (0, 1)]
+        return [pc.list_element(levels, index) for index in (0, 1)]
     names = [field.name for field in levels.type]
     found = find_columns(names)
     require(found, ("price", "size"), names)
-    return [parse_numbers(pc.struct_field(levels, found[name])) for name in ("price", "size")]
+    return [pc.struct_field(levels, found[name]) for name in ("price", "size")]
 
 
 def _spread(parts: list[tuple[Ints, Floats]]) -> dict[str, pa.Array]:

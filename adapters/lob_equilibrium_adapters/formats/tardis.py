@@ -1,0 +1,21 @@
+"""Tardis: book snapshots, incremental L2, quotes and trades."""
+
+from collections.abc import Iterator
+
+from lob_equilibrium_adapters.formats import table
+from lob_equilibrium_plugin.market.adapter import Batch, ReadOptions
+from lob_equilibrium_plugin.market.detection import UnknownFormatError
+from lob_equilibrium_plugin.market.sources import Source
+
+
+def recognizes(source: Source) -> bool:
+    return {"exchange", "symbol", "timestamp", "local_timestamp"} <= {name.lower() for name in source.schema.names}
+
+
+def read(source: Source, options: ReadOptions) -> Iterator[Batch]:
+    """Read it as any table, on the stamp of receipt: the rows of one message share it, and it never goes back."""
+    if "liquidations" in source.filename and not source.named:
+        raise UnknownFormatError("liquidations are already among the trades.")
+    mapping = options.get("columns", {})
+    stamp = mapping["ts"] if mapping.get("ts") in source.schema.names else "local_timestamp"
+    return table.read(source, options | {"columns": {**mapping, "ts": stamp}})
