@@ -1,0 +1,124 @@
+"""The solved life of an order as a table, and the look-ups that read it."""
+
+import numpy as np
+from scipy.special import expit, logit
+
+from lob_equilibrium_plugin.arrays import Floats, Record, Records, kernel
+from lob_equilibrium_plugin.model.grid import octaves_to, split
+from lob_equilibrium_plugin.model.life import LifeGrids
+
+# The last axis of a table: the chance of a complete fill, the mean of min(wait, time), the mean share of the order
+# that is filled, and the mean gain per unit of the order.
+FILL, WAIT, SHARE, VALUE = range(4)
+
+_GRIDS = ("nearer", "farther", "queue", "size", "clock")
+_MOST_CLOCK_NODES = 128
+AXES = np.dtype(
+    [
+        ("centre", "f8"),
+        ("centre_node", "f8"),
+        *[(name, "f8", 2) for name in _GRIDS],  # one over the scale, and the density
+        ("times", "f8", _MOST_CLOCK_NODES),
+    ]
+)
+
+
+def table_axes(grids: LifeGrids) -> Records:
+    axes, times = np.zeros(1, AXES), grids.clock.nodes
+    axes["centre"], axes["centre_node"] = grids.centre, len(grids.nearer.nodes) - 1
+    for name in _GRIDS:
+        axes[name] = 1 / getattr(grids, name).scale, getattr(grids, name).density
+    axes["times"][0, : len(times)] = times
+    return axes
+
+
+def life_table(grids: LifeGrids, filled: Floats, gain: Floats, odds: tuple[float, float] = (0, 0)) -> Floats:
+    """Return the table [u, x, q, time, field], after adding odds[0] + odds[1] × itself to each fill's log-odds."""
+    chance = _monotone(filled)
+    mean_gain = gain / np.maximum(filled, 1e-300) * (filled > 1e-14)
+    if any(odds):
+        chance = expit(odds[0] + (1 + odds[1]) * logit(chance))
+    table = np.empty((*chance.shape, 4), np.float32)
+    table[..., FILL] = chance
+    table[..., WAIT] = np.moveaxis(_integral(np.moveaxis(1 - chance, -1, 0), grids.clock.nodes), 0, -1)
+    sizes = grids.size.nodes[: len(chance)]
+    for field, per_unit in ((SHARE, chance), (VALUE, chance * mean_gain)):
+        table[0, ..., field] = per_unit[0]
+        table[1:, ..., field] = _integral(per_unit, sizes)[1:] / sizes[1:, None, None, None]
+    return table
+
+
+def _monotone(filled: Floats) -> Floats:
+    """Remove the scheme's wiggles, so that no look-up can rise with size, distance or queue, or fall with time."""
+    chance = np.maximum.accumulate(np.clip(filled, 0, 1), axis=3)
+    for axis in range(3):
+        chance = np.minimum.accumulate(chance, axis=axis)
+    return chance
+
+
+def _integral(values: Floats, nodes: Floats) -> Floats:
+    areas = (values[1:] + values[:-1]) * (np.diff(nodes) / 2)[:, None, None, None]
+    return np.concatenate([np.zeros_like(values[:1]), np.cumsum(areas, axis=0)])
+
+
+Cell = tuple[int, float, int, float, int, float]  # an index and a share of the way to the next, for u, x and q
+
+
+@kernel
+def find_cell(axes: Record, table: Floats, size: float, distance: float, queue: float) -> Cell:
+    beyond = distance - axes.centre
+    along = _place(axes.farther, beyond) if beyond >= 0 else -_place(axes.nearer, -beyond)
+    u, du = split(_place(axes.size, size), table.shape[0]) if size > 0 else (0, 0.0)
+    x, dx = split(axes.centre_node + along, table.shape[1])
+    q, dq = split(_place(axes.queue, queue), table.shape[2])
+    return u, du, x, dx, q, dq
+
+
+@kernel
+def read_field(axes: Record, table: Floats, cell: Cell, time: float, field: int) -> float:
+    t, dt = split(_place(axes.clock, time), table.shape[3])
+    before = _at_node(table, cell, t, field)
+    return before + dt * (_at_node(table, cell, t + 1, field) - before)
+
+
+@kernel
+def read_wait(axes: Record, table: Floats, cell: Cell, time: float, chance: float) -> float:
+    """Return the mean of min(wait, time). Past the table's end, nothing more fills."""
+    overtime = max(time - axes.times[table.shape[3] - 1], 0.0)
+    return min(max(read_field(axes, table, cell, time, WAIT) + overtime * (1 - chance), time * (1 - chance)), time)
+
+
+@kernel
+def read_quantile(axes: Record, table: Floats, cell: Cell, chance: float) -> float:
+    """Return the time by which the order has filled with this chance; infinite if that is past the table's end."""
+    low, high = 0, table.shape[3] - 1
+    below, above = 0.0, _at_node(table, cell, high, FILL)
+    if above < chance:
+        return np.inf
+    while high - low > 1:
+        middle = (low + high) // 2
+        found = _at_node(table, cell, middle, FILL)
+        if found < chance:
+            low, below = middle, found
+        else:
+            high, above = middle, found
+    return float(axes.times[low] + (axes.times[high] - axes.times[low]) * (chance - below) / (above - below))
+
+
+@kernel
+def _place(grid: Floats, value: float) -> float:
+    return float(octaves_to(value * grid[0]) * grid[1])
+
+
+@kernel
+def _at_node(table: Floats, cell: Cell, t: int, field: int) -> float:
+    u, du, x, dx, q, dq = cell
+    value = _on_plane(table, u, x, dx, q, dq, t, field)
+    return value + du * (_on_plane(table, u + 1, x, dx, q, dq, t, field) - value) if du > 0 else value
+
+
+@kernel
+def _on_plane(table: Floats, u: int, x: int, dx: float, q: int, dq: float, t: int, field: int) -> float:
+    near = (1 - dq) * table[u, x, q, t, field] + dq * table[u, x, q + 1, t, field]
+    far = (1 - dq) * table[u, x + 1, q, t, field] + dq * table[u, x + 1, q + 1, t, field]
+    return float((1 - dx) * near + dx * far)
