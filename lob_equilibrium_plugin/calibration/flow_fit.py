@@ -1,0 +1,127 @@
+"""Fit the flow method: observed order flow, the fair value's pull, and the corrections to the life of an order.
+
+Each group of terms is a penalised regression. The penalty is worth a fixed number of seconds of data, so that the
+terms shrink to zero, and the model to its uncorrected self, when data is short.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lob_equilibrium_plugin.arrays import Floats, Records
+from lob_equilibrium_plugin.calibration.fill_fit import fit_fills
+from lob_equilibrium_plugin.calibration.probes import BACK, MIDDLE, SHORT_WATCH, ProbeSample
+from lob_equilibrium_plugin.calibration.terms import TERM_NAMES, USUAL_NAMES, Coefficients, coefficients_on_tick
+from lob_equilibrium_plugin.calibration.trade_statistics import TradeStatistics
+from lob_equilibrium_plugin.calibration.valuer import ESTIMATES, Valuer
+from lob_equilibrium_plugin.market.signals import ACTIVITIES, DIRECTIONS
+from lob_equilibrium_plugin.model.equilibrium import Equilibrium
+from lob_equilibrium_plugin.model.life import OrderFlow
+from lob_equilibrium_plugin.model.trade_time import mean_time_with_tick
+
+FEWEST_ORDERS = 10  # with fewer market orders than this, their sizes are the equilibrium's
+_PULL_PRIOR_SECONDS = np.array([10, 10, *[250] * len(DIRECTIONS)])
+_ADVERSE_PRIOR_SECONDS = np.array([20, 100, 300, 600, 600, 300, 300])
+_OUTLIER = 3.0  # standard deviations at which a later move is cut
+
+
+@dataclass(frozen=True)
+class FlowFit:
+    flow: OrderFlow
+    usual: dict[str, float]
+    coefficients: Coefficients
+    mean_time_to_trade: float
+
+    def on_tick(self, book: Equilibrium, ratio: float) -> "FlowFit":
+        """Carry the fit from `book` to a tick `ratio` times as large: the same traders, and the same corrections."""
+        before, after = (mean_time_with_tick(each, self.flow.rate) for each in (book, book.on_tick(ratio)))
+        return replace(
+            self,
+            coefficients=coefficients_on_tick(self.coefficients, ratio),
+            mean_time_to_trade=self.mean_time_to_trade * after / before,
+        )
+
+
+def fit_flow(book: Equilibrium, trades: TradeStatistics, sample: ProbeSample, seconds: float) -> FlowFit:
+    flow = _order_flow(book, trades, sample.probes, seconds)
+    usual = _usual_levels(sample.moments["scene"]["sums"], flow)
+    valuer = Valuer(1.0, book, flow, {}, usual)
+    spacing = max(seconds / len(sample.moments), 1.0)
+    _fit_pull(valuer, sample.moments, spacing)
+    fit_fills(valuer, sample, spacing)
+    _fit_adverse(valuer, sample, spacing)
+    terms = valuer.constants["terms"][0]
+    fitted = {group: dict(zip(names, terms[group].tolist(), strict=True)) for group, names in TERM_NAMES.items()}
+    return FlowFit(flow, usual, fitted, seconds / max(trades.orders, 0.5))
+
+
+def _order_flow(book: Equilibrium, trades: TradeStatistics, probes: Records, seconds: float) -> OrderFlow:
+    sizes = trades.size_law() if trades.noise_orders >= FEWEST_ORDERS else book.noise
+    queued = probes[np.isin(probes["kind"], (MIDDLE, BACK))]
+    thinning = queued["thinned"].sum() / max(queued["exposure"].sum(), 1e-300)
+    return OrderFlow((trades.noise_orders + 0.5) / seconds, sizes, float(thinning))
+
+
+def _usual_levels(sums: Floats, flow: OrderFlow) -> dict[str, float]:
+    directions, activities, unseen = np.split(sums, [len(DIRECTIONS), len(DIRECTIONS) + len(ACTIVITIES)], axis=1)
+    levels = [
+        *np.sqrt(np.mean(directions**2, axis=0)),
+        *activities.sum(axis=0) / np.maximum((1 - unseen).sum(axis=0), 1e-9),
+        flow.sizes.inverse_survival(0.125),
+    ]
+    return {name: float(level) for name, level in zip(USUAL_NAMES, levels, strict=True)}
+
+
+def _fit_pull(valuer: Valuer, moments: Records, spacing: float) -> None:
+    """Regress later moves of the mid. The pull is mostly over in seconds, so nearer mids show it with less noise."""
+    scenes = np.ascontiguousarray(moments["scene"])
+    readings = valuer.read(scenes)
+    move = _trimmed(moments["later_mids"].mean(axis=1) - readings["mid"])
+    design = _response(valuer, "pull", lambda: valuer.read(scenes)["shift"])
+    weights = spacing * _calm(readings)
+    valuer.constants["terms"]["pull"] = _ridge(design, move - readings["shift"], weights, _PULL_PRIOR_SECONDS)
+
+
+def _fit_adverse(valuer: Valuer, sample: ProbeSample, spacing: float) -> None:
+    """Regress what the filled probes gained, against the mid some seconds after the fill."""
+    filled = sample.probes["wait"] <= SHORT_WATCH
+    probes, readings = sample.probes[filled], valuer.read(sample.scenes[filled])
+    orders = np.ascontiguousarray(probes["order"])
+
+    def gain() -> Floats:
+        return np.asarray(valuer.estimate(readings, orders, SHORT_WATCH)[ESTIMATES.index("gain_if_filled")])
+
+    design, weights = _response(valuer, "adverse", gain), spacing * _calm(readings) / 4
+    valuer.constants["terms"]["adverse"] = _ridge(design, probes["gain"] - gain(), weights, _ADVERSE_PRIOR_SECONDS)
+
+
+def _response(valuer: Valuer, group: str, output: Callable[[], Floats]) -> Floats:
+    """Return an output's change for one unit of each term: a design matrix made by the very code that uses the fit."""
+    coefficients, base = valuer.constants["terms"][group][0], output()
+    columns = []
+    for i in range(len(coefficients)):
+        coefficients[i] += 1
+        columns.append(output() - base)
+        coefficients[i] -= 1
+    return np.column_stack(columns)
+
+
+def _calm(readings: Records) -> Floats:
+    """Weigh each moment by the inverse of the variance that its recent moves suggest."""
+    weights = 2.0 ** -readings["travel"].clip(-1.5, None)
+    return np.asarray(weights / weights.mean() if len(weights) else weights)
+
+
+def _trimmed(values: Floats) -> Floats:
+    known = values[~np.isnan(values)]
+    limit = max(_OUTLIER * known.std(), 1.0) if len(known) else 1.0
+    return np.clip(values, -limit, limit)
+
+
+def _ridge(design: Floats, target: Floats, seconds: Floats, prior_seconds: Floats) -> Floats:
+    known = ~np.isnan(target)
+    design, target, seconds = design[known], target[known], seconds[known]
+    gram = design.T @ (design * seconds[:, None])
+    penalty = prior_seconds * (np.diag(gram) / max(seconds.sum(), 1e-9) + 1e-3)
+    return np.asarray(np.linalg.solve(gram + np.diag(penalty), design.T @ (seconds * target)))

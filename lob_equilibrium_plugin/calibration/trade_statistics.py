@@ -1,0 +1,74 @@
+"""The rate and sizes of market orders."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from lob_equilibrium_plugin.arrays import Floats, Records
+from lob_equilibrium_plugin.calibration.sampling import sampled
+from lob_equilibrium_plugin.market.chunk import PRICE, SIZE, TRADE
+from lob_equilibrium_plugin.market.spans import Span
+from lob_equilibrium_plugin.model.noise import TabulatedNoise
+
+_SAMPLE = 5000
+_QUANTILES = 1 - np.geomspace(1, 0.002, 40)[1:]
+
+
+@dataclass(frozen=True)
+class TradeStatistics:
+    orders: int = 0
+    volume: float = 0.0
+    noise_orders: int = 0  # those that the mid did not follow; the others belong to the price's jumps
+    noise_sample: Records = field(default_factory=lambda: np.empty(0, TRADE))
+
+    def __add__(self, other: "TradeStatistics") -> "TradeStatistics":
+        return TradeStatistics(
+            self.orders + other.orders,
+            self.volume + other.volume,
+            self.noise_orders + other.noise_orders,
+            sampled([self.noise_sample, other.noise_sample], _SAMPLE),
+        )
+
+    @classmethod
+    def of(cls, span: Span) -> "TradeStatistics":
+        orders = market_orders(span.trades)
+        mids_after = np.r_[span.mids, span.next_mid][np.searchsorted(span.ts, orders["ts"])]
+        noise = orders[~(orders["sign"] * (mids_after - orders["price"]) >= 0)]
+        return cls(len(orders), float(orders["size"].sum()), len(noise), noise)
+
+    def size_law(self) -> TabulatedNoise:
+        """Return the law of the noise orders' sizes: their quantiles, then Hill's estimate of the tail."""
+        sizes = np.sort(self.noise_sample["size"])
+        shares = _QUANTILES[(1 - _QUANTILES) * len(sizes) >= min(5, len(sizes) / 2)]
+        # Round lots repeat, and a law with a density needs distinct sizes.
+        knots: Floats = np.quantile(sizes, shares) * (1 + 1e-3 * (shares - 1))
+        largest = sizes[-max(len(sizes) // 20, 2) :]
+        exponent = np.clip(1 / max(np.log(largest / largest[0]).mean(), 1e-9), 1.2, 5)
+        return TabulatedNoise((0.0, *knots.tolist()), (0.5, *((1 - shares) / 2).tolist()), float(exponent))
+
+
+def market_orders(prints: Records) -> Records:
+    """Join the successive prints that share a stamp and a side, at the price of the last."""
+    if len(prints) == 0:
+        return prints
+    ends = np.r_[(np.diff(prints["ts"]) != 0) | (np.diff(prints["sign"]) != 0), True]
+    orders = prints[ends]
+    orders["size"] = np.add.reduceat(prints["size"], np.flatnonzero(np.r_[True, ends[:-1]]))
+    return orders
+
+
+def with_implied_trades(span: Span) -> Span:
+    """Stand in for missing trades: take each retreat of a best price as a market order that cleared the level."""
+    parts = []
+    for side, sign in ((0, -1), (1, 1)):
+        prices, sizes = span.levels[side, PRICE, 0], span.levels[side, SIZE, 0]
+        rows = np.flatnonzero((sign * np.diff(prices) > 0) & ~np.isnan(np.diff(span.mids)))
+        trades = np.empty(len(rows), TRADE)
+        trades["ts"], trades["sign"], trades["price"], trades["size"] = (
+            span.ts[rows + 1],
+            sign,
+            prices[rows],
+            sizes[rows],
+        )
+        parts.append(trades)
+    return replace(span, trades=np.sort(np.concatenate(parts), order="ts"))

@@ -1,0 +1,207 @@
+"""Value a table of orders against the market at each one's stamp."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+import pyarrow as pa
+
+from lob_equilibrium_plugin import checks
+from lob_equilibrium_plugin.arrays import Floats, Ints, Records
+from lob_equilibrium_plugin.calibration.model import Model
+from lob_equilibrium_plugin.calibration.valuer import ESTIMATES
+from lob_equilibrium_plugin.errors import LobError, LobWarning, ParameterError, PluginError
+from lob_equilibrium_plugin.evaluation.estimators import Fills, RestingOrders
+from lob_equilibrium_plugin.evaluation.status import INVALID, NO_BOOK, OFF_GRID, OK, STATUSES, order_statuses
+from lob_equilibrium_plugin.market.adapter import ReadOptions
+from lob_equilibrium_plugin.market.feed import Feed, scan
+from lob_equilibrium_plugin.market.orders import Orders, read_orders
+from lob_equilibrium_plugin.market.placement import place
+from lob_equilibrium_plugin.market.signals import new_tape, observe
+from lob_equilibrium_plugin.market.spans import Span, spans
+from lob_equilibrium_plugin.model.life import MAX_HORIZON
+from lob_equilibrium_plugin.plugins import Plugins, installed
+
+DEFAULT = "equilibrium"
+GRID_TOLERANCE = 1e-3  # ticks
+_BLOCK = 2**14  # orders valued at a time, few enough to stay in the processor's cache
+
+
+def value_orders(
+    model: Model,
+    book: object,
+    orders: object,
+    trades: object = None,
+    horizon: float = 10.0,
+    *,
+    fill_model: str = DEFAULT,
+    value_estimator: str = DEFAULT,
+    wait_quantiles: Sequence[float] = (),
+    plugins: Plugins | None = None,
+    progress: Callable[[int], object] | None = None,
+    **read: Unpack[ReadOptions],
+) -> pa.Table:
+    """Return the orders, in their own order, each with its estimates from the data up to its stamp.
+
+    Parameters
+    ----------
+    book, orders, trades
+        Paths or frames. Orders have `ts`, `side` and `price`, and may have `size` and `queue_ahead`.
+    horizon
+        The seconds for which each order would rest.
+    fill_model, value_estimator
+        Names that plugins registered.
+    wait_quantiles
+        Chances, such as 0.9, for each of which the model's wait is added as a column, such as `wait_q90`.
+    """
+    estimator = Estimator(model, horizon, fill_model, value_estimator, wait_quantiles, plugins)
+
+    def consume(feed: Feed) -> Valuation:
+        valuation = Valuation(estimator, read_orders(orders, read, feed.timezone))
+        for span in spans(feed):
+            for _ in valuation.advance(span):
+                pass
+        valuation.warn(feed)
+        return valuation
+
+    valuation = scan(book, trades, consume, tick=model.tick, progress=progress, read=read)
+    return valuation.table()
+
+
+class Estimator:
+    """A model, a horizon, and the estimators that were chosen by name."""
+
+    def __init__(
+        self,
+        model: Model,
+        horizon: float,
+        fill_model: str = DEFAULT,
+        value_estimator: str = DEFAULT,
+        wait_quantiles: Sequence[float] = (),
+        plugins: Plugins | None = None,
+    ) -> None:
+        self.model, self.horizon = checked_model(model), checked_horizon(horizon)
+        plugins = plugins or installed()
+        self._fill_model, self._value_estimator = (
+            plugins.fill_models[fill_model],
+            plugins.value_estimators[value_estimator],
+        )
+        self._names = f"The fill model {fill_model!r} or the value estimator {value_estimator!r}"
+        chances = [checks.number("a wait quantile", chance, 1e-3, 0.999) for chance in wait_quantiles]
+        self._quantiles = {f"wait_q{100 * chance:g}": chance for chance in chances}
+        self.columns = (*ESTIMATES, *self._quantiles)
+
+    def __call__(self, scenes: Records, placements: Records) -> list[Floats]:
+        orders = RestingOrders(self.model, self.horizon, scenes, placements)
+        try:
+            fills: Fills = self._fill_model(orders)
+            found = vars(fills) | vars(self._value_estimator(orders, self._fill_model))
+            if fills.expected_filled is None:
+                found["expected_filled"] = fills.fill_probability * orders.size
+            found |= {name: orders.wait_quantile(chance) for name, chance in self._quantiles.items()}
+            return [np.broadcast_to(np.asarray(found[name], float), len(orders)) for name in self.columns]
+        except LobError:
+            raise
+        except Exception as error:
+            raise PluginError(f"{self._names} failed: {error!r}. Fix it, or choose another.") from error
+
+
+@dataclass(frozen=True)
+class Block:
+    """Orders that rest in a usable book, in time order, with their rows in the user's table."""
+
+    rows: Ints
+    scenes: Records
+    placements: Records
+
+
+class Valuation:
+    """Values orders as the data reaches their stamps."""
+
+    def __init__(self, estimator: Estimator, orders: Orders) -> None:
+        self._estimator, self._orders, self._tape = estimator, orders, new_tape()
+        ticks = orders.price / estimator.model.tick
+        self._ticks = np.round(ticks)
+        self.status = np.full(len(orders), NO_BOOK, np.uint8)
+        self.status[np.abs(ticks - self._ticks) > GRID_TOLERANCE] = OFF_GRID
+        self.status[~orders.valid] = INVALID
+        rows = np.flatnonzero(self.status == NO_BOOK)
+        self._waiting = rows[np.argsort(orders.ts[rows], kind="stable")]
+        self._stamps = orders.ts[self._waiting]
+        self.estimates = np.full((len(estimator.columns), len(orders)), np.nan)
+        self._unseen = 0
+
+    def advance(self, span: Span) -> Iterator[Block]:
+        """Value the orders stamped within a span, and yield those that rest."""
+        due, cursor = np.searchsorted(self._stamps, span.until), np.zeros(2, np.int64)
+        for start in range(0, max(due, 1), _BLOCK):
+            part = slice(start, min(start + _BLOCK, due))
+            scenes, book_rows = observe(self._tape, span, self._stamps[part], cursor, finish=part.stop == due)
+            rows, orders = self._waiting[part], self._orders
+            placements = place(
+                span.levels,
+                book_rows,
+                orders.sign[rows],
+                self._ticks[rows],
+                orders.size[rows],
+                orders.queue_ahead[rows],
+            )
+            status = self.status[rows] = order_statuses(scenes, placements)
+            if not (resting := status == OK).all():
+                rows, scenes, placements = rows[resting], scenes[resting], placements[resting]
+            if len(rows):
+                for column, values in zip(self.estimates, self._estimator(scenes, placements), strict=True):
+                    column[rows] = values
+                self._unseen += np.count_nonzero(placements["unseen"])
+                yield Block(rows, scenes, placements)
+        self._waiting, self._stamps = self._waiting[due:], self._stamps[due:]
+
+    def warn(self, feed: Feed) -> None:
+        for message in self._doubts(feed):
+            warnings.warn(message, LobWarning, stacklevel=5)
+
+    def table(self, more: Mapping[str, pa.Array] | None = None) -> pa.Table:
+        columns = {name: nullable(values) for name, values in zip(self._estimator.columns, self.estimates, strict=True)}
+        return with_columns(self._orders.table, {**columns, **(more or {}), "status": words(STATUSES, self.status)})
+
+    def _doubts(self, feed: Feed) -> Iterator[str]:
+        model = self._estimator.model
+        yield from feed.quality.notes
+        if self._unseen:
+            yield f"{self._unseen:,} orders lie beyond the visible depth, where the model's own depth stands in."
+        if model.flow_fit and model.evidence and model.evidence.volume_rate and not feed.quality.trades:
+            yield "The model learnt from trades, and there are none here. Give them too, for sharper estimates."
+        if len(self.status) and not (self.status == OK).any():
+            yield f"No order could be valued; most are: {STATUSES[np.bincount(self.status).argmax()]}."
+
+
+def checked_model(model: Model) -> Model:
+    if not isinstance(model, Model):
+        raise ParameterError(f"Expected a Model, got {type(model).__name__}. Read a model file with load(path).")
+    return model
+
+
+def checked_horizon(horizon: float) -> float:
+    return checks.positive("horizon, in seconds,", horizon, MAX_HORIZON)
+
+
+def nullable(values: Floats) -> pa.Array:
+    """Return the values as Arrow, with NaN as null. Building it from buffers spares importing pandas."""
+    known = pa.py_buffer(np.packbits(~np.isnan(values), bitorder="little"))
+    return pa.Array.from_buffers(pa.float64(), len(values), [known, pa.py_buffer(np.ascontiguousarray(values))])
+
+
+def words(vocabulary: Sequence[str | None], codes: Ints) -> pa.Array:
+    indices = pa.Array.from_buffers(pa.uint8(), len(codes), [None, pa.py_buffer(codes.astype(np.uint8))])
+    return pa.array(vocabulary, pa.string()).take(indices)
+
+
+def with_columns(table: pa.Table, columns: Mapping[str, pa.Array]) -> pa.Table:
+    """Append columns. One of the user's own with the same name is kept, with `_input` after its name."""
+    names = list(table.column_names)
+    for i in range(len(names)):
+        while names[i] in columns or names[i] in names[:i]:
+            names[i] += "_input"
+    return pa.Table.from_arrays([*table.columns, *columns.values()], [*names, *columns])
