@@ -6,7 +6,7 @@ import numpy as np
 
 from lob_equilibrium_plugin.arrays import Bools, Floats, Ints, Records
 from lob_equilibrium_plugin.errors import DataError
-from lob_equilibrium_plugin.market import matching
+from lob_equilibrium_plugin.market import ladders, matching
 from lob_equilibrium_plugin.market.chunk import REMOVAL, TRADE
 from lob_equilibrium_plugin.market.events import EVENT, Action
 
@@ -15,6 +15,7 @@ __all__ = ["EVENT", "Action", "BookBuilder", "Rebuilt"]
 DEPTH = 10
 MAX_ORDERS = 1 << 24
 MAX_PRICES = 1 << 20
+BUCKETS_PER_ORDER = 8  # so that few orders share one
 
 
 class Rebuilt(NamedTuple):
@@ -42,14 +43,16 @@ class BookBuilder:
     """
 
     def __init__(self, depth: int = DEPTH, *, removals: bool = True) -> None:
-        self._state = np.zeros(1, matching.STATE)
+        self._state = np.zeros(1, ladders.STATE)
         self._state["depth"], self._state["wants_removals"] = depth, removals
-        self._state["free"] = self._state["crossed_since"] = self._state["ts"] = matching.NONE
+        self._state["free"] = self._state["crossed_since"] = self._state["ts"] = ladders.NONE
+        self._state["filled_key"] = np.inf
         self._depth = depth
-        self._orders = np.zeros(1 << 10, matching.ORDER)
-        self._buckets = np.full(2 * len(self._orders), matching.NONE, np.int32)
-        self._ladders = np.zeros((2, 1 << 8), matching.LEVEL)
+        self._orders: Records = np.zeros(1 << 10, ladders.ORDER)
+        self._buckets = np.full(BUCKETS_PER_ORDER * len(self._orders), ladders.NONE, np.int32)
+        self._ladders: Records = np.zeros((2, 1 << 8), ladders.LEVEL)
         self._trades, self._removals = np.empty(1, TRADE), np.empty(2, REMOVAL)
+        self._shown = np.tile(np.repeat([np.nan, 0.0], depth), 2)  # the last row that `rebuild` returned
 
     def apply(self, ts: int, action: int, order_id: int, sign: int, price: float, size: float) -> Records:
         """Apply one event, and return the REMOVAL records that it caused: usually none or one.
@@ -62,35 +65,37 @@ class BookBuilder:
                 self._state, self._orders, self._buckets, self._ladders, self._trades, self._removals,
                 ts, int(action), order_id, sign, float(price), float(size),
             )  # fmt: skip
-            if count != matching.NONE:
+            if count != ladders.NONE:
                 return self._removals[:count]
             self._grow()
 
     def top(self, out: Floats | None = None) -> Floats:
         """Return float64 [BID or ASK, PRICE or SIZE, level], in `out` if given; a missing level is NaN with size 0."""
         levels = np.empty((2, 2, self._depth)) if out is None else out
-        matching.copy_top(self._state, self._ladders, levels)
+        ladders.copy_top(self._state, self._ladders, levels)
         return levels
 
     def rebuild(self, events: Records) -> Rebuilt:
         """Apply EVENT records, which are in time order and end with the last event of a stamp."""
-        events = np.ascontiguousarray(events)
-        rows = matching.count_stamps(events) | 1  # a power of two would make the levels collide in the cache
-        ts, levels, halted = np.empty(rows, np.int64), np.empty((2, 2, self._depth, rows)), np.empty(rows, np.bool_)
-        trades = np.empty(len(events), TRADE)
-        removals = np.empty(2 * len(events) * int(self._state["wants_removals"][0]), REMOVAL)
-        self._state["rows"] = self._state["trades"] = self._state["removals"] = done = 0
+        events, count, state = np.ascontiguousarray(events), len(events), self._state[0]
+        ts, halted, trades = np.empty(count, np.int64), np.empty(count, np.bool_), np.empty(count, TRADE)
+        removals = np.empty(2 * count if state["wants_removals"] else 0, REMOVAL)
+        changes: Records = np.empty(2 * count + len(self._shown), matching.CHANGE)
+        first_row = self._shown.copy()
+        state["rows"] = state["changes"] = state["trades"] = state["removals"] = done = 0
         while True:
-            book = self._state, self._orders, self._buckets, self._ladders
-            done = matching.apply_all(*book, trades, removals, events, done, ts, levels, halted)
-            if done == len(events):
+            book = self._state, self._orders, self._buckets, self._ladders, trades, removals
+            done = matching.apply_all(*book, events, done, self._shown, changes, ts, halted)
+            if done == count:
                 break
+            if state["changes"] + len(first_row) > len(changes):
+                changes = np.concatenate([changes, np.empty_like(changes)])
             self._grow()
-        state = self._state[0]
         rows = state["rows"]
-        return Rebuilt(
-            ts[:rows], levels[..., :rows], halted[:rows], trades[: state["trades"]], removals[: state["removals"]]
-        )
+        cells = np.empty((len(first_row), rows))
+        matching.fill_rows(changes[: state["changes"]], first_row, np.zeros(len(first_row), np.int64), cells)
+        levels = cells.reshape(2, 2, self._depth, rows)
+        return Rebuilt(ts[:rows], levels, halted[:rows], trades[: state["trades"]], removals[: state["removals"]])
 
     @property
     def halted(self) -> bool:
@@ -111,10 +116,10 @@ class BookBuilder:
 
     def _grow(self) -> None:
         state = self._state[0]
-        if state["used"] == len(self._orders):
+        if state["used"] == len(self._orders) and state["free"] == ladders.NONE:
             self._orders = np.concatenate([self._orders, np.zeros_like(self._orders)])
-            self._buckets = np.full(2 * len(self._orders), matching.NONE, np.int32)
-            matching.rehash(self._state, self._orders, self._buckets)
+            self._buckets = np.full(BUCKETS_PER_ORDER * len(self._orders), ladders.NONE, np.int32)
+            ladders.rehash(self._orders, self._buckets)
         if state["levels"].max() == self._ladders.shape[1]:
             self._ladders = np.concatenate([self._ladders, np.zeros_like(self._ladders)], axis=1)
         if len(self._orders) > MAX_ORDERS or self._ladders.shape[1] > MAX_PRICES:

@@ -54,7 +54,8 @@ def _mark_leaps(ts: Ints, mids: Floats, state: Ints, memory: Floats, bad: int) -
 
 def _is_absurd(one: Floats, other: Floats) -> Bools:
     low, high = np.minimum(one, other), np.maximum(one, other)
-    return (high > ABSURD_RATIO * low) & (high - low > ABSURD_TICKS)
+    absurd: Bools = (high > ABSURD_RATIO * low) & (high - low > ABSURD_TICKS)
+    return absurd
 
 
 def _tidy(levels: Floats) -> Floats:
@@ -114,7 +115,7 @@ class Cleaner:
         price, size = self.in_ticks(trades["price"]), trades["size"]
         good = (price > 0) & (price < MAX_TICKS) & (size > 0) & (size < MAX_SIZE) & ~_is_absurd(price, mid)
         self.bad_trades += len(trades) - int(good.sum())
-        trades = trades[good]
+        trades = trades.copy() if good.all() else trades[good]
         trades["price"] = price[good]
         if len(trades):
             self._infer_sides(trades, mid[good])
@@ -122,11 +123,13 @@ class Cleaner:
 
     def _infer_sides(self, trades: Records, mid: Floats) -> None:
         """Lee and Ready's rule: a trade above the mid is a buy, and one at it follows the last change in price."""
-        price = trades["price"]
+        price, missing = trades["price"], trades["sign"] == 0
+        if not missing.any() and (earlier := price[-64:][price[-64:] != price[-1]]).size:
+            self._trade_price, self._tick_test = price[-1], int(np.sign(price[-1] - earlier[-1]))
+            return
         moves = np.append(self._tick_test, np.nan_to_num(np.sign(np.diff(price, prepend=self._trade_price))))
         tick_test = moves[np.maximum.accumulate(np.where(moves != 0, np.arange(len(moves)), 0))][1:]
         self._trade_price, self._tick_test = price[-1], int(tick_test[-1])
-        missing = trades["sign"] == 0
         trades["sign"][missing] = np.where(price > mid, 1, np.where(price < mid, -1, tick_test))[missing]
         self.inferred_sides += int(missing.sum())
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lob_equilibrium_plugin.arrays import Bools, Ints
+from lob_equilibrium_plugin.arrays import Bools, Floats, Ints
 from lob_equilibrium_plugin.errors import DataError, ParameterError
 from lob_equilibrium_plugin.market.adapter import ReadOptions
 from lob_equilibrium_plugin.market.chunk import SECOND
@@ -64,7 +64,7 @@ class Clock:
             return self._from_floats(stored(column.cast(pa.float64()), np.float64, np.nan))
         raise DataError(f"expected times, but found {kind}. Name the right column with --column ts=NAME.")
 
-    def _from_floats(self, values: np.ndarray) -> tuple[Ints, bool]:
+    def _from_floats(self, values: Floats) -> tuple[Ints, bool]:
         values = np.where(np.abs(values) < 9e18, values, -1.0)
         whole = np.floor(values)
         ts, is_wall = self._from_counts(whole.astype(np.int64), values - whole)
@@ -79,7 +79,7 @@ class Clock:
         fraction = pc.binary_join_element_wise("0", fraction, "").cast(pa.float64())
         return self._from_counts(stored(whole.cast(pa.int64()), np.int64, -1), stored(fraction, np.float64))
 
-    def _from_counts(self, whole: Ints, fraction: np.ndarray | float) -> tuple[Ints, bool]:
+    def _from_counts(self, whole: Ints, fraction: Floats | float) -> tuple[Ints, bool]:
         known = whole >= 0
         if not known.any():
             return np.full(len(whole), NO_TIME), False
@@ -165,7 +165,7 @@ def _scaled(counts: Ints, step: int) -> Ints:
     return np.where((counts >= -DAY // step) & (counts < LATEST // step), counts * step, NO_TIME)
 
 
-def _guess_unit(values: np.ndarray) -> str:
+def _guess_unit(values: Floats) -> str:
     low, high = np.quantile(values, [0.25, 0.75], method="nearest")
     for unit in ("s", "ms", "us", "ns"):
         first, last = (seconds * SECOND / NANOSECONDS[unit] for seconds in PLAUSIBLE_EPOCH_SECONDS)

@@ -11,16 +11,17 @@ from typing import TypeVar
 
 import numpy as np
 
-from lob_equilibrium_plugin.arrays import Ints
+from lob_equilibrium_plugin.arrays import Floats, Ints
 from lob_equilibrium_plugin.errors import DataError, ParameterError
 from lob_equilibrium_plugin.market.adapter import ReadOptions, checked
 from lob_equilibrium_plugin.market.chunk import SECOND, BookState, Chunk
 from lob_equilibrium_plugin.market.cleaning import Cleaner
 from lob_equilibrium_plugin.market.clock import HOUR, MINUTE, Hours, show_time
 from lob_equilibrium_plugin.market.grid import Regimes, TickSurvey, infer_tick, quoted_prices
-from lob_equilibrium_plugin.market.merging import Market, Merge, Stretch, read_ahead
+from lob_equilibrium_plugin.market.merging import Market, Merge, Stretch
 from lob_equilibrium_plugin.market.ordering import OutOfOrderError
 from lob_equilibrium_plugin.market.quality import DataQuality, LeftOut
+from lob_equilibrium_plugin.market.sources import read_ahead
 
 __all__ = ["DataQuality", "Feed", "scan"]
 
@@ -109,7 +110,8 @@ class Feed:
         self._check_overlap()
 
     def _clean(self, stretch: Stretch) -> Chunk:
-        ts, levels = (np.require(array, requirements="CW") for array in (stretch.book.ts, stretch.book.values))
+        ts = np.require(stretch.book.ts, requirements=["C", "W"])
+        levels = np.require(stretch.book.values, requirements=["C", "W"])
         if self._known_regimes is None:
             self._survey.observe(ts, levels)
         state = self._cleaner.book(ts, levels, stretch.book.flag)
@@ -160,7 +162,8 @@ class Feed:
 
 
 def _tick_of_head(stretches: Iterator[Stretch], market: Market) -> tuple[float, Iterator[Stretch]]:
-    head, samples, wanted = [], [np.empty(0)], HEAD_ROWS
+    samples: list[Floats] = [np.empty(0)]
+    head, wanted = [], HEAD_ROWS
     for stretch in stretches:
         head.append(stretch)
         prices = quoted_prices(stretch.book.values)

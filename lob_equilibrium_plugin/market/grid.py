@@ -57,7 +57,8 @@ def _largest_step(values: Floats, counts: Ints) -> float | None:
 
 def tolerance(ticks: Floats) -> Floats:
     """Return how far from a whole number of ticks a price may be, allowing for its having been a float32."""
-    return np.minimum(1e-4 + 6.1e-8 * np.abs(ticks), 0.25)
+    distance: Floats = np.minimum(1e-4 + 6.1e-8 * np.abs(ticks), 0.25)
+    return distance
 
 
 @dataclass

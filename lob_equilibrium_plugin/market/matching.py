@@ -1,401 +1,269 @@
-"""The compiled loops of the book builder.
-
-Each side is a ladder of levels sorted with the best last, so that most changes move few of them. A level's key is its
-price times its side's sign, which makes both sides ascend. Orders are chained twice: in their level's queue, and in a
-hash bucket by id. Nothing here allocates: a loop stops when an array is full, and the caller grows it.
-"""
+"""What each event does to the book: the compiled loops of the book builder."""
 
 import numpy as np
 
 from lob_equilibrium_plugin.arrays import Bools, Floats, Ints, Record, Records, kernel
 from lob_equilibrium_plugin.market.chunk import ASK, BID, PRICE, SECOND, SIZE
 from lob_equilibrium_plugin.market.events import Action
+from lob_equilibrium_plugin.market.ladders import (
+    DUST,
+    NONE,
+    SAME_PRICE,
+    Book,
+    add_order,
+    close_level,
+    find_level,
+    find_order,
+    inlined,
+    is_at,
+    open_level,
+    reduce_order,
+    touch,
+)
 
-ADD, CANCEL, FILL, MODIFY, DELETE, MATCH, TRADE, LEVEL_UPDATE, BEST, CLEAR, HALT, RESUME, _ = map(int, Action)
-NONE = -1
-SAME_PRICE = 1e-12  # relative: 15.929999999999999 is 15.93
-DUST = 1e-9  # relative: what rounding leaves of a fractional size
+ADD, CANCEL, FILL, MODIFY, DELETE, MATCH, TRADE, LEVEL, BEST, CLEAR, HALT, RESUME, _ = map(int, Action)
 # An auction crosses the book with many orders. A lost cancellation crosses it with a few, and for good.
 STALE_ORDERS, STALE_STAMPS, STALE_ORDER_AFTER, STALE_LEVEL_AFTER = 3, 200, 60 * SECOND, SECOND
 
-ORDER = np.dtype(
-    [(name, "i8") for name in ("id", "crossed_at")]
-    + [(name, "f8") for name in ("key", "size", "matched")]
-    + [(name, "i4") for name in ("side", "ahead", "behind", "chain")]
-)
-LEVEL = np.dtype([("key", "f8"), ("size", "f8"), ("born", "i8"), ("orders", "i4"), ("last", "i4")])
-_COUNTS = "depth ts used free births rows trades removals unknown stale invalid crossed_since crossed_stamp stamps"
-_FLAGS = "wants_removals changed halted cleared began_midway"
-STATE = np.dtype(
-    [(name, "i8") for name in _COUNTS.split()]
-    + [("levels", "i8", 2), ("filled_key", "f8", 2), ("filled", "u1", 2)]
-    + [(name, "?") for name in _FLAGS.split()],
-    align=True,
-)
+# A new value for one of the top levels' prices and sizes. Most events change one, so rows are filled in afterwards.
+CHANGE = np.dtype([("row", "i4"), ("cell", "i4"), ("value", "f8")])
 
 
-@kernel
-def _bucket(buckets: Ints, order_id: int) -> int:
-    mixed = np.uint64(order_id) * np.uint64(0x9E3779B97F4A7C15)
-    return int(np.int64(mixed >> np.uint64(32)) & (len(buckets) - 1))
+@inlined
+def _print(book: Book, sign: int, price: float, size: float) -> None:
+    state = book.state
+    if not state.halted and state.crossed_since == NONE:  # an auction has no aggressor, and its fills come in pairs
+        trade = book.trades[state.trades]
+        trade.ts, trade.sign, trade.price, trade.size = state.ts, sign, price, size
+        state.trades += 1
 
 
-@kernel
-def _find_order(orders: Records, buckets: Ints, order_id: int) -> int:
-    slot = np.int64(buckets[_bucket(buckets, order_id)])
-    while slot != NONE and orders[slot].id != order_id:
-        slot = orders[slot].chain
-    return int(slot)
-
-
-@kernel
-def _forget_order(state: Record, orders: Records, buckets: Ints, slot: int) -> None:
-    bucket = _bucket(buckets, orders[slot].id)
-    before = buckets[bucket]
-    if before == slot:
-        buckets[bucket] = orders[slot].chain
-    else:
-        while orders[before].chain != slot:
-            before = orders[before].chain
-        orders[before].chain = orders[slot].chain
-    orders[slot].size, orders[slot].chain, state.free = 0.0, state.free, slot
-
-
-@kernel
-def rehash(states: Records, orders: Records, buckets: Ints) -> None:
-    for slot in range(states[0].used):
-        if orders[slot].size > 0:
-            bucket = _bucket(buckets, orders[slot].id)
-            orders[slot].chain, buckets[bucket] = buckets[bucket], slot
-
-
-@kernel
-def _find_level(state: Record, ladders: Records, side: int, key: float) -> int:
-    """Return the index of the first level at or better than `key`."""
-    floor = key - abs(key) * SAME_PRICE
-    high: int = state.levels[side]
-    near = max(high - 16, 0)
-    while high > near and ladders[side, high - 1].key >= floor:
-        high -= 1
-    low = 0 if high == near else high
-    while low < high:
-        middle = (low + high) >> 1
-        if ladders[side, middle].key < floor:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-@kernel
-def _touch(state: Record, side: int, index: int) -> None:
-    if index >= state.levels[side] - state.depth:
-        state.changed = True
-
-
-@kernel
-def _is_at(state: Record, ladders: Records, side: int, index: int, key: float) -> bool:
-    return bool(index < state.levels[side] and ladders[side, index].key <= key + abs(key) * SAME_PRICE)
-
-
-@kernel
-def _open_level(state: Record, ladders: Records, side: int, key: float) -> int:
-    index = _find_level(state, ladders, side, key)
-    if not _is_at(state, ladders, side, index, key):
-        for moved in range(state.levels[side], index, -1):
-            ladders[side, moved] = ladders[side, moved - 1]
-        state.levels[side] += 1
-        state.births += 1
-        level = ladders[side, index]
-        level.key, level.size, level.born, level.orders, level.last = key, 0.0, state.births, 0, NONE
-    return index
-
-
-@kernel
-def _close_level(state: Record, orders: Records, buckets: Ints, ladders: Records, side: int, index: int) -> None:
-    _touch(state, side, index)
-    slot = np.int64(ladders[side, index].last)
-    while slot != NONE:
-        _forget_order(state, orders, buckets, int(slot))
-        slot = orders[slot].ahead
-    state.levels[side] -= 1
-    for moved in range(index, state.levels[side]):
-        ladders[side, moved] = ladders[side, moved + 1]
-
-
-@kernel
-def _add(
-    state: Record, orders: Records, buckets: Ints, ladders: Records, order_id: int, side: int, key: float, size: float
-) -> None:
-    slot = state.free
-    if slot == NONE:
-        slot, state.used = state.used, state.used + 1
-    else:
-        state.free = orders[slot].chain
-    index = _open_level(state, ladders, side, key)
-    order, level, bucket = orders[slot], ladders[side, index], _bucket(buckets, order_id)
-    order.id, order.side, order.key, order.size, order.matched = order_id, side, level.key, size, 0.0
-    order.ahead, order.behind, order.chain = level.last, NONE, buckets[bucket]
-    facing = state.levels[1 - side]
-    order.crossed_at = state.ts if facing > 0 and key + ladders[1 - side, facing - 1].key >= 0 else NONE
-    if level.last != NONE:
-        orders[level.last].behind = slot
-    buckets[bucket], level.last = slot, slot
-    level.size += size
-    level.orders += 1
-    _touch(state, side, index)
-
-
-@kernel
-def _record_removal(
-    state: Record, orders: Records, removals: Records, slot: int, total: float, size: float, filled: bool
-) -> None:
-    order, ahead = orders[slot], 0.0
-    other = order.ahead
-    while other != NONE:
-        ahead += orders[other].size
-        other = orders[other].ahead
-    removal, sign = removals[state.removals], 1 - 2 * order.side
-    removal.ts, removal.sign, removal.price, removal.size = state.ts, sign, sign * order.key, size
-    removal.ahead, removal.filled = ahead, filled
-    removal.behind = 0.0 if order.behind == NONE else max(total - ahead - order.size, 0.0)
-    state.removals += 1
-
-
-@kernel
-def _reduce(
-    state: Record, orders: Records, buckets: Ints, ladders: Records, removals: Records,
-    slot: int, size: float, filled: bool,
-) -> int:  # fmt: skip
-    """Take volume from an order, and return its slot, or NONE if that was all of it."""
-    order = orders[slot]
-    side = np.int64(order.side)
-    index = _find_level(state, ladders, int(side), order.key)
-    level = ladders[side, index]
-    size = order.size if size >= order.size * (1 - DUST) else size
-    if state.wants_removals and not (filled and order.crossed_at == state.ts):
-        _record_removal(state, orders, removals, slot, level.size, size, filled)
-    _touch(state, int(side), index)
-    level.size -= size
-    order.size -= size
-    if order.size > 0:
-        return slot
-    if order.ahead != NONE:
-        orders[order.ahead].behind = order.behind
-    if order.behind != NONE:
-        orders[order.behind].ahead = order.ahead
-    else:
-        level.last = order.ahead
-    level.orders -= 1
-    _forget_order(state, orders, buckets, slot)
-    if level.orders == 0:
-        _close_level(state, orders, buckets, ladders, int(side), index)
-    elif level.orders == 1:
-        level.size = orders[level.last].size  # sheds the rounding of fractional sizes
-    return NONE
-
-
-@kernel
-def _print(state: Record, trades: Records, sign: int, price: float, size: float) -> None:
-    if (
-        state.halted or state.crossed_since != NONE
-    ):  # an auction's trades have no aggressor, and its fills come in pairs
-        return
-    trade = trades[state.trades]
-    trade.ts, trade.sign, trade.price, trade.size = state.ts, sign, price, size
-    state.trades += 1
-
-
-@kernel
-def _note_fill(state: Record, side: int, key: float) -> None:
-    if not state.filled[side] or key < state.filled_key[side]:
-        state.filled[side], state.filled_key[side] = True, key
-
-
-@kernel
-def _execute(
-    state: Record, orders: Records, trades: Records, slot: int, action: int, sign: int, price: float, size: float
-) -> None:
+@inlined
+def _execute(book: Book, slot: int, action: int, sign: int, price: float, size: float) -> None:
     """Account for a FILL or a MATCH, short of changing the book."""
-    key, aggressor = sign * price, False
+    key = sign * price
     if slot != NONE:
-        order = orders[slot]
-        sign, key, aggressor = 1 - 2 * order.side, order.key, order.crossed_at == state.ts
-        price = price if price > 0 else sign * key
+        order = book.orders[slot]
+        sign, key = 1 - 2 * order.side, order.key
+        price, size = price if price > 0 else sign * key, order.size if np.isnan(size) else size
         if action == MATCH:
             if abs(price - sign * key) > price * SAME_PRICE:  # it was amended across the spread, and took liquidity
                 return
             order.matched += size
-    if sign != 0 and not aggressor and (slot != NONE or action == FILL):
-        _note_fill(state, (1 - sign) >> 1, key)
-    if action == FILL and not aggressor:
-        _print(state, trades, -sign, price, size)
+        if order.crossed_at == book.state.ts:  # the aggressor's half of the trade
+            return
+    if sign != 0 and (slot != NONE or action == FILL):
+        side = (1 - sign) >> 1
+        book.state.filled_key[side] = min(book.state.filled_key[side], key)
+    if action == FILL:
+        _print(book, -sign, price, size)
 
 
-@kernel
-def _order_event(
-    state: Record, orders: Records, buckets: Ints, ladders: Records, trades: Records, removals: Records,
-    action: int, order_id: int, sign: int, price: float, size: float,
-) -> None:  # fmt: skip
-    slot = _find_order(orders, buckets, order_id)
-    if action in (FILL, MATCH):
-        _execute(state, orders, trades, slot, action, sign, price, size)
-    if slot == NONE:
-        state.unknown += action != ADD and action != MATCH
-    elif action != MATCH:
-        order = orders[slot]
-        sign = sign if action == ADD else 1 - 2 * order.side
-        price = sign * order.key if action == MODIFY and np.isnan(price) else price
-        size = order.size if action != ADD and np.isnan(size) else size
-        moves = action == ADD or (action == MODIFY and abs(sign * price - order.key) > abs(order.key) * SAME_PRICE)
-        keeps = _size_kept(order, action, size, moves)
-        if order.matched > 0 and action != ADD:
-            matched, order.matched = order.matched, 0.0
+@inlined
+def _size_kept(order: Record, action: int, price: float, size: float) -> float:
+    """Return how much of an order may keep its place."""
+    if action == MODIFY:
+        return 0.0 if abs(price - abs(order.key)) > price * SAME_PRICE else max(size, 0.0)
+    if action in (ADD, DELETE) or np.isnan(size) or (action == CANCEL and size <= 0):
+        return 0.0
+    return float(max(order.size - max(size, 0.0), 0.0))
+
+
+@inlined
+def _change_order(book: Book, slot: int, action: int, keeps: float) -> int:
+    """Take from an order what was matched, then whatever else it does not keep. Return its slot, or NONE."""
+    order = book.orders[slot]
+    matched, order.matched = order.matched if action != ADD else 0.0, 0.0
+    while slot != NONE:
+        if matched > 0:
             taken = matched if action == MODIFY else min(matched, order.size - keeps)
-            slot = _reduce(state, orders, buckets, ladders, removals, slot, taken, matched > 0)
-        if slot != NONE and keeps > order.size * (1 + DUST):  # it grew, or an iceberg refilled
-            keeps = 0.0
-        if slot != NONE and keeps < order.size * (1 - DUST):
-            slot = _reduce(state, orders, buckets, ladders, removals, slot, order.size - keeps, action == FILL)
+        else:  # an order that grows, as an iceberg does when it refills, goes to the back
+            taken = order.size if keeps > order.size * (1 + DUST) else order.size - keeps
+        if taken > order.size * DUST:
+            slot = reduce_order(book, slot, taken, matched > 0 or action == FILL)
+        if not matched > 0:
+            break
+        matched = 0.0
+    return slot
+
+
+@inlined
+def _order_event(book: Book, action: int, order_id: int, sign: int, price: float, size: float) -> None:
+    slot = find_order(book, order_id)
+    if action in (FILL, MATCH):
+        _execute(book, slot, action, sign, price, size)
+    if slot == NONE:
+        book.state.unknown += action != ADD and action != MATCH
+    elif action != MATCH:
+        order = book.orders[slot]
+        if action == MODIFY:
+            sign = 1 - 2 * order.side
+            price, size = abs(order.key) if np.isnan(price) else price, order.size if np.isnan(size) else size
+        slot = _change_order(book, slot, action, _size_kept(order, action, price, size))
     if slot == NONE and (action == ADD or (action == MODIFY and size != 0)):
         if sign != 0 and 0 < price < np.inf and 0 < size < np.inf:
-            _add(state, orders, buckets, ladders, order_id, (1 - sign) >> 1, sign * price, size)
+            add_order(book, order_id, (1 - sign) >> 1, sign * price, size)
         else:
-            state.invalid += 1
+            book.state.invalid += 1
 
 
-@kernel
-def _size_kept(order: Record, action: int, size: float, moves: bool) -> float:
-    if moves or action == DELETE or (action == CANCEL and size <= 0):
-        return 0.0
-    return max(size if action == MODIFY else order.size - max(size, 0.0), 0.0)
+@inlined
+def _clear(book: Book, sign: int, limit: float) -> None:
+    book.state.cleared = True
+    for side in range(2):
+        count = book.state.levels[side]
+        while sign != 2 * side - 1 and count > 0 and book.ladders[side, count - 1].key >= limit:
+            count -= 1
+            close_level(book, side, count)
 
 
-@kernel
-def _level_event(
-    state: Record, orders: Records, buckets: Ints, ladders: Records, action: int, sign: int, price: float, size: float
-) -> None:
-    if action != LEVEL_UPDATE:
-        state.cleared = True
-        for side in range(2):
-            limit = sign * price if action == CLEAR and sign != 0 and 0 < price < np.inf else -np.inf
-            keep = _find_level(state, ladders, side, limit) if sign != 2 * side - 1 else state.levels[side]
-            while state.levels[side] > keep:
-                _close_level(state, orders, buckets, ladders, side, state.levels[side] - 1)
-    if action == CLEAR or (action == BEST and not size > 0):
-        return
-    side, key = (1 - sign) >> 1, sign * price
+@inlined
+def _set_level(book: Book, sign: int, price: float, size: float) -> None:
+    state, side, key = book.state, (1 - sign) >> 1, sign * price
     if sign == 0 or not (0 < price < np.inf and 0 <= size < np.inf):
         state.invalid += 1
     elif size > 0:
-        index = _open_level(state, ladders, side, key)
-        if ladders[side, index].size != size:
-            _touch(state, side, index)
-        ladders[side, index].size = size
+        index = open_level(book, side, key)
+        book.ladders[side, index].size = size
+        touch(state, side, index, False)
     else:
-        index = _find_level(state, ladders, side, key)
-        if _is_at(state, ladders, side, index, key):
-            _close_level(state, orders, buckets, ladders, side, index)
+        index = find_level(book, side, key)
+        if is_at(book, side, index, key):
+            close_level(book, side, index)
         else:
             state.began_midway |= state.stamps == 0 and not state.cleared
 
 
-@kernel
-def _apply(
-    state: Record, orders: Records, buckets: Ints, ladders: Records, trades: Records, removals: Records,
-    action: int, order_id: int, sign: int, price: float, size: float,
-) -> bool:  # fmt: skip
-    """Apply an event, unless there may be no room for it."""
-    if (state.free == NONE and state.used == len(orders)) or max(state.levels[0], state.levels[1]) == ladders.shape[1]:
-        return False
+@inlined
+def _apply(book: Book, action: int, order_id: int, sign: int, price: float, size: float) -> None:
     sign = (sign > 0) - (sign < 0)
     if action < TRADE:
-        _order_event(state, orders, buckets, ladders, trades, removals, action, order_id, sign, price, size)
+        _order_event(book, action, order_id, sign, price, size)
     elif action == TRADE:
-        _print(state, trades, sign, price, size)
+        _print(book, sign, price, size)
     elif action < HALT:
-        _level_event(state, orders, buckets, ladders, action, sign, price, size)
+        if action != LEVEL:
+            partial = action == CLEAR and sign != 0 and 0 < price < np.inf
+            _clear(book, sign, sign * price - price * SAME_PRICE if partial else -np.inf)
+        if action == LEVEL or (action == BEST and size > 0):
+            _set_level(book, sign, price, size)
     elif action <= RESUME:
-        state.halted, state.changed = action == HALT, True
-    return True
+        book.state.halted, book.state.halt_changed = action == HALT, True
 
 
-@kernel
-def _is_crossed(state: Record, ladders: Records) -> bool:
-    bids, asks = state.levels[BID], state.levels[ASK]
-    return bool(bids > 0 and asks > 0 and ladders[BID, bids - 1].key + ladders[ASK, asks - 1].key >= 0)
+@inlined
+def _is_full(book: Book) -> bool:
+    state = book.state
+    no_slot = state.free == NONE and state.used == len(book.orders)
+    return bool(no_slot or max(state.levels[BID], state.levels[ASK]) == book.ladders.shape[1])
 
 
-@kernel
-def _stale_side(state: Record, ladders: Records) -> int:
+@inlined
+def _is_crossed(book: Book) -> bool:
+    bids, asks = book.state.levels[BID], book.state.levels[ASK]
+    return bool(bids > 0 and asks > 0 and book.ladders[BID, bids - 1].key + book.ladders[ASK, asks - 1].key >= 0)
+
+
+@inlined
+def _stale_side(book: Book) -> int:
     """Return the side of a crossed book whose best level cannot really be there, or NONE."""
-    bid, ask = ladders[BID, state.levels[BID] - 1], ladders[ASK, state.levels[ASK] - 1]
-    older = BID if bid.born < ask.born else ASK
-    best, facing = (bid.key, ask.key) if older == BID else (ask.key, bid.key)
-    if state.filled[older] and state.filled_key[older] < best:  # a worse price traded, and this one did not
+    state, ladders = book.state, book.ladders
+    older = int(ladders[BID, state.levels[BID] - 1].born > ladders[ASK, state.levels[ASK] - 1].born)
+    best, facing = ladders[older, state.levels[older] - 1], ladders[1 - older, state.levels[1 - older] - 1]
+    if state.filled_key[older] < best.key - abs(best.key) * SAME_PRICE:  # a worse price traded, and this one did not
         return older
     patience = STALE_ORDER_AFTER if state.used else STALE_LEVEL_AFTER
-    if state.crossed_since == NONE or (
-        state.ts - state.crossed_since < patience and state.stamps - state.crossed_stamp < STALE_STAMPS
-    ):
+    waited = state.ts - state.crossed_since >= patience or state.stamps - state.crossed_stamp >= STALE_STAMPS
+    if state.crossed_since == NONE or not waited:
         return NONE
-    crossing = 0
-    for index in range(_find_level(state, ladders, older, -facing), state.levels[older]):
-        crossing += ladders[older, index].orders
-        if crossing > STALE_ORDERS:
-            return NONE
-    return older
+    if best.last != NONE and book.orders[best.last].crossed_at >= state.crossed_since:  # it joined an auction
+        return NONE
+    crossing, index = 0, state.levels[older] - 1
+    while index >= 0 and crossing <= STALE_ORDERS and ladders[older, index].key + facing.key >= 0:
+        crossing, index = crossing + ladders[older, index].orders, index - 1
+    return older if crossing <= STALE_ORDERS else NONE
 
 
-@kernel
-def _end_stamp(state: Record, orders: Records, buckets: Ints, ladders: Records) -> None:
-    while _is_crossed(state, ladders) and not state.halted:
-        side = _stale_side(state, ladders)
+@inlined
+def _end_stamp(book: Book) -> None:
+    state, stale = book.state, book.state.stale
+    while _is_crossed(book) and not state.halted:
+        side = _stale_side(book)
         if side == NONE:
             break
-        _close_level(state, orders, buckets, ladders, side, state.levels[side] - 1)
+        close_level(book, side, state.levels[side] - 1)
         state.stale += 1
-    if not _is_crossed(state, ladders):
+    if not _is_crossed(book):
         state.crossed_since = NONE
-    elif state.crossed_since == NONE or state.halted:
+    elif state.crossed_since == NONE or state.halted or state.stale > stale:
         state.crossed_since, state.crossed_stamp = state.ts, state.stamps
     if state.stamps == 0 and state.births > 0:
         state.began_midway |= not state.cleared and min(state.levels[BID], state.levels[ASK]) == 0
     state.stamps += state.cleared or state.births > 0
-    state.filled[BID] = state.filled[ASK] = False
+    state.filled_key[BID] = state.filled_key[ASK] = np.inf
 
 
-@kernel
-def count_stamps(events: Records) -> int:
-    count = min(len(events), 1)
-    for index in range(1, len(events)):
-        count += events[index].ts != events[index - 1].ts
-    return count
+@inlined
+def _log(state: Record, shown: Floats, changes: Records, cell: int, value: float) -> None:
+    if value != shown[cell] and not (np.isnan(value) and np.isnan(shown[cell])):
+        change = changes[state.changes]
+        change.row, change.cell, change.value = state.rows, cell, value
+        shown[cell] = value
+        state.changes += 1
+
+
+@inlined
+def _log_changes(book: Book, shown: Floats, changes: Records) -> None:
+    state, depth = book.state, book.state.depth
+    # Taking the touched side first spares the processor a guess at which it is.
+    side = int(state.first_touched[BID] >= depth)
+    while side < 2 and state.first_touched[side] < depth:
+        count = state.levels[side]
+        for rank in range(state.first_touched[side], min(state.last_touched[side] + 1, depth)):
+            level = book.ladders[side, max(count - 1 - rank, 0)]
+            _log(state, shown, changes, (2 * side + PRICE) * depth + rank, abs(level.key) if rank < count else np.nan)
+            _log(state, shown, changes, (2 * side + SIZE) * depth + rank, level.size if rank < count else 0.0)
+        state.first_touched[side], side = depth, ASK
+    state.first_touched[BID] = state.first_touched[ASK] = depth
+    state.last_touched[BID] = state.last_touched[ASK] = NONE
 
 
 @kernel
 def apply_all(
     states: Records, orders: Records, buckets: Ints, ladders: Records, trades: Records, removals: Records,
-    events: Records, start: int, ts: Ints, levels: Floats, halted: Bools,
+    events: Records, start: int, shown: Floats, changes: Records, ts: Ints, halted: Bools,
 ) -> int:  # fmt: skip
-    """Apply events from `start`, writing a row at the end of each stamp that changed the top. Return how far it got."""
+    """Apply events from `start`, logging a row for each stamp that changed the top. Return how far there was room."""
     state = states[0]
+    book = Book(state, orders, buckets, ladders, trades, removals)
     for index in range(start, len(events)):
+        if _is_full(book) or state.changes + len(shown) > len(changes):
+            return index
         event = events[index]
         state.ts = event.ts
-        if not _apply(
-            state, orders, buckets, ladders, trades, removals,
-            event.action, event.order_id, event.sign, event.price, event.size,
-        ):  # fmt: skip
-            return index
-        if index + 1 < len(events) and events[index + 1].ts == event.ts:
-            continue
-        _end_stamp(state, orders, buckets, ladders)
-        if state.changed:
+        _apply(book, event.action, event.order_id, event.sign, event.price, event.size)
+        if index + 1 == len(events) or events[index + 1].ts != event.ts:
+            _end_stamp(book)
+            logged = state.changes
+            _log_changes(book, shown, changes)
             ts[state.rows], halted[state.rows] = event.ts, state.halted
-            copy_top(states, ladders, levels[:, :, :, state.rows])
-            state.rows, state.changed = state.rows + 1, False
+            state.rows += (state.changes > logged) | state.halt_changed
+            state.halt_changed = False
     return len(events)
+
+
+@kernel
+def fill_rows(changes: Records, values: Floats, since: Ints, cells: Floats) -> None:
+    """Write `cells[cell, row]` from each cell's first value and the changes to it."""
+    for change in changes:
+        cell, value = change.cell, values[change.cell]
+        for row in range(np.uint64(since[cell]), np.uint64(change.row)):
+            cells[cell, row] = value
+        values[cell], since[cell] = change.value, change.row
+    for cell in range(len(values)):
+        value = values[cell]
+        for row in range(np.uint64(since[cell]), np.uint64(cells.shape[1])):
+            cells[cell, row] = value
 
 
 @kernel
@@ -405,20 +273,11 @@ def apply_one(
 ) -> int:  # fmt: skip
     """Apply one event, and return how many removals it wrote, or NONE if there is no room."""
     state = states[0]
+    book = Book(state, orders, buckets, ladders, trades, removals)
+    if _is_full(book):
+        return NONE
     if ts != state.ts:
-        _end_stamp(state, orders, buckets, ladders)
+        _end_stamp(book)
     state.ts, state.trades, state.removals = ts, 0, 0
-    applied = _apply(state, orders, buckets, ladders, trades, removals, action, order_id, sign, price, size)
-    return int(state.removals) if applied else NONE
-
-
-@kernel
-def copy_top(states: Records, ladders: Records, levels: Floats) -> None:
-    for side in range(2):
-        count, sign = states[0].levels[side], 1.0 - 2 * side
-        shown = min(count, levels.shape[2])
-        for rank in range(shown):
-            level = ladders[side, count - 1 - rank]
-            levels[side, PRICE, rank], levels[side, SIZE, rank] = sign * level.key, level.size
-        for rank in range(shown, levels.shape[2]):
-            levels[side, PRICE, rank], levels[side, SIZE, rank] = np.nan, 0.0
+    _apply(book, action, order_id, sign, price, size)
+    return int(state.removals)

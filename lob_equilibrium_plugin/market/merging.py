@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import chain
-from typing import TypeVar
 
 import numpy as np
 
@@ -19,8 +16,6 @@ from lob_equilibrium_plugin.market.chunk import REMOVAL, TRADE
 from lob_equilibrium_plugin.market.inputs import LABELS, File, Input
 from lob_equilibrium_plugin.market.ordering import OutOfOrderError, by_time, in_order, sorted_whole, whole_messages
 from lob_equilibrium_plugin.market.rows import Rows
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -139,12 +134,3 @@ class Merge:
 def _last_of_each_stamp(rows: Rows) -> Rows:
     last = np.append(rows.ts[1:] != rows.ts[:-1], True)
     return rows if last.all() else rows[np.flatnonzero(last)]
-
-
-def read_ahead(items: Generator[T, None, None]) -> Generator[T, None, None]:
-    """Yield items while a thread makes the next. Arrow, NumPy and our kernels all release the interpreter's lock."""
-    with closing(items), ThreadPoolExecutor(1) as thread:
-        coming = thread.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = thread.submit(next, items, None)
-            yield item

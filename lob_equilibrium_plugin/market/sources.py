@@ -11,11 +11,14 @@ import re
 import tempfile
 import weakref
 import zipfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
 from functools import cached_property, partial
+from itertools import chain, islice
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, Any, TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
@@ -26,7 +29,10 @@ from lob_equilibrium_plugin.errors import DataError, LobError, ParameterError
 from lob_equilibrium_plugin.market import delimited
 from lob_equilibrium_plugin.market.adapter import ReadOptions
 
+T = TypeVar("T")
+
 BATCH_ROWS = 1 << 15
+READ_AHEAD = 2
 HEAD_BYTES = 1 << 18
 CODECS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\x28\xb5\x2f\xfd": "zstd", b"\x04\x22\x4d\x18": "lz4"}
 PARQUET, FEATHER, ARROW_STREAM, XZ = b"PAR1", b"ARROW1", b"\xff\xff\xff\xff", b"\xfd7zXZ"
@@ -108,7 +114,9 @@ class Source:
         """Yield a table's rows. Those of a text file are text, and an empty table yields one empty batch."""
         names = list(dict.fromkeys(columns)) if columns else None
         empty = True
-        for batch in self._stored_batches(names, verbatim):
+        stored = self._stored_batches(names, verbatim)
+        # Detection takes only the first batch, so no thread is started until a second is wanted.
+        for batch in chain(islice(stored, 1), read_ahead(stored)):
             for start in range(0, len(batch), BATCH_ROWS):
                 empty = False
                 yield (batch.select(names) if names else batch).slice(start, BATCH_ROWS)
@@ -116,7 +124,7 @@ class Source:
             fields = [self.schema.field(name) for name in names] if names else list(self.schema)
             yield pa.RecordBatch.from_arrays([pa.nulls(0, field.type) for field in fields], schema=pa.schema(fields))
 
-    def _stored_batches(self, names: list[str] | None, verbatim: bool) -> Iterator[pa.RecordBatch]:
+    def _stored_batches(self, names: list[str] | None, verbatim: bool) -> Generator[pa.RecordBatch, None, None]:
         if self.table is not None:
             for start in range(0, len(self.table), BATCH_ROWS):
                 yield from self.table.slice(start, BATCH_ROWS).combine_chunks().to_batches()
@@ -131,10 +139,12 @@ class Source:
 
     def _binary_batches(self, reader: Any, names: list[str] | None) -> Iterator[pa.RecordBatch]:
         if self.head.startswith(PARQUET):
-            return iter(reader.iter_batches(BATCH_ROWS, columns=names))
-        if self.head.startswith(FEATHER):
-            return map(reader.get_batch, range(reader.num_record_batches))
-        return iter(reader)
+            # On batches this small, Arrow's threads cost more than they save unless there are cores to spare.
+            yield from reader.iter_batches(BATCH_ROWS, columns=names, use_threads=pa.cpu_count() > 4)
+        elif self.head.startswith(FEATHER):
+            yield from map(reader.get_batch, range(reader.num_record_batches))
+        else:
+            yield from reader
 
     @contextmanager
     def _reader(self) -> Iterator[Any]:
@@ -152,6 +162,15 @@ class _XzFile(lzma.LZMAFile):
     def __init__(self, file: IO[bytes]) -> None:
         super().__init__(file)
         weakref.finalize(self, file.close)
+
+
+def read_ahead(items: Generator[T, None, None]) -> Generator[T, None, None]:
+    """Yield items while a thread makes the next. Arrow, NumPy and our kernels all release the interpreter's lock."""
+    with closing(items), ThreadPoolExecutor(1) as thread:
+        coming = deque(thread.submit(next, items, None) for _ in range(READ_AHEAD))
+        while (item := coming.popleft().result()) is not None:
+            coming.append(thread.submit(next, items, None))
+            yield item
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import io
 import zipfile
 from collections.abc import Iterator
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
@@ -63,8 +63,8 @@ def _batches(source: Source) -> Iterator[pa.RecordBatch]:
 
 def _array(file: IO[bytes]) -> Iterator[pa.RecordBatch]:
     """Stream an array, which `numpy.load` would read whole."""
-    version = np.lib.format.read_magic(file)
-    read_header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
+    npy: Any = np.lib.format  # untyped before NumPy 2.3
+    read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
     shape, _, dtype = read_header(file)
     if len(shape) != 1 or dtype.hasobject or not set(FIELDS) <= set(dtype.names or ()):
         raise DataError(f"it is not an array of hftbacktest 2 events, with the fields {', '.join(FIELDS)}.")
