@@ -68,9 +68,8 @@ class Clock:
         values = np.where(np.abs(values) < 9e18, values, -1.0)
         whole = np.floor(values)
         ts, is_wall = self._from_counts(whole.astype(np.int64), values - whole)
-        # A float holds epoch seconds to a quarter of a microsecond, and a spreadsheet's days to about one.
-        grain = 10**6 if self._unit == "excel" else 1 if is_wall or self._unit == "ns" else 10**3
-        return np.where(ts == NO_TIME, ts, (ts + grain // 2) // grain * grain), is_wall
+        # A float holds epoch seconds only to a quarter of a microsecond.
+        return ts if is_wall or self._unit == "ns" else _rounded(ts, NANOSECONDS["us"]), is_wall
 
     def _from_digits(self, text: pa.Array) -> tuple[Ints, bool]:
         """Read decimal numbers in two parts, as a float would lose the nanoseconds."""
@@ -89,7 +88,9 @@ class Clock:
             whole = np.where(whole > EXCEL_EPOCH_DAY, whole - EXCEL_EPOCH_DAY, whole)
         ts = _scaled(np.where(known, whole, NO_TIME), step)
         ts = np.where(ts == NO_TIME, ts, ts + np.rint(fraction * step).astype(np.int64))
-        return ts, self._unit == "excel" or bool(ts.max() < 2 * DAY)
+        if self._unit == "excel":  # spreadsheets keep milliseconds
+            return _rounded(ts, NANOSECONDS["ms"]), True
+        return ts, bool(ts.max() < 2 * DAY)
 
     def _from_text(self, text: pa.Array) -> tuple[Ints, Bools | bool]:
         sample = text.drop_null()[:9].to_pylist()
@@ -163,6 +164,10 @@ def _scaled(counts: Ints, step: int) -> Ints:
     if step == 1:
         return counts
     return np.where((counts >= -DAY // step) & (counts < LATEST // step), counts * step, NO_TIME)
+
+
+def _rounded(ts: Ints, grain: int) -> Ints:
+    return np.where(ts == NO_TIME, ts, (ts + grain // 2) // grain * grain)
 
 
 def _guess_unit(values: Floats) -> str:

@@ -20,9 +20,10 @@ class Action(IntEnum):
     LEVEL = 8  # the total at a price becomes `size`
     BEST = 9  # a side becomes this one level
     CLEAR = 10  # a side empties (both for sign 0), from its best up to `price` if there is one
-    HALT = 11
-    RESUME = 12
-    NONE = 13  # changes nothing, though it may end a message
+    RESET = 11  # the book empties, though the real one does not: no snapshot follows
+    HALT = 12
+    RESUME = 13
+    NONE = 14  # changes nothing, though it may end a message
 
 
 ACTIONS = {

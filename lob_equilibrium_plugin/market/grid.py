@@ -79,7 +79,7 @@ class TickSurvey:
         self._tick = tick
         self._ts: Ints = np.empty(0, np.int64)
         self._prices: Floats | None = None
-        self._seen = 0
+        self._seen = self._judged_until = 0
         self._span: Span | None = None
         self._regimes: list[tuple[int, float]] = []  # when each began, and its tick
         self.rows: Counter[float] = Counter()  # by tick
@@ -92,8 +92,9 @@ class TickSurvey:
         prices = prices if self._prices is None else np.concatenate([self._prices, prices], axis=1)
         # Ticks mostly change overnight, so no block spans a closure.
         start = 0
-        for end in np.flatnonzero(np.diff(stamps) > HOUR) + 1:
+        for end in np.flatnonzero(np.diff(stamps, prepend=self._judged_until or stamps[:1]) > HOUR):
             self._judge(stamps[start:end], prices[:, start:end])
+            self._close()
             start = int(end)
         end = start + (len(stamps) - start) // BLOCK * BLOCK
         self._judge(stamps[start:end], prices[:, start:end])
@@ -102,7 +103,7 @@ class TickSurvey:
     def _judge(self, ts: Ints, prices: Floats) -> None:
         if not len(ts):
             return
-        starts = np.arange(0, len(ts), BLOCK)
+        starts, self._judged_until = np.arange(0, len(ts), BLOCK), int(ts[-1])
         with np.errstate(over="ignore", invalid="ignore"):
             ticks = prices / self._tick
             whole = np.rint(ticks)

@@ -21,7 +21,7 @@ from lob_equilibrium_plugin.market.ladders import (
     touch,
 )
 
-ADD, CANCEL, FILL, MODIFY, DELETE, MATCH, TRADE, LEVEL, BEST, CLEAR, HALT, RESUME, _ = map(int, Action)
+ADD, CANCEL, FILL, MODIFY, DELETE, MATCH, TRADE, LEVEL, BEST, CLEAR, RESET, HALT, RESUME, _ = map(int, Action)
 # An auction crosses the book with many orders. A lost cancellation crosses it with a few, and for good.
 STALE_ORDERS, STALE_STAMPS, STALE_ORDER_AFTER, STALE_LEVEL_AFTER = 3, 200, 60 * SECOND, SECOND
 
@@ -144,7 +144,8 @@ def _apply(book: Book, action: int, order_id: int, sign: int, price: float, size
     elif action < HALT:
         if action != LEVEL:
             partial = action == CLEAR and sign != 0 and 0 < price < np.inf
-            _clear(book, sign, sign * price - price * SAME_PRICE if partial else -np.inf)
+            _clear(book, 0 if action == RESET else sign, sign * price - price * SAME_PRICE if partial else -np.inf)
+            book.state.began_midway |= action == RESET
         if action == LEVEL or (action == BEST and size > 0):
             _set_level(book, sign, price, size)
     elif action <= RESUME:

@@ -30,16 +30,22 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 def write_table(table: pa.Table, path: str | os.PathLike[str]) -> None:
     """Write Parquet, Feather or CSV, as the name's extension says."""
     check_writable(path)
-    suffix = Path(path).suffix.lower()
-    with atomic_path(path) as scratch:
-        if suffix == ".parquet":
-            pq.write_table(table, scratch)
-        elif suffix == ".feather":
-            with pa.OSFile(str(scratch), "wb") as file, pa.ipc.new_file(file, table.schema) as writer:
-                writer.write_table(table.unify_dictionaries())
-        else:
-            names = _defused(pa.array(table.column_names, pa.string())).to_pylist()
-            pyarrow.csv.write_csv(pa.table([_csv_column(column) for column in table.columns], names), str(scratch))
+    try:
+        with atomic_path(path) as scratch:
+            _write(table, scratch, Path(path).suffix.lower())
+    except pa.ArrowException as error:
+        raise ParameterError(f"Cannot write {path}: {error} Drop that column, or choose another format.") from error
+
+
+def _write(table: pa.Table, path: Path, suffix: str) -> None:
+    if suffix == ".parquet":
+        pq.write_table(table, path)
+    elif suffix == ".feather":
+        with pa.OSFile(str(path), "wb") as file, pa.ipc.new_file(file, table.schema) as writer:
+            writer.write_table(table.unify_dictionaries())
+    else:
+        names = _defused(pa.array(table.column_names, pa.string())).to_pylist()
+        pyarrow.csv.write_csv(pa.table([_csv_column(column) for column in table.columns], names), str(path))
 
 
 def _csv_column(chunks: pa.ChunkedArray) -> pa.Array:

@@ -85,9 +85,12 @@ def _messages(source: Source, options: ReadOptions) -> Iterator[dict[str, Any]]:
 def _events(messages: Iterator[dict[str, Any]]) -> Iterator[Batch]:
     for index, columns in enumerate(messages):
         labels, kind = columns.pop("labels"), columns.pop("kind")
-        # No order outlives its day, and ids start again, so each file opens on an empty book.
-        opening = {"snapshot": np.arange(len(kind)) + index == 0}
-        yield "events", batch_of(labels | columns | opening | {"action": words(ACTIONS, kind)})
+        events = batch_of(labels | columns | {"action": words(ACTIONS, kind)})
+        if index == 0 and len(kind):  # no order outlives its day, and ids start again
+            actions = words([*ACTIONS, "reset"], np.append(len(ACTIONS), kind))
+            events = events.take(np.append(0, np.arange(len(kind)))).drop_columns("action")
+            events = events.append_column("action", actions)
+        yield "events", events
 
 
 def _with_book(messages: Iterator[dict[str, Any]], book: Source) -> Iterator[Batch]:
