@@ -78,7 +78,7 @@ class Cleaner:
         self._leap_memory = np.zeros(3)
         self._mid = self._trade_price = np.nan
         self._mid_ts, self._tick_test = 0, 1
-        self.bad_trades = self.inferred_sides = 0
+        self.bad_trades = self.inferred_sides = self.opposed_sides = 0
 
     def book(self, ts: Ints, levels: Floats, halted: Bools) -> Ints:
         """Turn `levels` into ticks in place, and return each row's state."""
@@ -124,6 +124,7 @@ class Cleaner:
     def _infer_sides(self, trades: Records, mid: Floats) -> None:
         """Lee and Ready's rule: a trade above the mid is a buy, and one at it follows the last change in price."""
         price, missing = trades["price"], trades["sign"] == 0
+        self.opposed_sides += np.count_nonzero(trades["sign"] * (price - mid) < 0)
         if not missing.any() and (earlier := price[-64:][price[-64:] != price[-1]]).size:
             self._trade_price, self._tick_test = price[-1], int(np.sign(price[-1] - earlier[-1]))
             return

@@ -143,8 +143,8 @@ class Clock:
         return np.where(undated, wall + (self._midnight or 0), wall)
 
     def _from_wall(self, wall: Ints) -> Ints:
-        if self._wall_zone in (None, "UTC"):
-            return wall
+        if (offset := _fixed_offset(self._wall_zone)) is not None:
+            return wall - offset
         known = (wall >= 0) & (wall < LATEST)
         stamps = _timestamps(np.where(known, wall, 0), None)
         early, late = (
@@ -202,6 +202,13 @@ def _offset_name(offset: int) -> str:
     return _zone_of(f"{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}")
 
 
+def _fixed_offset(zone: str | None) -> int | None:
+    """Return a zone's offset if it is just that, which older releases of Arrow do not take for a zone."""
+    if zone is None or zone == "UTC":
+        return 0
+    return int(f"{zone[0]}1") * (int(zone[1:3]) * HOUR + int(zone[4:]) * MINUTE) if OFFSET.fullmatch(zone) else None
+
+
 def check_zone(zone: str | None) -> str | None:
     if zone is None or OFFSET.fullmatch(str(zone)):
         return zone
@@ -236,7 +243,8 @@ class Hours:
         return int(start), int(end)
 
     def contain(self, ts: Ints, zone: str | None) -> Bools:
-        wall = ts if zone in (None, "UTC") else stored(pc.local_timestamp(_timestamps(ts, zone)), np.int64)
+        offset = _fixed_offset(zone)
+        wall = ts + offset if offset is not None else stored(pc.local_timestamp(_timestamps(ts, zone)), np.int64)
         time = wall % DAY
         inside = np.zeros(len(ts), np.bool_)
         for start, end in self._ranges:

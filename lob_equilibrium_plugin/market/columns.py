@@ -1,5 +1,6 @@
 """Read Arrow columns, of whatever type they came in, as NumPy arrays."""
 
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -63,15 +64,17 @@ def mask(column: pa.Array) -> Bools:
 
 def trimmed(text: pa.Array) -> pa.Array:
     """Strip spaces and a spreadsheet's quoting from text, and turn the words for "nothing" into null."""
-    text = pc.utf8_trim(text, " \t\xa0\u202f\u200b\ufeff'\"=")
+    if pc.string_is_ascii(text).false_count:  # full-width digits and unusual spaces
+        text = pc.utf8_normalize(text, "NFKC")
+    text = pc.utf8_trim(text, " \t\u200b\ufeff'\"=")
     return pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(BLANKS)), None, text)
 
 
 def bare_numbers(text: pa.Array, decimal: str) -> pa.Array:
     """Rewrite numbers with a decimal point, and without currency signs or thousands separators."""
     text = pc.replace_substring(trimmed(text), "\u2212", "-")
-    text = pc.replace_substring_regex(text, "^[$€£¥][ \xa0]?|[ \xa0]?[$€£¥]$", "")
-    separator = f"[{',' if decimal == '.' else '.'} '\u2019\xa0\u202f]"
+    text = pc.replace_substring_regex(text, "^[$€£¥] ?| ?[$€£¥]$", "")
+    separator = f"[{',' if decimal == '.' else '.'} '\u2019]"
     grouped = pc.match_substring_regex(text, rf"^[-+]?[1-9]\d{{0,2}}({separator}\d{{3}})+([{decimal}]\d*)?$")
     text = pc.if_else(grouped, pc.replace_substring_regex(text, separator, ""), text)
     return pc.replace_substring(text, decimal, ".")
@@ -122,7 +125,7 @@ def _word(value: object) -> str:
 def parse_words(column: Any, meaning: Callable[[str], int | None], complaint: str | None) -> Ints:
     """Return each row's `meaning`. A word that has none is an error, or 0 where there is no `complaint`."""
     spellings, indices = distinct(column)
-    meanings = [meaning(word.lower().replace("\u2212", "-")) for word in spellings]
+    meanings = [meaning(unicodedata.normalize("NFKC", word).lower().replace("\u2212", "-")) for word in spellings]
     if complaint and (unknown := np.array([each is None for each in meanings])[indices]).any():
         raise CellError(flat(column), int(unknown.argmax()), complaint)
     return np.array([each or 0 for each in meanings], np.int64)[indices]

@@ -16,7 +16,7 @@ from lob_equilibrium_plugin.market.columns import distinct, mask, stored
 UNREAD = np.iinfo(np.int64).min
 STAMP = (
     r"(?i)^(?:(?P<date>.*?\d),?(?:[T_D:-]|\s+))??(?P<hour>\d{1,2}):(?P<minute>[0-5]\d)"
-    r"(?::(?P<second>[0-5]\d)(?:[.,](?P<fraction>\d{1,9})\d*)?)?[\s\x{202f}\x{a0}]*(?P<half>[AP]M)?\s*"
+    r"(?::(?P<second>[0-5]\d)(?:[.,](?P<fraction>\d{1,9})\d*)?)?\s*(?P<half>[AP]M)?\s*"
     r"(?P<utc>Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<offset_hour>\d\d):?(?P<offset_minute>\d\d)?)?$"
 )
 MONTHS = {name.lower(): number for number, name in enumerate(calendar.month_abbr) if name}

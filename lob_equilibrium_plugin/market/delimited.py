@@ -17,7 +17,7 @@ from lob_equilibrium_plugin.errors import DataError
 from lob_equilibrium_plugin.market.adapter import ReadOptions
 
 BLOCK_CHARACTERS = 1 << 22
-SAMPLE_LINES = 500
+SAMPLE_BYTES, SAMPLE_LINES = 1 << 18, 500
 MAX_COLUMNS = 5000
 DELIMITERS = ",;\t|"
 BYTE_ORDER_MARKS = {
@@ -52,7 +52,7 @@ def sniff(head: bytes, options: ReadOptions) -> Dialect | None:
     text = head.decode(encoding, errors="replace").rstrip(END_OF_FILE)
     lines = re.split(r"\r\n|\r|\n", text, maxsplit=SAMPLE_LINES)
     lines = lines[:-1] if len(lines) > 50 else lines  # the last may be cut short
-    if "\0" in text or not text.strip():
+    if text.count("\0") > len(text) / 500 + 1 or not text.strip():
         return None
     delimiter = max(DELIMITERS, key=lambda candidate: _fit(lines, candidate))
     rows = [_cells(line, delimiter) for line in lines]

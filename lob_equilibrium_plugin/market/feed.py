@@ -16,7 +16,7 @@ from lob_equilibrium_plugin.errors import DataError, ParameterError
 from lob_equilibrium_plugin.market.adapter import ReadOptions, checked
 from lob_equilibrium_plugin.market.chunk import SECOND, BookState, Chunk
 from lob_equilibrium_plugin.market.cleaning import Cleaner
-from lob_equilibrium_plugin.market.clock import HOUR, MINUTE, Hours, show_time
+from lob_equilibrium_plugin.market.clock import DAY, HOUR, MINUTE, OFFSET, Hours, show_time
 from lob_equilibrium_plugin.market.grid import Regimes, TickSurvey, infer_tick, quoted_prices
 from lob_equilibrium_plugin.market.merging import Market, Merge, Stretch
 from lob_equilibrium_plugin.market.ordering import OutOfOrderError
@@ -157,6 +157,11 @@ class Feed:
             yield f"Left out {dropped:,} trades without a stamp, or with an impossible price or size."
         if cleaner.inferred_sides:
             yield f"Inferred the side of {cleaner.inferred_sides:,} trades from the book before them."
+        if cleaner.opposed_sides > max(0.75 * self._tally.trades, 20):
+            yield "Most buys are at the bid and most sales at the ask. A trade's side must be that of its aggressor."
+        first, last = self._tally.book_span or (0, 0)
+        if self._hours and OFFSET.fullmatch(self.timezone or "") and last - first > DAY:
+            yield f"The hours are at UTC{self.timezone} on every day. Give --timezone to follow the clock changes."
         if market.trade_files and not self._tally.trades:
             yield f"There are no usable trades in {market.trades.name}."
 

@@ -50,7 +50,7 @@ class Selection:
         return ", ".join(values[:30]) + (f" and {len(values) - 30:,} more" if len(values) > 30 else "")
 
 
-@dataclass
+@dataclass(eq=False)
 class File:
     """A source, and what its first rows showed."""
 
@@ -60,6 +60,7 @@ class File:
     kind: Kind = "orders"
     depth: int = 0
     first_ts: int | None = None
+    late_ts: int | None = None  # a stamp near its end, once it has been read
     zone: str | None = None
     undated: bool = False
     has_fills: bool = False
@@ -163,6 +164,8 @@ class Input:
                 f"There are {'trades but ' if self.trade_files() else ''}no book rows in {self.name}. Give quotes, "
                 f"depth or order events as the book, and trades with --trades. {' '.join(self.notes[:1])}".strip()
             )
+        if all(file.first_ts is None and file.source.table is None for file in books):
+            raise DataError(f"There are no book rows with a stamp in {self.name}. Check that it was written in full.")
         books = [file for file in books if file.first_ts is not None] or books
         best = max(file.richness for file in books)
         if others := [file.source.filename for file in books if file.richness != best]:
@@ -174,6 +177,7 @@ class Input:
 
     def rows(self, file: File, kind: Kind, depth: int, on_trades: Callable[[Rows], None] | None) -> Iterator[Rows]:
         """Yield a file's rows of one kind, in the file's order, passing the trades that it also has to `on_trades`."""
+        self._check_apart(file)
         with blaming(file.source.name):
             for found, _, _, rows in self._decoded(file, depth):
                 if self.selection.undecided():
@@ -181,12 +185,24 @@ class Input:
                 if (untimed := rows.ts == NO_TIME).any():
                     self.untimed[found] = self.untimed.get(found, 0) + int(untimed.sum())
                     rows = rows[np.flatnonzero(~untimed)]
-                if found == kind:
+                if found == kind and len(rows):
+                    file.late_ts = int(rows.ts[len(rows) // 2])
                     yield rows
                 elif found == "trades" and on_trades:
                     on_trades(rows)
         if self.selection.undecided():
             raise self._mixed()
+
+    def _check_apart(self, file: File) -> None:
+        """Notice files of the same hours, which nothing else would tell from those of one market."""
+        earlier = (each for each in reversed(self.files[: self.files.index(file)]) if each.late_ts is not None)
+        before = next((each for each in earlier if each.kind == file.kind), None)
+        if before is None or file.first_ts is None or (before.late_ts or 0) <= file.first_ts:
+            return
+        overlap = f"{before.source.name} and {file.source.name} cover the same time"
+        if file.kind == "book":
+            raise DataError(f"{overlap}, so they are copies or different markets. Give the files of one market, once.")
+        self.notes.append(f"{overlap}, and were merged.")
 
 
 def _with_date(options: ReadOptions, source: Source) -> ReadOptions:

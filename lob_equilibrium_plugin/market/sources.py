@@ -33,7 +33,7 @@ T = TypeVar("T")
 
 BATCH_ROWS = 1 << 15
 READ_AHEAD = 2
-HEAD_BYTES = 1 << 18
+HEAD_BYTES = 1 << 12
 CODECS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\x28\xb5\x2f\xfd": "zstd", b"\x04\x22\x4d\x18": "lz4"}
 PARQUET, FEATHER, ARROW_STREAM, XZ = b"PAR1", b"ARROW1", b"\xff\xff\xff\xff", b"\xfd7zXZ"
 # What comes along with data in a folder or an archive.
@@ -81,7 +81,7 @@ class Source:
 
     @cached_property
     def head(self) -> bytes:
-        """The first bytes, decompressed. A frame has none."""
+        """The first 4,096 bytes, decompressed. A frame has none."""
         with self.open() as file:
             return bytes(file.read(HEAD_BYTES))
 
@@ -98,8 +98,10 @@ class Source:
     @cached_property
     def dialect(self) -> delimited.Dialect | None:
         """The layout of a text table, and None for anything else."""
-        binary = self.head.startswith((PARQUET, FEATHER, ARROW_STREAM))
-        return None if binary else delimited.sniff(self.head, self._options)
+        if self.head.startswith((PARQUET, FEATHER, ARROW_STREAM)):
+            return None
+        with self.open() as file:
+            return delimited.sniff(bytes(file.read(delimited.SAMPLE_BYTES)), self._options)
 
     @property
     def decimal(self) -> str:

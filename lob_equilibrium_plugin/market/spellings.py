@@ -13,9 +13,9 @@ SPELLINGS = {
     "timestamputc timeutc timestampns timestampus timestampms tsns tsus tsms timens timeus timems epoch date dt t "
     "index indexlevel0 unnamed0",
     "date": "date day tradedate tradingday",
-    "side": "side aggressorside aggressor takerside direction buysell bs bsflag sign",
+    "side": "side aggressorside aggressor takerside tradeside direction buysell bs bsflag sign",
     "price": "price px limitprice tradeprice prc lastprice",
-    "size": "size qty quantity amount volume sz vol shares lots tradesize orderqty",
+    "size": "size qty quantity amount volume sz vol shares lots tradesize tradeqty tradevolume orderqty",
     "queue_ahead": "queueahead",
     "action": "action eventtype event type",
     "order_id": "orderid oid orderref orderno",
@@ -64,7 +64,6 @@ def find_columns(names: Sequence[str], mapping: Mapping[str, str] | None = None)
             )
         if theirs in names or plain(theirs) in spelled:
             found[ours] = theirs if theirs in names else spelled[plain(theirs)]
-    # Two columns of one name cannot be told apart, so either choice would be a guess.
     for ours, spellings in SPELLINGS.items():
         free = (spelled[each] for each in spellings.split() if each in spelled and spelled[each] not in found.values())
         if ours not in found and (name := ours if ours in names and ours not in found.values() else next(free, None)):

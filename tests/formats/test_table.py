@@ -266,3 +266,26 @@ def test_an_outside_adapter_is_asked_before_the_table_one(clean, tmp_path, monke
 
     monkeypatch.setitem(plugins.installed().adapters, "reversed", Reversed())
     assert_same(scanned(save_csv(BOOK.rename(columns=lambda name: name[::-1]), tmp_path / "book.rev")), clean)
+
+
+def test_files_of_different_markets_are_not_blended(clean, tmp_path):
+    for symbol, book in (("ONE", make_book(seed=1)), ("TWO", BOOK)):
+        (tmp_path / f"symbol={symbol}").mkdir()
+        book.to_parquet(tmp_path / f"symbol={symbol}" / "0.parquet")
+    with pytest.raises(DataError, match=r"several symbols \(ONE, TWO\)"):
+        scanned(tmp_path)
+    assert_same(scanned(tmp_path, TRADES, symbol="TWO"), clean)
+    with pytest.raises(DataError, match="cover the same time"):
+        scanned([BOOK, make_book(seed=1)])
+
+
+def test_trades_in_the_rows_of_a_book_are_used():
+    trades = TRADES.assign(ts=TRADES.ts - pd.Timedelta("1ms"))
+    both = BOOK.merge(trades.rename(columns=lambda name: name if name == "ts" else f"trade_{name}"), how="left")
+    assert_same(scanned(both), scanned(BOOK, trades))
+
+
+def test_full_width_text_reads_as_plain(clean):
+    wide = {code: code + 0xFEE0 for code in range(33, 127)}
+    trades = TRADES.assign(**{name: TRADES[name].astype(str).str.translate(wide) for name in ("price", "side")})
+    assert_same(scanned(BOOK, trades), clean)

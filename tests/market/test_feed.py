@@ -171,6 +171,18 @@ def test_a_trade_is_judged_against_the_book_before_its_own_stamp():
     assert scanned(book, trades).trades[["sign", "price"]].tolist() == [(1, 1001), (-1, 1000.5), (1, 1000.71)]
 
 
+def test_sides_that_contradict_the_book_are_noted(book):
+    trades = make_trades(book)
+    assert "aggressor" in scanned(book, trades.assign(side=trades.side.map({"buy": "S", "sell": "B"}))).notes
+
+
+def test_hours_follow_the_offset_of_stamps_in_text():
+    book = make_book(30, step="1h", start=pd.Timestamp("2024-03-15", tz="America/New_York"))
+    found = scanned(book.assign(ts=book.ts.astype(str)), hours="10:00-12:00")
+    assert (found.timezone, np.flatnonzero(found.state == BookState.OK).tolist()) == ("-04:00", [10, 11])
+    assert "--timezone" in found.notes
+
+
 def test_impossible_trades_are_left_out_and_counted(book):
     trades = make_trades(book)
     trades.loc[[1, 2, 3], "price"] = [0, np.nan, 99999]

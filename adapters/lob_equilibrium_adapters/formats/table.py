@@ -1,6 +1,7 @@
 """Anyone's table: a book in wide or list columns, trades, level updates or events, under the usual spellings."""
 
 import json
+import re
 from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
@@ -10,11 +11,20 @@ import pyarrow.compute as pc
 from lob_equilibrium_plugin.arrays import Floats, Ints
 from lob_equilibrium_plugin.errors import DataError
 from lob_equilibrium_plugin.market.adapter import Batch, Kind, ReadOptions
-from lob_equilibrium_plugin.market.columns import batch_of, distinct, flat, parse_flags, parse_numbers, renamed, stored
+from lob_equilibrium_plugin.market.columns import (
+    batch_of,
+    distinct,
+    flat,
+    parse_flags,
+    parse_numbers,
+    renamed,
+    stored,
+    words,
+)
 from lob_equilibrium_plugin.market.detection import UnknownFormatError
 from lob_equilibrium_plugin.market.events import ACTIONS
 from lob_equilibrium_plugin.market.sources import Source
-from lob_equilibrium_plugin.market.spellings import CANONICAL_LEVEL, MAX_LEVELS, find_columns, require
+from lob_equilibrium_plugin.market.spellings import CANONICAL_LEVEL, MAX_LEVELS, find_columns, plain, require
 
 TOP = ("bid_price_0", "bid_size_0", "ask_price_0", "ask_size_0")
 LISTS = ("bid_prices", "bid_sizes", "ask_prices", "ask_sizes")
@@ -26,6 +36,7 @@ USED: dict[Kind, tuple[str, ...]] = {
     "events": (*SHARED, "price", "size", "side", "snapshot", "action", "order_id"),
     "orders": ("ts", "side", "price"),
 }
+PARTITION = re.compile(r"/(symbol|ticker|publisher)=([^/]+)(?=/)")  # a column that is kept in the folders' names
 BOOK_SIDES = {"bid", "bids", "ask", "asks", "offer"}
 NOT_TRADING = ("halt", "auction", "pause", "suspend", "close", "preopen", "pre-open", "pre_open")
 
@@ -44,9 +55,14 @@ def read(source: Source, options: ReadOptions) -> Iterator[Batch]:
     }
     if kind == "levels" and "action" in used and not _words(source, used["action"]) <= ACTIONS.keys():
         del used["action"]
+    if kind == "book" and all(plain(found.get(name, "")).startswith("trade") for name in ("price", "size")):
+        used |= {name: found[name] for name in ("price", "size", "side") if name in found}
+    partition = [(label.replace("ticker", "symbol"), value) for label, value in PARTITION.findall(source.name)]
     for batch in source.batches(list(used.values())):
-        columns = renamed(batch, used)
+        columns = {name: words([value], np.zeros(len(batch))) for name, value in partition} | renamed(batch, used)
         if kind == "book":
+            if "price" in columns:
+                yield "trades", _trades_beside_quotes(columns, source)
             columns = _book(columns)
         elif "buyer_is_maker" in columns and "side" not in columns:
             columns["side"] = pa.array(np.where(parse_flags(columns["buyer_is_maker"]), -1, 1))
@@ -93,10 +109,15 @@ def _words(source: Source, column: str) -> set[str]:
     return {word.lower() for word in distinct(next(source.batches([column])).column(0))[0]} - {""}
 
 
+def _trades_beside_quotes(columns: dict[str, pa.Array], source: Source) -> pa.RecordBatch:
+    trades = batch_of({name: column for name, column in columns.items() if name in USED["trades"]})
+    return trades.filter(pa.array(np.abs(parse_numbers(columns["size"], source.decimal, lenient=True)) > 0))
+
+
 def _book(columns: dict[str, pa.Array]) -> dict[str, pa.Array]:
     if "status" in columns and "halted" not in columns:
-        words, indices = distinct(columns["status"])
-        columns["halted"] = pa.array(np.array([any(map(word.lower().count, NOT_TRADING)) for word in words])[indices])
+        phases, indices = distinct(columns["status"])
+        columns["halted"] = pa.array(np.array([any(map(word.lower().count, NOT_TRADING)) for word in phases])[indices])
     if "bids" in columns and "asks" in columns:
         return columns | level_columns(columns["bids"], columns["asks"])
     lists = [columns.get(name, columns.get(top)) for name, top in zip(LISTS, TOP, strict=True)]
