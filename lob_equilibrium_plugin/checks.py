@@ -25,6 +25,13 @@ def positive(name: str, value: object, high: float = math.inf) -> float:
     return number(name, value, 0, high)
 
 
+def whole(name: str, value: object, low: int, high: float = math.inf) -> int:
+    checked = number(name, value, low, high)
+    if not checked.is_integer():
+        raise ParameterError(f"{name} must be a whole number, got {value}.")
+    return int(checked)
+
+
 def choice(name: str, value: str, allowed: Collection[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
         raise ParameterError(f"There is no {name} named {value!r}. Choose from: {', '.join(allowed)}.")

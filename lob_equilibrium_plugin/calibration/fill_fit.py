@@ -6,14 +6,14 @@ import numpy as np
 
 from lob_equilibrium_plugin.arrays import Floats, Records, kernel
 from lob_equilibrium_plugin.calibration.probes import FRONT, ProbeSample
-from lob_equilibrium_plugin.calibration.terms import TERM_NAMES
+from lob_equilibrium_plugin.calibration.terms import TERM_NAMES, set_stretch
 from lob_equilibrium_plugin.calibration.valuer import Valuer, locate
 from lob_equilibrium_plugin.model.life_table import FILL, find_cell, read_field
 
 _HORIZONS = np.array([0.2, 1, 3, 10, 25, 60, 200, 600])
 # Probes a second apart share much of their fate, and more of it over a long horizon.
-_HORIZON_WEIGHTS = np.array([0.4, 0.6, 0.6, 1, 1, 1, 1, 0.5]) / 60
-_FRONT_WEIGHT = 2.0
+_HORIZON_WEIGHTS = np.array([0.4, 0.6, 0.6, 1, 1, 1, 1, 0.5]) / 30
+_FRONT_WEIGHT, _OTHER_WEIGHT = 2.5, 0.6  # a front probe's fate is known; the others' rests on a cancellation rule
 
 # Each term moves one of five things: the distance, the queue, the log speed, and the odds' constant and slope.
 _DISTANCE, _QUEUE, _SPEED, _CONSTANT, _SLOPE = range(5)
@@ -28,13 +28,14 @@ _PRIORS = {
     ("place", "paper_shift"): 0.5,
     ("place", "ticks_behind"): 0.5,
     ("place", "queue"): 1.0,
-    ("speed", "flow_pull"): 1.0,
+    ("speed", "flow_pull"): 2.0,
     ("speed", "imbalance"): 0.5,
     ("speed", "not_first"): 0.5,
 }
 # More volume ahead, more distance or more size must never make a fill likelier, nor more time make it less so.
 _BOUNDS = {
     **{("speed", name): (-np.inf, 0.0) for name in ("volume_ahead", "not_first", "ticks_behind", "size")},
+    ("place", "constant"): (-0.4, 1.0),
     ("place", "spread"): (-1.0, 1.0),
     ("place", "paper_shift"): (-1.0, 1.0),
     ("place", "ticks_behind"): (-3.0, 3.0),
@@ -49,7 +50,7 @@ class _Problem:
     def __init__(self, valuer: Valuer, sample: ProbeSample, spacing: float) -> None:
         self.constants, self.table = valuer.constants, valuer.table()
         self.valuer, self.probes, self.scenes = valuer, sample.probes, sample.scenes
-        self.weights = min(spacing, 20.0) * np.where(self.probes["kind"] == FRONT, _FRONT_WEIGHT, 1.0)
+        self.weights = min(spacing, 20.0) * np.where(self.probes["kind"] == FRONT, _FRONT_WEIGHT, _OTHER_WEIGHT)
         self.precision = np.array([_PRIORS.get(term, _USUAL_PRIOR) for term in _TERMS]) ** -2.0
         origin = np.zeros(len(_TERMS))
         base = self.places(origin)
@@ -59,7 +60,7 @@ class _Problem:
         terms, start = self.constants["terms"], 0
         for group in _GROUPS:
             terms[group], start = point[start : start + len(TERM_NAMES[group])], start + len(TERM_NAMES[group])
-        terms["stretch"] = np.exp(terms["place"][0, 2:])
+        set_stretch(terms)
 
     def places(self, point: Floats) -> Floats:
         self.set(point)

@@ -80,7 +80,7 @@ def fit(statistics: Statistics, *, noise: str = "shape", seed: int = 0) -> Model
     statistics.quality.require_usable()
     seen, interval = statistics.book, _choose_interval(statistics.book)
     counts = seen.moves[interval]
-    jump_fit = fit_jumps(MOVE_SIZES, counts, interval, int(checks.number("seed", seed, 0, 2**32 - 1)))
+    jump_fit = fit_jumps(MOVE_SIZES, counts, interval, checks.whole("seed", seed, 0, 2**32 - 1))
     book = _equilibrium(jump_fit, seen, noise)
     rule = fit_cancel_rule(statistics.rule_trials)
     piles = statistics.sample.moments["piles"][..., : len(seen.mean_piles)]
@@ -163,7 +163,7 @@ def _doubts(statistics: Statistics, jump_fit: JumpFit, book: Equilibrium) -> Ite
     if book.half_spread <= MIN_HALF_SPREAD:
         yield "The spread is always one tick, so half_spread is at its floor, and noise_rate is only a lower bound."
     if statistics.book.seconds < _SHORT_DATA:
-        yield f"Only {statistics.book.seconds:,.0f} s of trading were seen. Expect rough estimates; use an hour or more."
+        yield f"Only {statistics.book.seconds:,.0f} s of trading were seen. Expect rough estimates, and use more."
     if statistics.method == "flow" and not statistics.has_trades:
         yield (
             "There are no trades, so fills were learnt from the book alone, taking a trade only where a best price "

@@ -21,9 +21,10 @@ from lob_equilibrium_plugin.model.life import OrderFlow
 from lob_equilibrium_plugin.model.trade_time import mean_time_with_tick
 
 FEWEST_ORDERS = 10  # with fewer market orders than this, their sizes are the equilibrium's
-_PULL_PRIOR_SECONDS = np.array([10, 10, *[250] * len(DIRECTIONS)])
-_ADVERSE_PRIOR_SECONDS = np.array([20, 100, 300, 600, 600, 300, 300])
-_OUTLIER = 3.0  # standard deviations at which a later move is cut
+_PULL_PRIOR_SECONDS = np.array([10, 10, *[120] * len(DIRECTIONS)])
+_ADVERSE_PRIOR_SECONDS = np.array([300, 100, 300, 100, 300, 300])
+_ADVERSE_WEIGHTS = np.array([2, 1, 1, 0.5, 0.3, 0.5]) / 5  # by kind of probe: most orders rest at the best price
+_OUTLIER = 2.5  # standard deviations at which a later move is cut
 
 
 @dataclass(frozen=True)
@@ -92,8 +93,9 @@ def _fit_adverse(valuer: Valuer, sample: ProbeSample, spacing: float) -> None:
     def gain() -> Floats:
         return np.asarray(valuer.estimate(readings, orders, SHORT_WATCH)[ESTIMATES.index("gain_if_filled")])
 
-    design, weights = _response(valuer, "adverse", gain), spacing * _calm(readings) / 4
-    valuer.constants["terms"]["adverse"] = _ridge(design, probes["gain"] - gain(), weights, _ADVERSE_PRIOR_SECONDS)
+    design, weights = _response(valuer, "adverse", gain), spacing * _calm(readings) * _ADVERSE_WEIGHTS[probes["kind"]]
+    miss = _trimmed(probes["gain"] - gain())
+    valuer.constants["terms"]["adverse"] = _ridge(design, miss, weights, _ADVERSE_PRIOR_SECONDS)
 
 
 def _response(valuer: Valuer, group: str, output: Callable[[], Floats]) -> Floats:
@@ -108,15 +110,15 @@ def _response(valuer: Valuer, group: str, output: Callable[[], Floats]) -> Float
 
 
 def _calm(readings: Records) -> Floats:
-    """Weigh each moment by the inverse of the variance that its recent moves suggest."""
-    weights = 2.0 ** -readings["travel"].clip(-1.5, None)
+    """Weigh each moment by the inverse of the variance that its recent activity suggests."""
+    weights = 2.0 ** -readings["bustle"].clip(-1.5, None)
     return np.asarray(weights / weights.mean() if len(weights) else weights)
 
 
 def _trimmed(values: Floats) -> Floats:
     known = values[~np.isnan(values)]
-    limit = max(_OUTLIER * known.std(), 1.0) if len(known) else 1.0
-    return np.clip(values, -limit, limit)
+    centre, limit = (known.mean(), max(_OUTLIER * known.std(), 1.0)) if len(known) else (0.0, 1.0)
+    return np.clip(values, centre - limit, centre + limit)
 
 
 def _ridge(design: Floats, target: Floats, seconds: Floats, prior_seconds: Floats) -> Floats:

@@ -35,9 +35,9 @@ class Model:
 
     tick: float
     book: Equilibrium
-    flow_fit: FlowFit | None = None
+    flow_fit: FlowFit | None = field(default=None, hash=False)
     cancel_rule: CancelRule = field(default_factory=CancelRule)
-    evidence: Evidence | None = None
+    evidence: Evidence | None = field(default=None, hash=False)
 
     @classmethod
     def from_parameters(
@@ -132,7 +132,7 @@ class Model:
 
     def mean_depth(self, levels: int = 10) -> Floats:
         """Return the mean volume at the best price, and at each tick behind it."""
-        return self.book.mean_piles(int(checks.number("levels", levels, 1, 10_000)))
+        return self.book.mean_piles(checks.whole("levels", levels, 1, 10_000))
 
     def gain(self, distance: ArrayLike, volume_ahead: ArrayLike = 0.0) -> Floats:
         """Return G(x, q), the gain given a fill by the next event. The volume ahead includes better prices."""

@@ -13,7 +13,7 @@ from lob_equilibrium_plugin.market.chunk import SECOND, BookState
 from lob_equilibrium_plugin.market.placement import PLACEMENT, place
 from lob_equilibrium_plugin.market.signals import SCENE, new_tape, observe
 from lob_equilibrium_plugin.market.spans import Span
-from lob_equilibrium_plugin.market.tracking import follow, new_orders, start_orders
+from lob_equilibrium_plugin.market.tracking import follow, markouts, new_orders, start_orders, waits
 
 MARKOUT = 10  # seconds after a fill at which its gain is measured
 LATER = np.array([2, 5, MARKOUT])  # seconds after a moment at which the mid is read
@@ -138,10 +138,7 @@ class ProbeSampler:
 
     def _record_outcomes(self, span: Span) -> None:
         probes, orders = self._probes, self._orders
-        probes["wait"] = np.where(orders["done"], (orders["last_fill"] - orders["placed"]) / SECOND, np.inf)
-        mids = np.full(len(probes), np.nan)
-        span.mark(np.where(orders["done"], orders["last_fill"] + MARKOUT * SECOND, 0), mids)
-        probes["gain"] = np.where(np.isnan(mids), probes["gain"], orders["sign"] * (mids - orders["price"]))
+        probes["wait"], probes["gain"] = waits(orders), markouts(orders, span, MARKOUT, probes["gain"])
         end = np.minimum(orders["expires"], span.until)
         probes["thinned"] = orders["thinned"]
         probes["exposure"] = (orders["exposure"] + orders["ahead"] * (end - orders["exposed_to"])) / SECOND

@@ -1,6 +1,6 @@
 """Gather all that calibration needs in one pass, in memory that does not grow with the data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from lob_equilibrium_plugin import checks
@@ -10,9 +10,10 @@ from lob_equilibrium_plugin.calibration.rule_fit import RULE_MOMENTS, rule_probe
 from lob_equilibrium_plugin.calibration.trade_statistics import TradeStatistics, with_implied_trades
 from lob_equilibrium_plugin.errors import DataError
 from lob_equilibrium_plugin.market.adapter import ReadOptions
+from lob_equilibrium_plugin.market.cancellation import CancelRule
 from lob_equilibrium_plugin.market.feed import Feed, scan
 from lob_equilibrium_plugin.market.quality import DataQuality
-from lob_equilibrium_plugin.market.spans import trading_spans
+from lob_equilibrium_plugin.market.spans import Span, trading_spans
 
 METHODS = ("flow", "paper")
 INTERVALS = (1.0, 2.0, 5.0, 10.0, 30.0, 60.0)
@@ -63,17 +64,19 @@ def gather(
     intervals = INTERVALS if interval is None else (checks.number("interval", interval, 0.001, 3600),)
 
     def consume(feed: Feed) -> Statistics:
-        return gather_feed(feed, method, intervals)
+        return gather_spans(feed, trading_spans(feed), method, intervals)
 
     return scan(book, trades, consume, tick=tick, hours=hours, removals=method == "flow", progress=progress, read=read)
 
 
-def gather_feed(feed: Feed, method: str, intervals: tuple[float, ...]) -> Statistics:
+def gather_spans(
+    feed: Feed, spans: Iterable[Span], method: str, intervals: tuple[float, ...], rule: CancelRule | None = None
+) -> Statistics:
     books, trades = BookGatherer(intervals), TradeStatistics()
-    sampler = ProbeSampler(varied_probes if method == "flow" else lambda _: [])
+    sampler = ProbeSampler(varied_probes if method == "flow" else lambda _: [], rule=rule)
     trials = ProbeSampler(rule_probes, RULE_MOMENTS)
     has_trades = False
-    for span in trading_spans(feed):
+    for span in spans:
         has_trades |= len(span.trades) > 0
         traded = span if has_trades or method == "paper" else with_implied_trades(span)
         books.add(span)

@@ -73,7 +73,7 @@ def _terms(fit: FlowFit) -> Table:
     for group, terms in fit.coefficients.items():
         written = [f"{name} {value:+.3f}" for name, value in terms.items()]
         for start in range(0, len(written), 3):
-            rows.append(("" if start else _GROUPS[group], *(written[start : start + 3] + ["", ""])[:3]))
+            rows.append(("" if start else _GROUPS[group], *[*written[start:], "", ""][:3]))
     return Table("Fitted terms (zero is no correction)", ("", "", "", ""), rows)
 
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lob_equilibrium_plugin.arrays import Record, Records, kernel
+from lob_equilibrium_plugin.arrays import Floats, Record, Records, kernel
 from lob_equilibrium_plugin.market.signals import ACTIVITIES, DIRECTIONS
 from lob_equilibrium_plugin.model.curves import depth_within, shift_at
 from lob_equilibrium_plugin.model.grid import octaves_to
@@ -18,14 +18,14 @@ TERM_NAMES = {
     # Ticks added to the paper's fair value.
     "pull": ("paper_shift", "imbalance", *DIRECTIONS),
     # How the order's distance and queue are read, before the look-up.
-    "place": ("spread", "paper_shift", "ticks_behind", "queue"),
+    "place": ("constant", "spread", "paper_shift", "ticks_behind", "queue"),
     # The log of the speed at which the order's time passes: the activity clock, then the order's own situation.
     "clock": ("constant", *ACTIVITIES, "spread"),
-    "speed": ("imbalance", "flow_pull", "opposite_size", "volume_ahead", "not_first", "ticks_behind", "size"),
+    "speed": ("imbalance", "flow_pull", "volume_ahead", "not_first", "ticks_behind", "size"),
     # Added to the log-odds of a fill.
     "odds": ("constant", "slope"),
-    # Ticks added to the adverse selection.
-    "adverse": ("constant", "model", "spread", "mid_travel", "pull", "volume_ahead", "ticks_behind"),
+    # Ticks added to the adverse selection, at the usual activity.
+    "adverse": ("constant", "model", "spread", "not_first", "volume_ahead", "ticks_behind"),
 }
 USUAL_NAMES = (*DIRECTIONS, *ACTIVITIES, "trade_size")
 
@@ -40,8 +40,7 @@ Coefficients = Mapping[str, Mapping[str, float]]
 
 # What a scene says, whatever the order. Shifts are from the mid, in ticks.
 READING = np.dtype(
-    [(name, "f8") for name in ("mid", "spread", "imbalance", "paper_shift", "shift", "flow_pull", "clock", "travel")]
-    + [("sizes", "f8", 2)]
+    [(name, "f8") for name in ("mid", "spread", "imbalance", "paper_shift", "shift", "flow_pull", "clock", "bustle")]
 )
 
 _DIRECTIONS, _ACTIVITIES = len(DIRECTIONS), len(ACTIVITIES)
@@ -54,13 +53,17 @@ def pack_terms(coefficients: Coefficients, usual: Mapping[str, float]) -> Record
     for group, names in TERM_NAMES.items():
         terms[group] = [coefficients.get(group, {}).get(name, 0.0) for name in names]
     terms["per_usual"] = [1 / usual[name] if usual.get(name) else 0.0 for name in USUAL_NAMES]
-    terms["stretch"] = np.exp(terms["place"][0, 2:])
+    set_stretch(terms)
     return terms
+
+
+def set_stretch(terms: Records) -> None:
+    terms["stretch"] = np.exp(terms["place"][0, -2:])
 
 
 def coefficients_on_tick(coefficients: Coefficients, ratio: float) -> Coefficients:
     """Keep the adverse selection's size in price, as the terms in units of the root of the spread would not."""
-    scaled = ("constant", "mid_travel", "volume_ahead", "ticks_behind")
+    scaled = ("constant", "not_first", "volume_ahead", "ticks_behind")
     adverse = {name: value / (ratio**0.5 if name in scaled else 1) for name, value in coefficients["adverse"].items()}
     return {**coefficients, "adverse": adverse}
 
@@ -70,7 +73,6 @@ def read_market(curves: Record, terms: Record, scene: Record, reading: Record) -
     bid, bid_size, ask, ask_size = scene.quote[0], scene.quote[1], scene.quote[2], scene.quote[3]
     reading.mid, reading.spread = (bid + ask) / 2, ask - bid
     reading.imbalance = (bid_size - ask_size) / (bid_size + ask_size)
-    reading.sizes[0], reading.sizes[1] = bid_size, ask_size
     reading.paper_shift = shift_at(curves, reading.spread, reading.imbalance)
 
     flow_pull = 0.0
@@ -79,13 +81,9 @@ def read_market(curves: Record, terms: Record, scene: Record, reading: Record) -
     reading.flow_pull = flow_pull
     reading.shift = (1 + terms.pull[0]) * reading.paper_shift + terms.pull[1] * reading.imbalance + flow_pull
 
-    clock = terms.clock[0] + terms.clock[-1] * _log2(min(reading.spread / curves.mean_spread, _BUSIEST))
-    for i in range(_DIRECTIONS, _DIRECTIONS + _ACTIVITIES):
-        # The part of its window that has not been seen counts as usual.
-        share = min(scene.sums[i] * terms.per_usual[i] + scene.sums[i + _ACTIVITIES], _BUSIEST)
-        reading.travel = _log2((share + _QUIETEST) / (1 + _QUIETEST))  # mid_travel comes last, and stays
-        clock += terms.clock[1 + i - _DIRECTIONS] * reading.travel
-    reading.clock = clock
+    volume, changes, travel = _activity(terms, scene, 0), _activity(terms, scene, 1), _activity(terms, scene, 2)
+    features = (1.0, volume, changes, travel, _log2(min(reading.spread / curves.mean_spread, _BUSIEST)))
+    reading.clock, reading.bustle = _dot(terms.clock, features), (volume + travel) / 2
 
 
 @kernel
@@ -102,9 +100,10 @@ def edge(reading: Record, order: Record) -> float:
 
 @kernel
 def table_distance(curves: Record, terms: Record, reading: Record, order: Record) -> float:
-    half = reading.spread / 2 + terms.place[0] * (reading.spread - curves.mean_spread) / 2
-    shift = (1 + terms.place[1]) * order.sign * reading.paper_shift
-    return float(max(half + shift + terms.stretch[0] * ticks_behind(reading, order), 0.0))
+    shift = order.sign * reading.paper_shift
+    features = (curves.mean_spread, (reading.spread - curves.mean_spread) / 2, shift)
+    touch = reading.spread / 2 + shift + _dot(terms.place, features)
+    return float(max(touch + terms.stretch[0] * ticks_behind(reading, order), 0.0))
 
 
 @kernel
@@ -120,16 +119,12 @@ def log_speed(curves: Record, terms: Record, reading: Record, order: Record, vol
     features = (
         order.sign * reading.imbalance,
         order.sign * reading.flow_pull / math.sqrt(curves.mean_spread),
-        _log2(min(reading.sizes[int(order.sign > 0)] / curves.best_pile, _BUSIEST) + _QUIETEST),
         octaves_to(trades),
-        trades / (trades + 0.25),
+        _not_first(trades),
         _depth_of(curves, reading, order),
         octaves_to(size * terms.per_usual[-1]),
     )
-    total = reading.clock
-    for i in range(len(features)):
-        total += terms.speed[i] * features[i]
-    return float(total)
+    return float(reading.clock + _dot(terms.speed, features))
 
 
 @kernel
@@ -140,14 +135,33 @@ def added_adverse(curves: Record, terms: Record, reading: Record, order: Record,
         unit,
         model,
         (reading.spread - curves.mean_spread) / 2,
-        unit * reading.travel,
-        order.sign * reading.shift,
+        unit * _not_first(volume * terms.per_usual[-1]),
         unit * octaves_to(volume / curves.best_pile),
         unit * _depth_of(curves, reading, order),
     )
+    # Prices move with the root of the activity, and so do markouts.
+    return _dot(terms.adverse, features) * math.exp(reading.bustle * (math.log(2) / 2))
+
+
+@kernel
+def _activity(terms: Record, scene: Record, which: int) -> float:
+    """Return the log of an activity over its usual level. The part of its window not yet seen counts as usual."""
+    i = _DIRECTIONS + which
+    share = min(scene.sums[i] * terms.per_usual[i] + scene.sums[i + _ACTIVITIES], _BUSIEST)
+    return _log2((share + _QUIETEST) / (1 + _QUIETEST))
+
+
+@kernel
+def _not_first(trades_ahead: float) -> float:
+    """Rise from 0 to 1 as soon as a fair part of one market order lies ahead."""
+    return trades_ahead / (trades_ahead + 0.25)
+
+
+@kernel
+def _dot(coefficients: Floats, features: tuple[float, ...]) -> float:
     total = 0.0
     for i in range(len(features)):
-        total += terms.adverse[i] * features[i]
+        total += coefficients[i] * features[i]
     return total
 
 

@@ -31,16 +31,16 @@ class Span(Chunk):
         return np.where(self.state == BookState.OK, mids, np.nan)
 
     @property
-    def last_stamp(self) -> int:
-        return int(max(self.ts[-1], *self.trades["ts"][-1:], 0))
+    def end(self) -> int:
+        """The first stamp that this span says nothing of."""
+        return self.until if self.until < FOREVER else int(max(self.ts[-1], *self.trades["ts"][-1:], 0)) + 1
 
     def rows_at(self, times: Ints) -> Ints:
         return np.searchsorted(self.ts, times, "right") - 1
 
     def mark(self, times: Ints, mids: Floats) -> None:
         """Write the mid at each of `times` that this span covers into `mids`."""
-        end = self.until if self.until < FOREVER else self.last_stamp + 1
-        covered = np.nonzero((times >= self.ts[0]) & (times < end))
+        covered = np.nonzero((times >= self.ts[0]) & (times < self.end))
         mids[covered] = self.mids[self.rows_at(times[covered])]
 
     def between(self, first: int, last: int) -> "Span":

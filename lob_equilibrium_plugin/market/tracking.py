@@ -76,6 +76,19 @@ def follow(orders: Records, span: Span, compete: bool) -> None:
     _follow(orders, line, span.ts, span.levels, span.state, span.trades, removals, compete)
 
 
+def waits(orders: Records) -> Floats:
+    """Return the seconds to each complete fill; infinite where there has been none."""
+    return np.where(orders["done"], (orders["last_fill"] - orders["placed"]) / SECOND, np.inf)
+
+
+def markouts(orders: Records, span: Span, delay: int, known: Floats) -> Floats:
+    """Bring up to date the gains against the mid `delay` seconds after each order's last fill; NaN until then."""
+    due = np.where(orders["cause"] > 0, orders["last_fill"] + delay * SECOND, 0)
+    mids = np.full(len(orders), np.nan)
+    span.mark(due, mids)
+    return np.where(due < span.ts[0], known, orders["sign"] * (mids - orders["price"]))
+
+
 @kernel
 def enter_line(orders: Records, line: Ints, index: int) -> None:
     """Put an order behind those of ours that have its price or a better one."""

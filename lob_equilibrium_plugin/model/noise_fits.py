@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from lob_equilibrium_plugin.arrays import Floats
+from lob_equilibrium_plugin.model.depth import onward_pile
 from lob_equilibrium_plugin.model.equilibrium import Equilibrium
 from lob_equilibrium_plugin.model.noise import GaussianNoise, NoiseLaw, TabulatedNoise
 from lob_equilibrium_plugin.model.quadrature import cell_means, tick_mean
@@ -75,8 +76,8 @@ def _power_curve(book: Equilibrium, edges: Floats, mean: float) -> Floats:
 
 
 def _noise_behind(book: Equilibrium, distances: Floats, depths: Floats, piles: Floats) -> TabulatedNoise:
-    """Tabulate P(Q > L(x)). Past the piles seen, each tick holds the mean of their outer half."""
-    sizes = np.r_[depths, depths[-1] + piles[len(piles) // 2 :].mean() * _PAST_PILES]
+    """Tabulate P(Q > L(x)), over the piles seen and far past them."""
+    sizes = np.r_[depths, depths[-1] + onward_pile(piles) * _PAST_PILES]
     survivals = book.reach(np.r_[distances, distances[-1] + _PAST_PILES])
     distinct = np.r_[True, (np.diff(sizes) > 0) & (np.diff(survivals) < 0) & (survivals[1:] > 0)]
     # Depth that grows in a straight line means that Q has the tail exponent of B (Proposition 2.3).
