@@ -14,10 +14,12 @@ class Table:
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
+    exact: Sequence[str] = ()  # the columns of prices, which need all their digits
 
     @property
     def cells(self) -> list[list[str]]:
-        return [[show(cell) for cell in row] for row in self.rows]
+        exact = [name in self.exact for name in self.header]
+        return [[show(cell, exact[i]) for i, cell in enumerate(row)] for row in self.rows]
 
     @property
     def numeric(self) -> list[bool]:
@@ -70,12 +72,14 @@ class Summary(str):
         return "".join(table._repr_html_() for table in self.tables) + notes
 
 
-def show(cell: Cell) -> str:
+def show(cell: Cell, exact: bool = False) -> str:
     """Write a number with about four digits, and no exponent where people would not use one."""
     if isinstance(cell, str):
         return cell
     if cell is None or math.isnan(cell):
         return "-"
+    if exact:
+        return f"{cell:.9g}"
     if isinstance(cell, int) or 1000 <= abs(cell) < 1e12:
         return f"{cell:,.0f}"
     if 1e-7 <= abs(cell) < 1e-4:

@@ -23,3 +23,10 @@ def lobeq_register_fill_models(register: Callable[[str, FillModel], None]) -> No
     from lob_equilibrium_hooks.fill_model import equilibrium_fills
 
     register("equilibrium", equilibrium_fills)
+
+
+@hookimpl
+def lobeq_register_tick_analyzers(register: Callable[[str, TickAnalyzer], None]) -> None:
+    from lob_equilibrium_hooks.tick_analyzer import equilibrium_on_tick
+
+    register("equilibrium", equilibrium_on_tick)

@@ -1,1 +1,19 @@
-"""The lob-eq command line."""
+"""The lob-eq command line. Commands import what they need when they run, so that --help is quick."""
+
+import sys
+import warnings
+
+from lob_equilibrium_plugin.errors import LobError, LobWarning
+
+
+def main() -> None:
+    from lob_equilibrium_plugin.cli.app import app
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", LobWarning)
+        warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+        try:
+            app(prog_name="lob-eq")
+        except LobError as error:
+            print(f"Error: {error}", file=sys.stderr)
+            raise SystemExit(1) from None

@@ -45,10 +45,10 @@ class Simulation:
     """Yields the market batch by batch."""
 
     def __init__(self, model: Model, seconds: float, days: int, levels: int, seed: int) -> None:
-        self._model, self._days = checked_model(model), int(checks.number("days", days, 1, 10_000))
+        self._model, self._days = checked_model(model), checks.whole("days", days, 1, 10_000)
         self._seconds = checks.positive("seconds", seconds, _DAY if days > 1 else 1e9)
-        self._levels = int(checks.number("levels", levels, 1, 100))
-        self._random = np.random.default_rng(int(checks.number("seed", seed, 0)))
+        self._levels = checks.whole("levels", levels, 1, 100)
+        self._random = np.random.default_rng(checks.whole("seed", seed, 0))
         self._rate = model.jump_rate + model.order_flow.rate
         self.expected_rows = self._rate * seconds * days
         if self.expected_rows > _MOST_EVENTS:

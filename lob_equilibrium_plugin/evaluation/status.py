@@ -3,9 +3,8 @@
 import numpy as np
 
 from lob_equilibrium_plugin.arrays import Ints, Record, Records, kernel
-from lob_equilibrium_plugin.market.signals import NO_BOOK
 
-__all__ = ["INVALID", "MARKETABLE", "NO_BOOK", "OFF_GRID", "OK", "STATUSES", "order_status", "order_statuses"]
+GRID_TOLERANCE = 1e-3  # ticks by which a price may miss the grid
 
 # A scene's states come first, in their own order.
 STATUSES = (

@@ -14,18 +14,17 @@ from lob_equilibrium_plugin.calibration.model import Model
 from lob_equilibrium_plugin.calibration.valuer import ESTIMATES
 from lob_equilibrium_plugin.errors import LobError, LobWarning, ParameterError, PluginError
 from lob_equilibrium_plugin.evaluation.estimators import Fills, RestingOrders
-from lob_equilibrium_plugin.evaluation.status import INVALID, NO_BOOK, OFF_GRID, OK, STATUSES, order_statuses
+from lob_equilibrium_plugin.evaluation.status import GRID_TOLERANCE, INVALID, OFF_GRID, OK, STATUSES, order_statuses
 from lob_equilibrium_plugin.market.adapter import ReadOptions
 from lob_equilibrium_plugin.market.feed import Feed, scan
 from lob_equilibrium_plugin.market.orders import Orders, read_orders
 from lob_equilibrium_plugin.market.placement import place
-from lob_equilibrium_plugin.market.signals import new_tape, observe
+from lob_equilibrium_plugin.market.signals import NO_BOOK, new_tape, observe
 from lob_equilibrium_plugin.market.spans import Span, spans
 from lob_equilibrium_plugin.model.life import MAX_HORIZON
 from lob_equilibrium_plugin.plugins import Plugins, installed
 
 DEFAULT = "equilibrium"
-GRID_TOLERANCE = 1e-3  # ticks
 _BLOCK = 2**14  # orders valued at a time, few enough to stay in the processor's cache
 
 
@@ -58,8 +57,8 @@ def value_orders(
     """
     estimator = Estimator(model, horizon, fill_model, value_estimator, wait_quantiles, plugins)
 
-    def consume(feed: Feed) -> Valuation:
-        valuation = Valuation(estimator, read_orders(orders, read, feed.timezone))
+    def consume(feed: Feed) -> BatchValuation:
+        valuation = BatchValuation(estimator, read_orders(orders, read, feed.timezone))
         for span in spans(feed):
             for _ in valuation.advance(span):
                 pass
@@ -93,8 +92,8 @@ class Estimator:
         self._quantiles = {f"wait_q{100 * chance:g}": chance for chance in chances}
         self.columns = (*ESTIMATES, *self._quantiles)
 
-    def __call__(self, scenes: Records, placements: Records) -> list[Floats]:
-        orders = RestingOrders(self.model, self.horizon, scenes, placements)
+    def __call__(self, scenes: Records, placements: Records, horizon: float) -> list[Floats]:
+        orders = RestingOrders(self.model, horizon, scenes, placements)
         try:
             fills: Fills = self._fill_model(orders)
             found = vars(fills) | vars(self._value_estimator(orders, self._fill_model))
@@ -117,7 +116,7 @@ class Block:
     placements: Records
 
 
-class Valuation:
+class BatchValuation:
     """Values orders as the data reaches their stamps."""
 
     def __init__(self, estimator: Estimator, orders: Orders) -> None:
@@ -152,7 +151,8 @@ class Valuation:
             if not (resting := status == OK).all():
                 rows, scenes, placements = rows[resting], scenes[resting], placements[resting]
             if len(rows):
-                for column, values in zip(self.estimates, self._estimator(scenes, placements), strict=True):
+                found = self._estimator(scenes, placements, self._estimator.horizon)
+                for column, values in zip(self.estimates, found, strict=True):
                     column[rows] = values
                 self._unseen += np.count_nonzero(placements["unseen"])
                 yield Block(rows, scenes, placements)

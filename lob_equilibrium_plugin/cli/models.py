@@ -1,0 +1,123 @@
+"""The commands that make, show and simulate a model, and that list the plugins."""
+
+import warnings
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import lob_equilibrium_plugin as lob
+from lob_equilibrium_plugin.cli import options
+from lob_equilibrium_plugin.cli.demo import published_model
+from lob_equilibrium_plugin.cli.output import check_output, print_json, print_summary, progress_bar, remark
+from lob_equilibrium_plugin.cli.reading import with_read_options
+from lob_equilibrium_plugin.errors import LobWarning, ParameterError
+from lob_equilibrium_plugin.files import atomic_path
+from lob_equilibrium_plugin.market.adapter import ReadOptions
+from lob_equilibrium_plugin.tables import Summary, Table
+
+
+@with_read_options
+def calibrate(
+    book: options.BookFiles,
+    *,
+    trades: options.TradeFiles = None,
+    output: Annotated[Path | None, Option("--output", "-o", metavar="MODEL.json", help="Save the model here.")] = None,
+    method: options.Method = "flow",
+    tick: options.Tick = None,
+    hours: options.Hours = None,
+    interval: options.Interval = None,
+    noise: options.Noise = "shape",
+    seed: options.Seed = 0,
+    json: options.Json = False,
+    read: ReadOptions,
+) -> None:
+    """Calibrate a model on order-book data."""
+    check_output(output, book, trades, table=False)
+    with progress_bar("Calibrating") as progress, warnings.catch_warnings():
+        warnings.simplefilter("ignore", LobWarning)  # the summary lists them
+        model = lob.calibrate(
+            book, trades, method, tick=tick, hours=hours, interval=interval, noise=noise, seed=seed, progress=progress,
+            **read,
+        )  # fmt: skip
+    if output:
+        model.save(output)
+    _show(model, json)
+    remark(f"Saved the model to {output}." if output else "The model was not saved; add -o MODEL.json.")
+
+
+def show(model: options.ModelFile, json: options.Json = False) -> None:
+    """Show a saved model."""
+    _show(lob.load(model), json)
+
+
+def simulate(
+    model: Annotated[
+        Path | None, Argument(metavar="[MODEL.json]", help="By default, the paper's fit for Air Liquide.")
+    ] = None,
+    *,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FOLDER", help="Write book.parquet and trades.parquet here.")
+    ],
+    seconds: Annotated[float, Option(metavar="N", help="The length of each day's session.")] = 23_400,
+    days: Annotated[int, Option(metavar="N", help="The number of sessions.")] = 1,
+    levels: Annotated[int, Option(metavar="N", help="The levels on each side of the book.")] = 10,
+    seed: options.Seed = 0,
+    json: options.Json = False,
+) -> None:
+    """Simulate a model's market, event by event."""
+    import pyarrow.parquet as pq
+
+    from lob_equilibrium_plugin.evaluation.simulate import Simulation
+
+    simulation = Simulation(lob.load(model) if model else published_model(), seconds, days, levels, seed)
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ParameterError(f"Cannot make the folder {output}: {error.strerror}. Choose another.") from error
+    rows, writers = {"book": 0, "trades": 0}, {}
+    with ExitStack() as stack, progress_bar("Simulating", simulation.expected_rows) as progress:
+        for market in simulation:
+            for name, table in market._asdict().items():
+                if name not in writers:
+                    path = stack.enter_context(atomic_path(output / f"{name}.parquet"))
+                    writers[name] = stack.enter_context(pq.ParquetWriter(path, table.schema))
+                writers[name].write_table(table)
+                rows[name] += len(table)
+            if progress:
+                progress(len(market.book))
+    if json:
+        print_json({"simulated": True, "folder": output, **rows})
+    else:
+        print(f"Wrote {rows['book']:,} simulated book rows and {rows['trades']:,} simulated trades to {output}.")
+
+
+def plugins(json: options.Json = False) -> None:
+    """List the installed estimators and adapters."""
+    found = lob.Plugins()
+    registries = found.value_estimators, found.fill_models, found.tick_analyzers, found.adapters
+    header = "kind", "name", "plugin"
+    rows = [(registry.kind, name, registry.providers[name]) for registry in registries for name in sorted(registry)]
+    if json:
+        print_json([dict(zip(header, row, strict=True)) for row in rows])
+    else:
+        print_summary(Summary([Table("Installed", header, rows)]))
+
+
+def _show(model: "lob.Model", as_json: bool) -> None:
+    from lob_equilibrium_plugin.calibration.summary import figures
+
+    if not as_json:
+        print_summary(model.summary())
+        return
+    print_json(
+        {
+            **figures(model),
+            "standard_errors": model.standard_errors,
+            "terms": model.flow_fit and model.flow_fit.coefficients,
+            "cancel_rule": str(model.cancel_rule),
+            "data": model.evidence and model.evidence.quality.to_dict(),
+            "warnings": model.warnings,
+        }
+    )

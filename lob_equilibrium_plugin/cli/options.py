@@ -1,0 +1,32 @@
+"""The arguments and flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+ModelFile = Annotated[Path, Argument(metavar="MODEL.json", help="A model that `calibrate` wrote.", show_default=False)]
+BookFiles = Annotated[
+    list[str], Argument(metavar="BOOK...", help="Order-book data: files, folders or globs.", show_default=False)
+]
+TradeFiles = Annotated[
+    list[str] | None, Option("--trades", metavar="FILE", help="Trades, if they are not in the book's file. Repeatable.")
+]
+OrderFile = Annotated[
+    str, Option("--orders", metavar="FILE", help="Orders: ts, side and price, with size and queue_ahead if wanted.")
+]
+TableOutput = Annotated[
+    Path | None, Option("--output", "-o", metavar="FILE", help="Write every row to .parquet, .feather or .csv.")
+]
+Horizon = Annotated[float, Option(metavar="SECONDS", help="How long an order rests.")]
+Json = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
+FillModelName = Annotated[str, Option(metavar="NAME", help="One of those that `plugins` lists.")]
+ValueEstimatorName = FillModelName
+Hours = Annotated[str | None, Option(metavar="10:00-15:00", help="Use only these times of day.")]
+Method = Annotated[str, Option(metavar="flow|paper", help="Learn from the order flow, or follow the paper exactly.")]
+Tick = Annotated[float | None, Option(metavar="PRICE", help="The tick size. Inferred from the prices by default.")]
+Interval = Annotated[
+    float | None, Option(metavar="SECONDS", help="Between samples of the price. Chosen from the data by default.")
+]
+Noise = Annotated[str, Option(metavar="shape|gaussian|histogram", help="The law of noise trades.")]
+Seed = Annotated[int, Option(metavar="N", help="Seeds the random numbers.")]

@@ -1,0 +1,73 @@
+"""The commands that value and replay a table of orders."""
+
+from typing import Annotated
+
+from typer import Option
+
+import lob_equilibrium_plugin as lob
+from lob_equilibrium_plugin.cli import options
+from lob_equilibrium_plugin.cli.output import check_output, emit_table, progress_bar
+from lob_equilibrium_plugin.cli.reading import with_read_options
+from lob_equilibrium_plugin.market.adapter import ReadOptions
+
+_ORDER = ("side", "price", "size", "queue_ahead")
+
+
+@with_read_options
+def value(
+    model: options.ModelFile,
+    book: options.BookFiles,
+    *,
+    trades: options.TradeFiles = None,
+    orders: options.OrderFile,
+    horizon: options.Horizon = 10.0,
+    output: options.TableOutput = None,
+    wait_quantile: Annotated[
+        list[float] | None, Option(metavar="CHANCE", help="Add the wait for a fill with this chance. Repeatable.")
+    ] = None,
+    fill_model: options.FillModelName = "equilibrium",
+    value_estimator: options.ValueEstimatorName = "equilibrium",
+    json: options.Json = False,
+    read: ReadOptions,
+) -> None:
+    """Value orders: fair value, fill probability, wait and queue value."""
+    check_output(output, model, book, trades, orders)
+    with progress_bar("Valuing") as progress:
+        table = lob.value_orders(
+            lob.load(model), book, orders, trades, horizon, wait_quantiles=wait_quantile or (),
+            fill_model=fill_model, value_estimator=value_estimator, progress=progress, **read,
+        )  # fmt: skip
+    shown = (*_ORDER, "fair_value", "fill_probability", "expected_wait", "order_value", "queue_value", "status")
+    emit_table(table, output, json, f"Orders, over {horizon:g} s", shown)
+
+
+@with_read_options
+def replay(
+    model: options.ModelFile,
+    book: options.BookFiles,
+    *,
+    trades: options.TradeFiles = None,
+    orders: options.OrderFile,
+    horizon: options.Horizon = 10.0,
+    output: options.TableOutput = None,
+    cancel_rule: Annotated[
+        str | None,
+        Option(metavar="RULE", help="matched, power:N, pro_rata or behind. By default exact, or else the model's."),
+    ] = None,
+    independent: Annotated[
+        bool, Option("--independent", help="Treat each order as a what-if, not sharing traded volume.")
+    ] = False,
+    fill_model: options.FillModelName = "equilibrium",
+    value_estimator: options.ValueEstimatorName = "equilibrium",
+    json: options.Json = False,
+    read: ReadOptions,
+) -> None:
+    """Follow orders through the data, and set their fills beside the predictions."""
+    check_output(output, model, book, trades, orders)
+    with progress_bar("Replaying") as progress:
+        table = lob.replay_orders(
+            lob.load(model), book, orders, trades, horizon, cancel_rule=cancel_rule, independent=independent,
+            fill_model=fill_model, value_estimator=value_estimator, progress=progress, **read,
+        )  # fmt: skip
+    shown = (*_ORDER, "fill_probability", "wait", "filled", "cause", "gain_if_filled", "realised_gain", "status")
+    emit_table(table, output, json, f"Orders, each resting for {horizon:g} s", shown)

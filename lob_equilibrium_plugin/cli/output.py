@@ -1,0 +1,101 @@
+"""How commands print: results on stdout, progress and remarks on stderr."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from lob_equilibrium_plugin.errors import ParameterError
+from lob_equilibrium_plugin.tables import Cell, Summary, Table
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+_ROWS_SHOWN = 20
+
+
+def print_json(result: object) -> None:
+    """Print strict JSON: what is not a finite number is null."""
+    print(json.dumps(json.loads(json.dumps(result, default=str), parse_constant=lambda _: None), indent=2))
+
+
+def print_summary(summary: Summary) -> None:
+    if not sys.stdout.isatty():
+        print(summary)
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    text = Text(summary)
+    text.highlight_words([table.title for table in summary.tables], "bold")
+    text.highlight_words(["Warning:"], "yellow")
+    Console().print(text, soft_wrap=True)
+
+
+def remark(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def emit_table(table: pa.Table, output: Path | None, as_json: bool, title: str, shown: Iterable[str]) -> None:
+    """Write a table if there is a file to write; otherwise print all of it as JSON, or its head for reading."""
+    from lob_equilibrium_plugin.market.writing import write_table
+
+    if output is not None:
+        write_table(table, output)
+        remark(f"Wrote {len(table):,} rows to {output}.")
+    if as_json:
+        print_json(_rows(table))
+    elif output is None:
+        names = [name for name in shown if name in table.column_names]
+        rows = [list(map(_cell, row.values())) for row in _rows(table.select(names)[:_ROWS_SHOWN])]
+        note = f"Shown: {len(rows)} of {len(table):,} rows, and {len(names)} of {table.num_columns} columns."
+        print_summary(
+            Summary([Table(title, names, rows, exact=("price", "fair_value", "tick"))], [f"{note} -o writes all."])
+        )
+
+
+def check_output(output: Path | None, *inputs: object, table: bool = True) -> None:
+    """Refuse, before any long work, an output that cannot be written or that would replace an input."""
+    if output is None:
+        return
+    if output.is_dir() or not output.parent.is_dir():
+        raise ParameterError(f"Cannot write {output}. Name a file, in a folder that exists.")
+    names = [name for each in inputs if each for name in (each if isinstance(each, list) else [each])]
+    if any(Path(str(name)).resolve() == output.resolve() for name in names):
+        raise ParameterError(f"The output {output} is also an input, and would be lost. Choose another name.")
+    if table:
+        from lob_equilibrium_plugin.market.writing import check_writable
+
+        check_writable(output)
+
+
+@contextmanager
+def progress_bar(task: str, total: float | None = None, unit: str = "rows") -> Iterator[Callable[[int], object] | None]:
+    """Yield a function that counts work done, or None where stderr is not a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        "{task.description}",
+        progress.BarColumn(),
+        f"{{task.completed:,.0f}} {unit}",
+        progress.TimeElapsedColumn(),
+    )
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        job = bar.add_task(task, total=total)
+        yield lambda count: bar.advance(job, count)
+
+
+def _rows(table: pa.Table) -> list[dict[str, object]]:
+    return list(table.to_pylist())
+
+
+def _cell(value: object) -> Cell:
+    return value if value is None or isinstance(value, float | int) else str(value)

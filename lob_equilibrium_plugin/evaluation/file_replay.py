@@ -1,0 +1,96 @@
+"""Follow a table of orders through recorded data, and set what happened beside what was predicted."""
+
+from collections.abc import Callable
+from typing import Unpack
+
+import numpy as np
+import pyarrow as pa
+
+from lob_equilibrium_plugin.calibration.model import Model
+from lob_equilibrium_plugin.calibration.probes import MARKOUT
+from lob_equilibrium_plugin.evaluation.valuation import DEFAULT, BatchValuation, Estimator, nullable, words
+from lob_equilibrium_plugin.market import cancellation
+from lob_equilibrium_plugin.market.adapter import ReadOptions
+from lob_equilibrium_plugin.market.cancellation import CancelRule
+from lob_equilibrium_plugin.market.chunk import SECOND
+from lob_equilibrium_plugin.market.feed import Feed, scan
+from lob_equilibrium_plugin.market.orders import read_orders
+from lob_equilibrium_plugin.market.spans import Span, spans
+from lob_equilibrium_plugin.market.tracking import CAUSES, follow, markouts, new_orders, start_orders, waits
+from lob_equilibrium_plugin.plugins import Plugins
+
+
+def replay_orders(
+    model: Model,
+    book: object,
+    orders: object,
+    trades: object = None,
+    horizon: float = 10.0,
+    *,
+    cancel_rule: CancelRule | str | None = None,
+    independent: bool = False,
+    fill_model: str = DEFAULT,
+    value_estimator: str = DEFAULT,
+    plugins: Plugins | None = None,
+    progress: Callable[[int], object] | None = None,
+    **read: Unpack[ReadOptions],
+) -> pa.Table:
+    """Rest each order for `horizon` seconds, and return the columns of `value_orders` with its outcome.
+
+    Orders with size share the traded volume, unless they are `independent` what-ifs. With order-by-order data the
+    queue is exact, unless a `cancel_rule` is given.
+    """
+    estimator = Estimator(model, horizon, fill_model, value_estimator, plugins=plugins)
+    rule = cancellation.cancel_rule(cancel_rule or model.cancel_rule)
+
+    def consume(feed: Feed) -> tuple[BatchValuation, Outcomes]:
+        wanted = read_orders(orders, read, feed.timezone)
+        valuation, outcomes = (
+            BatchValuation(estimator, wanted),
+            Outcomes(len(wanted), estimator.horizon, not independent),
+        )
+        for span in spans(feed):
+            outcomes.advance(span, valuation, rule if span.removals is None else None)
+        valuation.warn(feed)
+        return valuation, outcomes
+
+    exact = cancel_rule is None
+    valuation, outcomes = scan(book, trades, consume, tick=model.tick, removals=exact, progress=progress, read=read)
+    return valuation.table(outcomes.columns(model.tick))
+
+
+class Outcomes:
+    def __init__(self, count: int, horizon: float, compete: bool) -> None:
+        self._horizon, self._compete = horizon, compete
+        self._wait, self._filled, self._gain, self._watched, self._unseen = np.full((5, count), np.nan)
+        self._cause = np.zeros(count, np.uint8)
+        self._rows, self._orders = np.empty(0, np.int64), new_orders(0, None)
+
+    def advance(self, span: Span, valuation: BatchValuation, rule: CancelRule | None) -> None:
+        rows, orders = [self._rows], [self._orders]
+        for block in valuation.advance(span):
+            self._unseen[block.rows] = block.placements["unseen"] > 0
+            rows.append(block.rows)
+            orders.append(start_orders(block.placements, block.scenes["ts"], self._horizon, rule))
+        self._rows, self._orders = np.concatenate(rows), np.concatenate(orders)
+        follow(self._orders, span, self._compete)
+        self._record(span)
+        pending = self._orders["expires"] + MARKOUT * SECOND >= span.until
+        self._rows, self._orders = self._rows[pending], self._orders[pending]
+
+    def _record(self, span: Span) -> None:
+        rows, orders = self._rows, self._orders
+        self._wait[rows] = np.where(orders["done"], waits(orders), np.nan)
+        self._gain[rows] = markouts(orders, span, MARKOUT, self._gain[rows])
+        self._filled[rows], self._cause[rows] = orders["filled"], orders["cause"]
+        self._watched[rows] = np.clip((span.end - 1 - orders["placed"]) / SECOND, 0, self._horizon)
+
+    def columns(self, tick: float) -> dict[str, pa.Array]:
+        return {
+            "wait": nullable(self._wait),
+            "filled": nullable(self._filled),
+            "cause": words(CAUSES, self._cause),
+            "realised_gain": nullable(self._gain * tick),
+            "watched": nullable(self._watched),
+            "beyond_depth": nullable(self._unseen).cast(pa.bool_()),
+        }

@@ -1,0 +1,74 @@
+"""Turn a validation's figures into plain words. docs/accuracy.md states these thresholds."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+TRUST, ROUGH, DISTRUST, UNCHECKED = "trust", "rough guide", "do not trust", "not checked"
+
+Rows = list[dict[str, Any]]
+
+
+class Verdict(NamedTuple):
+    output: str
+    verdict: str
+    reason: str
+
+
+def judge(tables: dict[str, Rows], spread_in_ticks: float, has_trades: bool) -> Iterator[Verdict]:
+    yield _fair_value(tables["fair_value"])
+    if has_trades:
+        yield from map(_fills, tables["fill_skill"])
+        yield _order_value(tables["order_value"], spread_in_ticks)
+    else:
+        yield Verdict("fills and order value", UNCHECKED, "the data has no trades")
+    yield _up_moves(tables["up_moves"])
+    depth = {name: sum(row[name] for row in tables["depth"][:3]) for name in ("predicted", "realised")}
+    yield _level("depth near the best", depth)
+    yield from (_level(row["figure"], row) for row in tables["market"])
+
+
+def _grade(good: bool, passable: bool) -> str:
+    return TRUST if good else ROUGH if passable else DISTRUST
+
+
+def _fair_value(rows: Rows) -> Verdict:
+    if not rows or rows[0]["mid_moved"] < 0.05:
+        return Verdict("fair value", UNCHECKED, "the mid hardly moves")
+    row = rows[0]
+    reason = f"removes {row['skill']:.1%} of the mid's error ({row['low']:.1%} to {row['high']:.1%})"
+    return Verdict("fair value", _grade(row["low"] > 0, row["high"] > 0), reason)
+
+
+def _fills(row: dict[str, Any]) -> Verdict:
+    output, skill, gap = f"fills within {row['horizon']:g} s", row["skill"], row["mean_gap"]
+    if skill is None:
+        return Verdict(output, UNCHECKED, "no order filled, or all did")
+    grade = _grade(skill > 0 and gap <= 0.05, skill > -0.05 and gap <= 0.1)
+    return Verdict(output, grade, f"skill {skill:.3f}; deciles are off by {gap:.3f} on average")
+
+
+def _order_value(rows: Rows, spread_in_ticks: float) -> Verdict:
+    rows = [row for row in rows if row["position"] in ("front", "back")]
+    if not rows:
+        return Verdict("order value", UNCHECKED, "no order could be watched for a minute")
+    gap = max(abs(row["predicted"] - row["realised"]) for row in rows)
+    covered = all(row["low"] <= row["predicted"] <= row["high"] for row in rows)
+    reason = f"off by up to {gap:.2f} tick at the best price, {'inside' if covered else 'outside'} the data's noise"
+    close = 0.1 * spread_in_ticks**0.5
+    return Verdict("order value", _grade(gap <= close, covered or gap <= 2 * close), reason)
+
+
+def _up_moves(rows: Rows) -> Verdict:
+    if not rows:
+        return Verdict("up-move probability", UNCHECKED, "the data is too short")
+    gap = sum(row["samples"] * abs(row["predicted"] - row["realised"]) for row in rows) / sum(
+        r["samples"] for r in rows
+    )
+    return Verdict("up-move probability", _grade(gap <= 0.03, gap <= 0.07), f"off by {gap:.3f} on average")
+
+
+def _level(output: str, row: dict[str, Any]) -> Verdict:
+    if not row["realised"]:
+        return Verdict(output, UNCHECKED, "the data has no trades")
+    ratio = row["predicted"] / row["realised"]
+    return Verdict(output, _grade(1 / 1.2 <= ratio <= 1.2, 1 / 1.6 <= ratio <= 1.6), f"{ratio:.2f} times what was seen")
