@@ -16,8 +16,9 @@ from lob_equilibrium_plugin.market.clock import NO_TIME, Clock
 from lob_equilibrium_plugin.market.columns import distinct
 from lob_equilibrium_plugin.market.detection import UnknownFormatError, adapter_for
 from lob_equilibrium_plugin.market.events import Action
+from lob_equilibrium_plugin.market.locating import expand
 from lob_equilibrium_plugin.market.rows import Decoder, Rows, depth_of
-from lob_equilibrium_plugin.market.sources import Source, blaming, expand
+from lob_equilibrium_plugin.market.sources import Source, blaming
 
 FILLS = (Action.FILL, Action.MATCH)
 LABELS = ("symbol", "publisher")

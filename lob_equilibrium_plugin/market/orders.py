@@ -25,7 +25,8 @@ from lob_equilibrium_plugin.market.columns import (
     trimmed,
 )
 from lob_equilibrium_plugin.market.detection import adapter_for
-from lob_equilibrium_plugin.market.sources import Source, blaming, expand
+from lob_equilibrium_plugin.market.locating import expand
+from lob_equilibrium_plugin.market.sources import Source, blaming
 from lob_equilibrium_plugin.market.spellings import find_columns, require
 
 __all__ = ["Orders", "parse_sides", "read_orders", "read_table"]

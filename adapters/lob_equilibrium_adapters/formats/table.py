@@ -59,7 +59,9 @@ def read(source: Source, options: ReadOptions) -> Iterator[Batch]:
         used |= {name: found[name] for name in ("price", "size", "side") if name in found}
     partition = [(label.replace("ticker", "symbol"), value) for label, value in PARTITION.findall(source.name)]
     for batch in source.batches(list(used.values())):
-        columns = {name: words([value], np.zeros(len(batch))) for name, value in partition} | renamed(batch, used)
+        columns = {name: words([value], np.zeros(len(batch), np.int8)) for name, value in partition} | renamed(
+            batch, used
+        )
         if kind == "book":
             if "price" in columns:
                 yield "trades", _trades_beside_quotes(columns, source)
