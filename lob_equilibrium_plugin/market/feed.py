@@ -7,13 +7,14 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from itertools import chain
 from numbers import Real
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from lob_equilibrium_plugin.arrays import Floats, Ints
 from lob_equilibrium_plugin.errors import DataError, ParameterError
 from lob_equilibrium_plugin.market.adapter import ReadOptions, checked
+from lob_equilibrium_plugin.market.auctions import OpeningCalls
 from lob_equilibrium_plugin.market.chunk import SECOND, BookState, Chunk
 from lob_equilibrium_plugin.market.cleaning import Cleaner
 from lob_equilibrium_plugin.market.clock import DAY, HOUR, MINUTE, OFFSET, Hours, show_time
@@ -21,7 +22,6 @@ from lob_equilibrium_plugin.market.grid import Regimes, TickSurvey, infer_tick, 
 from lob_equilibrium_plugin.market.merging import Market, Merge, Stretch
 from lob_equilibrium_plugin.market.ordering import OutOfOrderError
 from lob_equilibrium_plugin.market.quality import DataQuality, LeftOut
-from lob_equilibrium_plugin.market.sources import read_ahead
 
 __all__ = ["DataQuality", "Feed", "scan"]
 
@@ -47,32 +47,40 @@ def scan(
     """Return `consume(feed)` for a feed of the book and the trades, which may be None.
 
     `consume` must start afresh each time that it is called, and let exceptions pass. It is called again if the rows
-    prove too far out of order to sort while streaming, and, where no `tick` is given, if the tick proves to change.
+    prove too far out of order to sort while streaming, and, where no `tick` is given, if the tick proves to change
+    or the data to begin with an opening call.
     """
     if tick is not None and not (isinstance(tick, Real) and 0 < tick < math.inf):
         raise ParameterError(f"tick must be a positive number, such as 0.01, got {tick!r}.")
     open_hours = None if hours is None else Hours(hours)
     market = Market(book, trades, checked(read))
-    sort_first, regimes = False, None
+    sort_first, hindsight = False, None
     while True:
         merge = Merge(market, removals=removals, sort_first=sort_first)
         try:
-            with closing(read_ahead(iter(merge))) as stretches:
-                feed = Feed(market, merge, stretches, tick, open_hours, regimes, progress)
+            with closing(iter(merge)) as stretches:
+                feed = Feed(market, merge, stretches, tick, open_hours, hindsight, progress)
                 try:
                     result = consume(feed)
                 except DataError:  # on the wrong tick, most of the data may have seemed unusable
-                    if tick is not None or not feed.tick_changes:
+                    if tick is not None or feed.hindsight is None:
                         raise
                 else:
-                    if tick is not None or not feed.tick_changes:
+                    if tick is not None or feed.hindsight is None:
                         return result
-            regimes = feed.regimes
-            tick = regimes.rows.most_common(1)[0][0] if regimes else None
+            hindsight = feed.hindsight
+            tick = hindsight.regimes.rows.most_common(1)[0][0]
         except OutOfOrderError:
             if sort_first:
                 raise DataError(f"The trades in {market.book.name} cannot be put in order with its book.") from None
             sort_first = True
+
+
+class Hindsight(NamedTuple):
+    """What a whole pass showed, which a second one can leave out."""
+
+    regimes: Regimes
+    calls: OpeningCalls
 
 
 class Feed:
@@ -85,7 +93,7 @@ class Feed:
         stretches: Iterator[Stretch],
         tick: float | None,
         hours: Hours | None,
-        regimes: Regimes | None,
+        known: Hindsight | None,
         progress: Callable[[int], object] | None,
     ) -> None:
         self._market, self._merge, self._hours, self._progress = market, merge, hours, progress
@@ -95,7 +103,8 @@ class Feed:
         self.timezone = market.zone
         self.name = market.book.name
         self.depth = market.depth
-        self.regimes = self._known_regimes = regimes
+        self.hindsight = self._known = known
+        self._calls = OpeningCalls()
         self._stretches = stretches
         self._cleaner, self._survey, self._tally = Cleaner(self.tick), TickSurvey(self.tick), Tally()
 
@@ -103,21 +112,26 @@ class Feed:
         for stretch in self._stretches:
             chunk = self._clean(stretch)
             self._tally.add(chunk)
+            self._calls.observe(chunk)
             if self._progress:
                 self._progress(len(chunk.ts))
             yield chunk
-        self.regimes = self._known_regimes or self._survey.finish()
+        if self._known is None:
+            regimes = self._survey.finish()
+            if set(regimes.rows) - {self.tick} or self._calls.spans:
+                self.hindsight = Hindsight(regimes, self._calls)
         self._check_overlap()
 
     def _clean(self, stretch: Stretch) -> Chunk:
         ts = np.require(stretch.book.ts, requirements=["C", "W"])
         levels = np.require(stretch.book.values, requirements=["C", "W"])
-        if self._known_regimes is None:
+        if self._known is None:
             self._survey.observe(ts, levels)
         state = self._cleaner.book(ts, levels, stretch.book.flag)
         trades = self._cleaner.trades(stretch.trades, ts, levels, state)
-        if self._known_regimes:
-            state[self._known_regimes.differ(ts, self.tick)] = BookState.OTHER_TICK
+        if self._known:
+            state[self._known.regimes.differ(ts, self.tick)] = BookState.OTHER_TICK
+            state[self._known.calls.contain(ts)] = BookState.HALTED
         if self._hours:
             state[~self._hours.contain(ts, self.timezone)] = BookState.OUTSIDE_HOURS
         if stretch.removals is not None:
@@ -134,11 +148,6 @@ class Feed:
             )
 
     @property
-    def tick_changes(self) -> bool:
-        """Whether the chunks, now at their end, showed any tick but the feed's."""
-        return self.regimes is not None and bool(set(self.regimes.rows) - {self.tick})
-
-    @property
     def quality(self) -> DataQuality:
         untimed = self._market.book.untimed.get("book", 0)
         left_out = (LeftOut("no time", untimed, 0.0),) if untimed else ()
@@ -147,10 +156,8 @@ class Feed:
     def _notes(self) -> Iterator[str]:
         market, cleaner = self._market, self._cleaner
         yield from market.notes + self._merge.notes
-        if self.regimes and self._known_regimes:
-            yield f"The tick changes in the data: {self.regimes.describe()}. Only the commonest was kept."
-        elif self.regimes and self.tick_changes:
-            yield f"The tick in use is {self.tick:.10g}, but the prices show {self.regimes.describe()}."
+        if self.hindsight:
+            yield from self._hindsight_notes(*self.hindsight)
         if untimed := market.book.untimed.get("events", 0) + market.book.untimed.get("levels", 0):
             yield f"Left out {untimed:,} events without a stamp."
         if dropped := cleaner.bad_trades + market.trades.untimed.get("trades", 0):
@@ -164,6 +171,14 @@ class Feed:
             yield f"The hours are at UTC{self.timezone} on every day. Give --timezone to follow the clock changes."
         if market.trade_files and not self._tally.trades:
             yield f"There are no usable trades in {market.trades.name}."
+
+    def _hindsight_notes(self, regimes: Regimes, calls: OpeningCalls) -> Iterator[str]:
+        if self._known and len(regimes.rows) > 1:
+            yield f"The tick changes in the data: {regimes.describe()}. Only the commonest was kept."
+        elif set(regimes.rows) - {self.tick}:
+            yield f"The tick in use is {self.tick:.10g}, but the prices show {regimes.describe()}."
+        if calls.spans and not self._known:
+            yield f"The book up to {show_time(calls.spans[0][1])} looks like an opening call. --hours leaves it out."
 
 
 def _tick_of_head(stretches: Iterator[Stretch], market: Market) -> tuple[float, Iterator[Stretch]]:

@@ -124,6 +124,18 @@ def test_a_bad_deeper_level_costs_only_that_level(book, junk):
     assert found.levels[BID, SIZE, :, 5].tolist() == [book.bid_size_0[5], book.bid_size_2[5], 0]
 
 
+def test_an_unmarked_opening_call_is_left_out_on_each_day():
+    days = [make_book(1000, step="1s", start=OPEN + pd.Timedelta(days=day)) for day in range(2)]
+    trades = pd.concat([make_trades(day[400:]) for day in days])
+    for day in days:
+        day.loc[300:399, "bid_price_0"] = day.ask_price_0 + 0.02
+    assert scanned(days, trades).state.tolist() == ([BookState.HALTED] * 400 + [BookState.OK] * 600) * 2
+    causal = scanned(days, trades, tick=0.01)
+    assert causal.left_out == {"crossed": (200, 200.0)}
+    assert "looks like an opening call" in causal.notes
+    assert scanned(days, make_trades(days[0][600:])).left_out == causal.left_out
+
+
 def test_a_lasting_leap_in_price_is_believed(book):
     book.loc[100:, price_columns(book)] += 100
     assert scanned(book).left_out == {"bad price": (20, 5.0)}

@@ -58,6 +58,8 @@ def _partner(source: Source, own: str, other: str) -> Source | None:
 
 
 def _messages(source: Source, options: ReadOptions) -> Iterator[dict[str, Any]]:
+    if len(source.schema.names) < 6:
+        raise DataError(f"{source.filename} lacks the six columns of LOBSTER's messages. Fetch it again.")
     name = NAME.match(source.filename)
     settings: ReadOptions = {"timezone": options.get("timezone", ZONE), "time_unit": "s"}
     if date := name["date"] if name else options.get("date"):
