@@ -1,1 +1,25 @@
-"""Figures, and the HTML report that gathers them."""
+"""Figures, and the HTML report that gathers them. Each function draws on `ax`, or on new axes, and returns them."""
+
+from lob_equilibrium_plugin.report.market_figures import (
+    plot_depth,
+    plot_fair_value,
+    plot_moves,
+    plot_tick_sweep,
+    plot_up_probability,
+)
+from lob_equilibrium_plugin.report.order_figures import plot_cost, plot_fill_probability, plot_order_value
+from lob_equilibrium_plugin.report.validation_figures import plot_fill_check, plot_up_move_check, plot_value_check
+
+__all__ = [
+    "plot_cost",
+    "plot_depth",
+    "plot_fair_value",
+    "plot_fill_check",
+    "plot_fill_probability",
+    "plot_moves",
+    "plot_order_value",
+    "plot_tick_sweep",
+    "plot_up_move_check",
+    "plot_up_probability",
+    "plot_value_check",
+]

@@ -1,0 +1,62 @@
+"""What a model says of an order, on average over its usual books."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from lob_equilibrium_plugin.calibration.model import Model
+from lob_equilibrium_plugin.evaluation.books import Books
+from lob_equilibrium_plugin.evaluation.cost import Planner
+from lob_equilibrium_plugin.evaluation.valuation import checked_horizon, checked_model
+from lob_equilibrium_plugin.report import style
+from lob_equilibrium_plugin.report.style import BLUE, COLOURS, GREEN, GREY, ORANGE, SHADE
+
+_PLACES = np.linspace(0, 1, 41) ** 2  # value falls fastest at the front
+_PLACE = "Share of the queue that is ahead (0% is the front)"
+_SIZES = np.geomspace(0.02, 10, 19)  # in mean best queues
+
+
+def plot_order_value(model: Model, ax: Axes | None = None, *, horizon: float = 60.0) -> Axes:
+    """Draw the expected gain of a small order along the best queue, and along two behind it."""
+    model, horizon = checked_model(model), checked_horizon(horizon)
+    ax = style.labelled(ax, f"Value of an order that rests for {horizon:g} s", _PLACE, "Gain per unit (ticks)")
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    _along_queues(ax, model, horizon, "order_value", model.tick)
+    return style.with_legend(ax)
+
+
+def plot_fill_probability(model: Model, ax: Axes | None = None, *, horizon: float = 60.0) -> Axes:
+    """Draw the chance that a small order fills along the best queue, and along two behind it."""
+    model, horizon = checked_model(model), checked_horizon(horizon)
+    ax = style.labelled(ax, f"Chance of a fill within {horizon:g} s", _PLACE, "Chance")
+    _along_queues(ax, model, horizon, "fill_probability", 1)
+    ax.set_ylim(0, min(1.05 * ax.get_ylim()[1], 1))
+    style.in_percent(ax.yaxis)
+    return style.with_legend(ax)
+
+
+def plot_cost(model: Model, ax: Axes | None = None, *, horizon: float = 60.0) -> Axes:
+    """Draw the cost of each tactic against the order's size, before fees."""
+    planner, horizon = Planner(checked_model(model)), checked_horizon(horizon)
+    sizes = _SIZES * model.mean_depth(1)[0]
+    estimates = [planner.estimate(1, size, horizon) for size in sizes.tolist()]
+    ax = style.labelled(ax, f"Cost of trading within {horizon:g} s", "Order size", "Per unit, against the mid (ticks)")
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.plot(sizes, [each.immediate.ticks for each in estimates], color=ORANGE, label="Cross now")
+    ax.plot(sizes, [each.passive.ticks for each in estimates], color=BLUE, label="Join the best")
+    ax.plot(sizes, [each.best.ticks for each in estimates], "--", color=GREEN, label="Cheapest mix")
+    if doubtful := [each.size for each in estimates if each.warnings]:
+        ax.axvspan(doubtful[0], sizes[-1], color=SHADE, zorder=0, label="Less sure")
+    ax.set(xscale="log", xlim=(sizes[0], sizes[-1]))
+    style.in_plain_numbers(ax.xaxis)
+    return style.with_legend(ax)
+
+
+def _along_queues(ax: Axes, model: Model, horizon: float, estimate: str, unit: float) -> None:
+    # Where the spread is wide, neighbouring ticks are too alike to tell apart.
+    books, step = Books.usual(model), max(round(model.mean_spread / model.tick / 4), 1)
+    for level, colour in zip((0, step, 2 * step), COLOURS, strict=True):
+        queue = (books.orders(model, horizon, 1, level, place_in_queue=place) for place in _PLACES.tolist())
+        means = [books.weights @ orders.estimates[estimate] / unit for orders in queue]
+        label = f"{level:,} tick{'s' * (level > 1)} behind" if level else "At the best price"
+        ax.plot(_PLACES, means, color=colour, label=label)
+    style.in_percent(ax.xaxis)

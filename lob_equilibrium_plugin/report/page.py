@@ -1,0 +1,198 @@
+"""One HTML file that holds a model's tables and figures, and asks for nothing else."""
+
+import base64
+import io
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from importlib.metadata import version
+from typing import NamedTuple
+
+import jinja2
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lob_equilibrium_plugin.calibration.model import Model
+from lob_equilibrium_plugin.evaluation.cost import Planner
+from lob_equilibrium_plugin.evaluation.tick import TARGET_SPREAD, UNCHECKED, tick_sweep
+from lob_equilibrium_plugin.evaluation.validation import Validation
+from lob_equilibrium_plugin.evaluation.valuation import checked_horizon, checked_model
+from lob_equilibrium_plugin.files import atomic_path
+from lob_equilibrium_plugin.report import market_figures, order_figures, validation_figures
+from lob_equilibrium_plugin.report.style import INCHES
+from lob_equilibrium_plugin.tables import Table, show
+
+_COSTED_QUEUES = (0.1, 0.5, 1, 2, 5)
+_SWEEP_ROWS = {
+    "mean_spread": "mean spread",
+    "spread_low": "  low end of its range",
+    "spread_high": "  high end",
+    "spread_in_ticks": "  in ticks",
+    "best_depth": "depth at the best price",
+    "second_depth": "  one tick behind",
+    "queue_value": "value of the front over the back",
+    "mean_time_to_trade": "seconds to the next trade",
+    "fill_probability": "chance of a fill on joining the best",
+    "immediate_cost": "cost of crossing now",
+    "passive_cost": "cost of joining, then crossing",
+}
+_CHECKS = {
+    "fill_deciles": (validation_figures.plot_fill_check, "Points under the diagonal filled less often than predicted."),
+    "order_value": (validation_figures.plot_value_check, "Front, middle and back are places in the best queue."),
+    "up_moves": (validation_figures.plot_up_move_check, "Over all spreads, in the shares that the later data had."),
+}
+
+
+class Picture(NamedTuple):
+    title: str
+    uri: str
+    caption: str
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    lead: str = ""
+    pictures: Sequence[Picture] = ()
+    tables: Sequence[Table] = ()
+    folded: Sequence[Table] = ()  # shown on a click
+
+
+def write_report(
+    model: Model,
+    path: str | os.PathLike[str],
+    validation: Validation | None = None,
+    *,
+    title: str = "Order book model",
+    horizon: float = 60.0,
+) -> None:
+    """Write a model's report as one HTML file that opens offline, whole or not at all.
+
+    Parameters
+    ----------
+    validation
+        What `validate` returned for this model on later data.
+    title
+        The page's heading, such as the symbol. It is shown as text, whatever it holds.
+    horizon
+        The seconds for which an order rests, in the figures of values, fills and costs.
+    """
+    model, horizon = checked_model(model), checked_horizon(horizon)
+    checks = [] if validation is None else [_validation(validation_figures.checked_validation(validation))]
+    with atomic_path(path) as scratch:
+        sections = [_fit(model), _imbalance(model), _queue(model, horizon), _cost(model, horizon)]
+        page = _template().render(
+            title=title,
+            model=model,
+            validation=validation,
+            sections=[_parameters(model), *sections, _ticks(model, horizon), *checks],
+            version=version("lob-equilibrium-plugin"),
+        )
+        scratch.write_text(page, encoding="utf-8", errors="replace")  # a file's name need not be valid Unicode
+
+
+def _parameters(model: Model) -> Section:
+    tables = model.summary().tables
+    return Section("Parameters", tables=tables[:2], folded=tables[2:])
+
+
+def _fit(model: Model) -> Section:
+    moves = "Moves of the reference price, the efficient price rounded to a tick."
+    depth = "Averaged over time and both sides. An empty tick counts as zero."
+    pooled = " Large ones are pooled, and shown per tick." if model.evidence else ""
+    return Section(
+        "Moves and depth",
+        "The model against the data that it was fitted to." if model.evidence else "",
+        [
+            _picture(partial(market_figures.plot_moves, model), moves + pooled),
+            _picture(partial(market_figures.plot_depth, model), depth),
+        ],
+    )
+
+
+def _imbalance(model: Model) -> Section:
+    fair = "At the spreads that the model quotes, with best queues of the usual total size and no recent order flow."
+    up = (
+        "At an even spread the reference price steps up a tick as the bid becomes the larger, which makes a further "
+        "rise less likely. So that line drops at zero."
+    )
+    return Section(
+        "Imbalance",
+        "What the sizes at the best bid and ask say about the price.",
+        [
+            _picture(partial(market_figures.plot_fair_value, model), fair),
+            _picture(partial(market_figures.plot_up_probability, model), up),
+        ],
+    )
+
+
+def _queue(model: Model, horizon: float) -> Section:
+    value = "Against the fair value after the fill. No fill counts as zero."
+    fill = "By trades, or by the price moving through the order."
+    return Section(
+        "The queue",
+        "An order of negligible size, on average over the usual books, before fees and rebates.",
+        [
+            _picture(partial(order_figures.plot_order_value, model, horizon=horizon), value),
+            _picture(partial(order_figures.plot_fill_probability, model, horizon=horizon), fill),
+        ],
+    )
+
+
+def _cost(model: Model, horizon: float) -> Section:
+    caption = (
+        "What a resting order leaves unfilled is crossed at the end. Shaded sizes are large for the usual volume, or "
+        "go past the depth that was seen: they may cost more."
+    )
+    queue, rows = float(model.mean_depth(1)[0]), []
+    for queues in _COSTED_QUEUES:
+        costs = Planner(model).estimate(1, queues * queue, horizon)
+        rows.append((costs.size, queues, costs.immediate.ticks, costs.passive.ticks, costs.best.ticks))
+    return Section(
+        "Cost",
+        "One order, against the mid at its arrival, on average over the usual books and before fees.",
+        [_picture(partial(order_figures.plot_cost, model, horizon=horizon), caption)],
+        [Table("Cost per unit, in ticks", ("size", "in best queues", "cross now", "join the best", "cheapest"), rows)],
+    )
+
+
+def _ticks(model: Model, horizon: float) -> Section:
+    ticks, size = market_figures.swept_ticks(model), float(model.mean_depth(1)[0])
+    sweep = tick_sweep(model, ticks, size=size, horizon=horizon).to_pydict()
+    header = ["tick", *(f"{tick:g}" + " (today)" * (f"{tick:g}" == f"{model.tick:g}") for tick in ticks)]
+    title = f"In price units, with fills and costs for a size of {show(size)} over {horizon:g} s"
+    caption = "The advised tick aims for a spread of {:g} to {:g} ticks.".format(*TARGET_SPREAD)
+    return Section(
+        "Another tick",
+        UNCHECKED,
+        [_picture(partial(market_figures.plot_tick_sweep, model), caption)],
+        [Table(title, header, [(label, *sweep[name]) for name, label in _SWEEP_ROWS.items()])],
+    )
+
+
+def _validation(validation: Validation) -> Section:
+    pictures = [
+        _picture(partial(plot, validation), caption)
+        for name, (plot, caption) in _CHECKS.items()
+        if len(validation.tables[name])
+    ]
+    tables = [table for table in validation.summary().tables if table.title not in ("Verdict", "Notes")]
+    lead = "Imaginary orders, followed through the later data. They take no volume, and nobody reacts to them."
+    return Section("Validation", lead, pictures, folded=tables)
+
+
+def _picture(plot: Callable[[Axes], Axes], caption: str) -> Picture:
+    """Draw without pyplot or the user's settings, so that no window opens and a model always gives the same file."""
+    with matplotlib.style.context(["default", {"svg.hashsalt": "lob-eq"}]):
+        figure, svg = Figure(INCHES, layout="constrained"), io.BytesIO()
+        title = plot(figure.subplots()).get_title("left")
+        figure.savefig(svg, format="svg", metadata={"Date": None})
+    return Picture(title, f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}", caption)
+
+
+def _template() -> jinja2.Template:
+    loader = jinja2.PackageLoader("lob_equilibrium_plugin.report", ".")
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    return environment.get_template("page.html.jinja")

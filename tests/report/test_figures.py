@@ -1,0 +1,107 @@
+"""What the figures draw, against the data and the public functions."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+
+import lob_equilibrium_plugin as lob
+from lob_equilibrium_plugin import report
+
+CHECKS = [name for name in report.__all__ if name.endswith("_check")]
+
+
+def lines(plot, subject, **options):
+    ax = Figure().subplots()
+    assert plot(subject, ax, **options) is ax
+    return {line.get_label(): line.get_xydata().T for line in ax.lines if not line.get_label().startswith("_")}
+
+
+@pytest.mark.parametrize("name", report.__all__)
+def test_a_figure_makes_its_own_labelled_axes_where_a_notebook_shows_them(name, flow, validation):
+    ax = getattr(report, name)(validation if name in CHECKS else flow)
+    assert ax.figure is pyplot.gcf()
+    assert all([ax.get_title("left"), ax.get_xlabel(), ax.get_ylabel(), ax.get_legend()])
+    pyplot.close(ax.figure)
+
+
+@pytest.mark.parametrize("name", report.__all__)
+def test_a_figure_refuses_a_file_name(name):
+    with pytest.raises(lob.ParameterError, match="str"):
+        getattr(report, name)("model.json")
+
+
+def test_observed_moves_that_follow_the_model_lie_on_its_line_even_where_they_are_pooled(flow):
+    sizes = np.arange(60)
+    chances = flow.move_probability(sizes, flow.evidence.interval) * np.where(sizes, 2, 1)
+    ideal = replace(flow.evidence, move_sizes=tuple(sizes), move_counts=tuple(np.round(1e12 * chances)))
+    drawn = lines(report.plot_moves, replace(flow, evidence=ideal))
+    moves, shares = drawn["Observed"][:, :-1]  # the last pool is not full
+    assert np.diff(moves).max() > 5
+    assert shares == pytest.approx(np.exp(np.interp(moves, drawn["Model"][0], np.log(drawn["Model"][1]))), rel=0.06)
+
+
+def test_the_depth_bars_are_the_time_weighted_means_of_the_book(flow, market):
+    stood = np.diff(market.book["ts"].to_numpy()).astype(float)
+    best = (market.book["bid_size_0"].to_numpy() + market.book["ask_size_0"].to_numpy())[:-1] / 2
+    bars = report.plot_depth(flow, Figure().subplots()).patches
+    assert len(bars) == 10
+    assert bars[0].get_height() == pytest.approx(np.average(best, weights=stood), rel=0.01)
+
+
+def test_depth_that_was_not_seen_is_marked_so(top_of_book, given):
+    drawn = lines(report.plot_depth, top_of_book)
+    assert drawn["Model"][0].tolist() == [0]
+    assert drawn["Model, past the data"][0].tolist() == list(range(10))
+    assert list(lines(report.plot_depth, given)) == list(lines(report.plot_moves, given)) == ["Model"]
+
+
+def test_a_heavy_bid_raises_the_fair_value_and_the_chance_of_a_rise(given):
+    (_, above_mid), (_, chance) = (
+        next(line for label, line in lines(plot, given).items() if label.startswith("1-tick"))
+        for plot in (report.plot_fair_value, report.plot_up_probability)
+    )
+    assert above_mid == pytest.approx(-above_mid[::-1], abs=1e-3)
+    assert 0 < above_mid[-1] < 0.5
+    assert (np.diff(chance) > 0).all()
+
+
+def test_fills_are_likelier_at_the_front_at_better_prices_and_with_more_time(given):
+    short, long = (
+        np.array([chances for _, chances in lines(report.plot_fill_probability, given, horizon=horizon).values()])
+        for horizon in (5, 60)
+    )
+    assert (short[:, 0] > short[:, -1]).all()
+    assert (np.diff(short, axis=0) < 0).all()
+    assert (long > short).all()
+
+
+def test_the_front_leads_the_back_by_the_queue_value_in_ticks(flow):
+    _, values = lines(report.plot_order_value, flow)["At the best price"]
+    assert values[0] - values[-1] == pytest.approx(lob.tick_sweep(flow, [flow.tick])["queue_value"][0].as_py() / 0.02)
+
+
+def test_the_costs_are_those_of_estimate_cost(flow):
+    drawn = lines(report.plot_cost, flow, horizon=30)
+    estimate = lob.estimate_cost(flow, "buy", drawn["Cross now"][0, 2], 30)
+    costs = [tactic.cost / 0.02 for tactic in (estimate.immediate, estimate.passive, estimate.best)]
+    assert [line[1, 2] for line in drawn.values()] == pytest.approx(costs)
+
+
+def test_the_swept_spread_changes_by_as_much_as_the_tick(given):
+    ticks, spreads = lines(report.plot_tick_sweep, given)["Forecast"]
+    assert spreads == pytest.approx(ticks + 2 * 0.00506)
+
+
+def test_each_horizon_of_a_validation_has_its_own_deciles(validation):
+    drawn = lines(report.plot_fill_check, validation)
+    rows = validation.tables["fill_deciles"].to_pandas().query("horizon == 10")
+    assert list(drawn) == ["Perfect", "Within 1 s", "Within 10 s", "Within 60 s"]
+    assert drawn["Within 10 s"].tolist() == [rows.predicted.tolist(), rows.realised.tolist()]
+
+
+def test_fills_cannot_be_checked_without_trades(flow, later):
+    with pytest.raises(lob.DataError, match="with trades"):
+        report.plot_fill_check(lob.validate(flow, later.book))
