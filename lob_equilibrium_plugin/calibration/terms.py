@@ -33,7 +33,7 @@ TERMS = np.dtype(
     [
         *[(group, "f8", len(names)) for group, names in TERM_NAMES.items()],
         ("per_usual", "f8", len(USUAL_NAMES)),
-        ("stretch", "f8", 2),  # the exponentials of the last two place terms
+        *[(name, "f8") for name in ("per_tick", "per_volume", "credit")],  # these follow from the place terms
     ]
 )
 Coefficients = Mapping[str, Mapping[str, float]]
@@ -58,7 +58,10 @@ def pack_terms(coefficients: Coefficients, usual: Mapping[str, float]) -> Record
 
 
 def set_stretch(terms: Records) -> None:
-    terms["stretch"] = np.exp(terms["place"][0, -2:])
+    terms["per_tick"], terms["per_volume"] = np.exp(terms["place"][0, -2:])
+    # A whole tick of distance always outweighs the pile that it is credited with. Part of a tick need not, and a
+    # deeper order would then seem likelier to fill, so the credit falls away quickly as ticks shrink.
+    terms["credit"] = np.minimum(terms["per_tick"], 1) ** 8
 
 
 def coefficients_on_tick(coefficients: Coefficients, ratio: float) -> Coefficients:
@@ -99,17 +102,18 @@ def edge(reading: Record, order: Record) -> float:
 
 
 @kernel
-def table_distance(curves: Record, terms: Record, reading: Record, order: Record) -> float:
-    shift = order.sign * reading.paper_shift
+def table_place(curves: Record, terms: Record, reading: Record, order: Record, volume: float) -> tuple[float, float]:
+    """Return the distance and the queue at which to read the life table, for an order with `volume` ahead in all.
+
+    The table already holds the equilibrium's volume between the best price and the order, so that is taken off.
+    """
+    shift, behind = order.sign * reading.paper_shift, ticks_behind(reading, order)
     features = (curves.mean_spread, (reading.spread - curves.mean_spread) / 2, shift)
     touch = reading.spread / 2 + shift + _dot(terms.place, features)
-    return float(max(touch + terms.stretch[0] * ticks_behind(reading, order), 0.0))
-
-
-@kernel
-def table_queue(curves: Record, terms: Record, distance: float, better: float, ahead: float) -> float:
-    """The table has the equilibrium volume at better prices; any more than that is added to the queue."""
-    return float(terms.stretch[1] * (ahead + max(better - depth_within(curves, distance - 1), 0.0)))
+    distance, queue = max(touch + terms.per_tick * behind, 0.0), terms.per_volume * volume
+    if behind > 0:
+        queue -= terms.credit * (depth_within(curves, distance - 1) - depth_within(curves, touch - 1))
+    return distance, max(queue, 0.0)
 
 
 @kernel

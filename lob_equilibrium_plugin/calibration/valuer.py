@@ -16,8 +16,7 @@ from lob_equilibrium_plugin.calibration.terms import (
     log_speed,
     pack_terms,
     read_market,
-    table_distance,
-    table_queue,
+    table_place,
 )
 from lob_equilibrium_plugin.market.signals import usual_scenes
 from lob_equilibrium_plugin.model.curves import CURVES, depth_within, gain_at, tabulate
@@ -122,9 +121,9 @@ def volumes_ahead(model: Record, reading: Record, order: Record) -> tuple[float,
 @kernel
 def locate(model: Record, reading: Record, order: Record, better: float, ahead: float) -> tuple[float, float, float]:
     """Return the distance and the queue at which to read the life table, and the speed of the order's clock."""
-    distance = table_distance(model.curves, model.terms, reading, order)
+    distance, queue = table_place(model.curves, model.terms, reading, order, better + ahead)
     speed = math.exp(log_speed(model.curves, model.terms, reading, order, better + ahead, order.size))
-    return distance, table_queue(model.curves, model.terms, distance, better, ahead), speed
+    return distance, queue, speed
 
 
 @kernel
@@ -161,8 +160,8 @@ def share_and_gain(
 ) -> tuple[float, float]:
     """Return the mean share of the order that fills, and the gain in ticks on each unit that does."""
     curves, terms, middle = model.curves, model.terms, order.size / 2
-    distance = table_distance(curves, terms, reading, order)
-    cell = find_cell(model.axes, table, order.size, distance, table_queue(curves, terms, distance, better, ahead))
+    distance, queue = table_place(curves, terms, reading, order, better + ahead)
+    cell = find_cell(model.axes, table, order.size, distance, queue)
     time = horizon * math.exp(log_speed(curves, terms, reading, order, better + ahead, middle))
     share = read_field(model.axes, table, cell, time, SHARE)
     adverse = distance - read_field(model.axes, table, cell, time, VALUE) / share if share > 0 else distance

@@ -1,5 +1,7 @@
 """The equilibrium's functions of one variable, tabulated for compiled code."""
 
+import math
+
 import numpy as np
 
 from lob_equilibrium_plugin.arrays import Floats, Record, Records, kernel
@@ -52,7 +54,7 @@ def gain_at(curves: Record, distance: float, ahead: float) -> float:
 def shift_at(curves: Record, spread: float, imbalance: float) -> float:
     """Return the efficient price less the mid."""
     shifts = curves.shifts[int(spread) & 1]
-    cell, share = split((imbalance + 1) / 2 * (len(shifts) - 1), len(shifts))
+    cell, share = split((math.copysign(math.sqrt(abs(imbalance)), imbalance) + 1) / 2 * (len(shifts) - 1), len(shifts))
     return float((1 - share) * shifts[cell] + share * shifts[cell + 1])
 
 

@@ -7,7 +7,8 @@ from lob_equilibrium_plugin.arrays import Floats
 from lob_equilibrium_plugin.model.equilibrium import Equilibrium, spread_distribution
 from lob_equilibrium_plugin.model.moves import up_probability
 
-IMBALANCES = np.linspace(-1, 1, 129)
+# Signed squares: where both best prices are far from the efficient price, all of the imbalance's range is near zero.
+IMBALANCES = np.linspace(-1, 1, 513) * np.abs(np.linspace(-1, 1, 513))
 
 
 def implied_shifts(book: Equilibrium) -> Floats:

@@ -66,7 +66,7 @@ class LifeGrids:
             nearer=Grid(centre / (2**inner_octaves - 1), 6, inner_octaves),
             farther=Grid.reaching(min(max(3 * wander, 250), 1e5), 0.5, 6),
             queue=Grid(small / 2, min(max(36 // octaves, 2), 4), octaves),
-            size=Grid.reaching(30 * pile, max(small / 2, pile / 64), 1),
+            size=Grid.reaching(30 * pile, max(small, pile / 16), 2),
             clock=Grid.reaching(_MAX_CLOCK, min(max(0.25 / (book.jump_rate + flow.rate), 0.004), 4), 4),
         )
 
