@@ -1,0 +1,1 @@
+"""Calibrate many symbols and days at once."""

@@ -1,0 +1,193 @@
+"""Calibrate a universe: gather each day on a worker, add the days up here, fit on a worker, and save here."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, islice
+from typing import Any, Unpack
+
+import pyarrow as pa
+
+from lob_equilibrium_plugin import checks
+from lob_equilibrium_plugin.calibration.statistics import METHODS, Statistics
+from lob_equilibrium_plugin.errors import DataError, LobWarning, ParameterError
+from lob_equilibrium_plugin.market.adapter import ReadOptions, checked
+from lob_equilibrium_plugin.market.clock import Hours
+from lob_equilibrium_plugin.model.noise_fits import NOISE_FITS
+from lob_equilibrium_plugin.universe.inputs import Day, Options, Row, days_of, find_symbols, number_in
+from lob_equilibrium_plugin.universe.merging import Merger
+from lob_equilibrium_plugin.universe.store import Calibrated, Store, output_folder
+from lob_equilibrium_plugin.universe.summary import (
+    CALIBRATED,
+    FAILED,
+    UNCHANGED,
+    Line,
+    failed_line,
+    model_line,
+    summary_table,
+)
+from lob_equilibrium_plugin.universe.tasks import Fault, attempt, fit_symbol, gather_day
+from lob_equilibrium_plugin.universe.workers import Workers, choose_workers
+
+
+def calibrate_universe(
+    inputs: object,
+    output: str | os.PathLike[str],
+    method: str = "flow",
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    new_tick: float | None = None,
+    redo: bool = False,
+    tick: float | None = None,
+    hours: str | None = None,
+    interval: float | None = None,
+    noise: str = "shape",
+    seed: int = 0,
+    progress: Callable[[int], object] | None = None,
+    **read: Unpack[ReadOptions],
+) -> pa.Table:
+    """Calibrate many symbols into a folder of models, and return the summary, which is saved there too.
+
+    A symbol that fails gets a row that says why. One whose files and options have not changed is not done again.
+
+    Parameters
+    ----------
+    inputs
+        A folder with a subfolder for each symbol; or a manifest, a file or frame of `symbol`, `book` and `trades`.
+    output
+        A folder or a URI.
+    workers
+        Local processes; by default one for each core. With 1, everything runs in this process.
+    scheduler
+        The address of a Dask scheduler, to use its cluster instead.
+    new_tick
+        Forecast each symbol's spread on this tick.
+    redo
+        Calibrate even the symbols that have not changed.
+    progress
+        Called with 1 as each symbol ends.
+
+    The other arguments are those of `calibrate`.
+    """
+    options = _checked(Options(method, tick, hours, interval, noise, seed, checked(read)))
+    new_tick = None if new_tick is None else checks.positive("new_tick", new_tick)
+    pool, folder = choose_workers(workers, scheduler), output_folder(output)
+    symbols = find_symbols(inputs, folder)
+    store = Store(folder, symbols)
+    run = _Run(store, options, new_tick, redo, progress)
+    steps = (step for symbol, rows in symbols.items() for step in run.plan(symbol, rows))
+    if first := next(steps, None):  # with nothing to do, no worker is started
+        with pool as started:
+            _work_through(chain([first], steps), started)
+    with_forecast = new_tick is not None or any("new_tick" in row for rows in symbols.values() for row in rows)
+    summary = summary_table([run.lines[symbol] for symbol in symbols], with_forecast)
+    store.save_summary(summary)
+    if failed := [symbol for symbol in symbols if run.lines[symbol]["status"] == FAILED]:
+        message = f"{len(failed)} of {len(symbols)} symbols failed, such as {failed[0]}. The summary's notes say why."
+        warnings.warn(message, LobWarning, stacklevel=2)
+    return summary
+
+
+def _checked(options: Options) -> Options:
+    """Refuse now what would otherwise fail every symbol in turn."""
+    if "symbol" in options.read:
+        raise ParameterError("One symbol cannot serve a universe. Choose each in the manifest's instrument column.")
+    if options.hours is not None:
+        Hours(options.hours)
+    return Options(
+        checks.choice("method", options.method, METHODS),
+        None if options.tick is None else checks.positive("tick", options.tick),
+        options.hours,
+        None if options.interval is None else checks.number("interval", options.interval, 0.001, 3600),
+        checks.choice("noise law", options.noise, NOISE_FITS),
+        checks.whole("seed", options.seed, 0, 2**32 - 1),
+        options.read,
+    )
+
+
+@dataclass(frozen=True)
+class _Step:
+    work: Callable[[], object]  # for a worker
+    then: Callable[[Any], "_Step | None"]  # takes its result here, and may return more to do
+
+
+def _work_through(steps: Iterator[_Step], workers: Workers) -> None:
+    running: dict[Future[Any], _Step] = {}
+    while True:
+        running |= {workers.start(step.work): step for step in islice(steps, max(workers.room() - len(running), 0))}
+        if not running:
+            return
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            if following := running.pop(future).then(workers.result(future)):
+                running[workers.start(following.work)] = following
+
+
+@dataclass(frozen=True)
+class _Symbol:
+    name: str
+    days: list[Day]
+    new_tick: float | None
+    merger: Merger
+
+
+class _Run:
+    """Takes each symbol from its rows to its line of the summary."""
+
+    def __init__(
+        self,
+        store: Store,
+        options: Options,
+        new_tick: float | None,
+        redo: bool,
+        progress: Callable[[int], object] | None,
+    ) -> None:
+        self._store, self._options, self._new_tick = store, options, new_tick
+        self._redo, self._progress = redo, progress
+        self.lines: dict[str, Line] = {}
+
+    def plan(self, name: str, rows: list[Row]) -> list[_Step]:
+        symbol = attempt(partial(self._symbol, name, rows))
+        if isinstance(symbol, Fault):
+            self._end(name, symbol)
+        elif not self._redo and (earlier := self._store.finished(name, symbol.days)):
+            self._succeed(symbol, UNCHANGED, earlier)
+        else:
+            days = enumerate(symbol.days)
+            return [_Step(partial(gather_day, day), partial(self._gathered, symbol, index)) for index, day in days]
+        return []
+
+    def _symbol(self, name: str, rows: list[Row]) -> _Symbol:
+        days, new_ticks = days_of(rows, self._options), {number_in(row, "new_tick") for row in rows} - {None}
+        if len(new_ticks) > 1:
+            raise DataError("Its rows in the manifest give different values of new_tick. Give one.")
+        return _Symbol(name, days, new_ticks.pop() if new_ticks else self._new_tick, Merger([d.label for d in days]))
+
+    def _gathered(self, symbol: _Symbol, index: int, result: Statistics | Fault) -> _Step | None:
+        symbol.merger.add(index, result)
+        if not symbol.merger.complete:
+            return None
+        total = attempt(symbol.merger.total)
+        if isinstance(total, Fault):
+            self._end(symbol.name, total)
+            return None
+        return _Step(partial(fit_symbol, total, self._options), partial(self._fitted, symbol))
+
+    def _fitted(self, symbol: _Symbol, model: str | Fault) -> None:
+        if isinstance(model, Fault):
+            self._end(symbol.name, model)
+        else:
+            saved = self._store.save(symbol.name, model, symbol.days, symbol.merger.days_used, symbol.merger.settled)
+            self._succeed(symbol, CALIBRATED, saved)
+
+    def _succeed(self, symbol: _Symbol, status: str, result: Calibrated) -> None:
+        line = attempt(partial(model_line, symbol.name, status, result, len(symbol.days), symbol.new_tick))
+        self._end(symbol.name, line)
+
+    def _end(self, name: str, line: Line | Fault) -> None:
+        self.lines[name] = failed_line(name, line.reason) if isinstance(line, Fault) else line
+        if self._progress:
+            self._progress(1)

@@ -1,0 +1,46 @@
+"""A row for each symbol, like the paper's appendix."""
+
+import pyarrow as pa
+
+from lob_equilibrium_plugin.calibration.summary import PARAMETERS, figures
+from lob_equilibrium_plugin.evaluation.tick import forecast_spread, recommend_tick
+from lob_equilibrium_plugin.universe.store import Calibrated
+
+CALIBRATED, UNCHANGED, FAILED = "calibrated", "unchanged", "failed"
+FORECAST = ("new_tick", "new_spread", "new_spread_low", "new_spread_high")
+_FIGURES = ("tick", *PARAMETERS, "mean_spread", "best_depth", "best_queue_value", "mean_time_to_trade")
+
+Line = dict[str, object]
+
+
+def failed_line(symbol: str, reason: str) -> Line:
+    return {"symbol": symbol, "status": FAILED, "notes": reason}
+
+
+def model_line(symbol: str, status: str, result: Calibrated, days: int, new_tick: float | None) -> Line:
+    model, today = result.model, (result.model.mean_spread, result.model.tick)
+    line = figures(model) | {f"{name}_error": error for name, error in model.standard_errors.items()}
+    if new_tick is not None:
+        forecast = forecast_spread(*today, new_tick)
+        line |= dict(zip(FORECAST, (new_tick, forecast.mean_spread, forecast.low, forecast.high), strict=True))
+    return line | {
+        "symbol": symbol,
+        "status": status,
+        "model": result.file,
+        "days": result.days_used,
+        "days_left_out": days - result.days_used,
+        "seconds": model.evidence and model.evidence.seconds,
+        "advised_tick": recommend_tick(*today).tick,
+        "notes": " ".join(model.warnings) or None,
+    }
+
+
+def summary_table(lines: list[Line], with_forecast: bool) -> pa.Table:
+    forecast, errors = FORECAST if with_forecast else (), [f"{name}_error" for name in PARAMETERS]
+    types = {
+        **dict.fromkeys(("symbol", "status", "model", "method"), pa.string()),
+        **dict.fromkeys(("days", "days_left_out"), pa.int64()),
+        **dict.fromkeys(("seconds", *_FIGURES, "advised_tick", *forecast, *errors), pa.float64()),
+        "notes": pa.string(),
+    }
+    return pa.Table.from_pylist(lines, pa.schema(types))

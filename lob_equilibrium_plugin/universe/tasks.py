@@ -1,0 +1,71 @@
+"""What runs on a worker. A task only reads, so it is safe to kill or to repeat."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from lob_equilibrium_plugin.calibration.fitting import fit
+from lob_equilibrium_plugin.calibration.model_file import from_json, to_json
+from lob_equilibrium_plugin.calibration.statistics import Statistics, gather
+from lob_equilibrium_plugin.errors import DataError, LobError
+from lob_equilibrium_plugin.universe.inputs import Day, Options
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Why a piece of work gave nothing."""
+
+    reason: str
+    lasting: bool = False  # whether the same files are sure to fail again
+
+    @classmethod
+    def of(cls, error: Exception) -> "Fault":
+        reason = str(error) if isinstance(error, LobError) else f"Stopped by {type(error).__name__}: {error}."
+        cause: BaseException | None = error
+        while cause and not isinstance(cause, OSError | MemoryError):
+            cause = cause.__cause__
+        return cls(reason, isinstance(error, DataError) and cause is None)
+
+
+def attempt(work: Callable[[], T]) -> T | Fault:
+    try:
+        return work()
+    except Exception as error:  # whatever is wrong with one symbol must not stop the others
+        return Fault.of(error)
+
+
+def gather_day(day: Day) -> Statistics:
+    options = day.options
+    statistics = gather(
+        day.book, day.trades or None,
+        method=options.method, tick=options.tick, hours=options.hours, interval=options.interval, read=options.read,
+    )  # fmt: skip
+    statistics.quality.require_usable()
+    return statistics
+
+
+def fit_symbol(statistics: Statistics, options: Options) -> str:
+    saved = to_json(fit(statistics, noise=options.noise, seed=options.seed))
+    from_json(saved.encode(), "that was fitted")  # one that would not load must not replace one that does
+    return saved
+
+
+def release() -> str:
+    return version("lob-equilibrium-plugin")
+
+
+def one_blas_thread() -> threadpool_limits:
+    """Keep workers from competing for cores, and sums in one order whatever the machine's size."""
+    import scipy.linalg  # noqa: F401  # it has a BLAS of its own, and only those already loaded are limited
+
+    return threadpool_limits(1, "blas")
+
+
+def prepare_worker() -> str:
+    one_blas_thread()
+    return release()

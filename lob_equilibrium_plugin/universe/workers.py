@@ -1,0 +1,120 @@
+"""Where tasks run: in this process, on local processes, or on a Dask cluster. All three are executors."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ParamSpec, TypeVar
+
+from lob_equilibrium_plugin import checks
+from lob_equilibrium_plugin.errors import LobError, MissingExtraError, ParameterError
+from lob_equilibrium_plugin.universe import tasks
+from lob_equilibrium_plugin.universe.processes import Processes
+from lob_equilibrium_plugin.universe.tasks import Fault
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_QUEUED = 2  # tasks for each worker: enough that none waits, and few enough to bound the results that are held
+_DIED = Fault("The worker died each time that it was tried, as it would for want of memory. Try fewer workers.")
+
+
+@dataclass(frozen=True)
+class Workers:
+    executor: Executor
+    room: Callable[[], int]  # how many tasks to have in hand
+    death: type[Exception] = BrokenExecutor  # what a task raises if it keeps killing its worker
+
+    def start(self, work: Callable[[], object]) -> Future[Any]:
+        with _stopping():
+            return self.executor.submit(partial(tasks.attempt, work))
+
+    def result(self, future: Future[T]) -> T | Fault:
+        with _stopping():
+            try:
+                return future.result()
+            except self.death:
+                return _DIED
+
+
+def choose_workers(count: int | None, scheduler: str | None) -> AbstractContextManager[Workers]:
+    """Check the arguments now; nothing is started until the result is entered."""
+    if scheduler is not None and count is not None:
+        raise ParameterError("Give workers or a scheduler, not both: a cluster has its own workers.")
+    if scheduler is not None:
+        return _cluster(scheduler)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    count = cores if count is None else checks.whole("workers", count, 1, 4096)
+    return _here() if count == 1 else _processes(count)
+
+
+class _Inline(Executor):
+    def submit(self, function: Callable[P, T], /, *arguments: P.args, **keywords: P.kwargs) -> Future[T]:
+        future: Future[T] = Future()
+        future.set_result(function(*arguments, **keywords))
+        return future
+
+
+@contextmanager
+def _here() -> Iterator[Workers]:
+    with tasks.one_blas_thread():
+        yield Workers(_Inline(), lambda: 1)
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Workers]:
+    with Processes(count, tasks.prepare_worker) as executor:
+        if executor.submit(tasks.release).exception():
+            raise LobError(
+                'Worker processes cannot start. In a script, put the call under `if __name__ == "__main__":`, as each '
+                "worker imports the script. Or use one worker, which needs no other process."
+            )
+        yield Workers(executor, lambda: _QUEUED * count)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Workers]:
+    try:
+        import dask
+        from distributed import Client, KilledWorker
+    except ImportError as error:
+        raise MissingExtraError.naming("dask") from error
+    if not isinstance(address, str) or not address.strip():  # Dask would start a cluster of its own
+        raise ParameterError(f"scheduler must be an address, as in tcp://127.0.0.1:8786, got {address!r}.")
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ParameterError(f"Cannot reach a Dask scheduler at {address}: {error}. Check the address.") from error
+
+    def room() -> int:
+        with _stopping():
+            return _QUEUED * max(int(sum(client.nthreads().values())), 1)
+
+    # A symbol's statistics are sent once and are of bounded size, so Dask's advice on large arguments does not apply.
+    with client, dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}):
+        _check_releases(client)
+        yield Workers(client.get_executor(pure=False), room, KilledWorker)
+
+
+def _check_releases(client: Any) -> None:
+    advice = f"Install lob-equilibrium-plugin {tasks.release()} on the scheduler and on every worker."
+    try:
+        others = set(client.run(tasks.prepare_worker).values()) - {tasks.release()}
+    except Exception as error:
+        raise LobError(f"The Dask workers cannot run this package: {error}. {advice}") from error
+    if others:
+        raise LobError(f"Some Dask workers have release {min(others)}, which may give other models. {advice}")
+
+
+@contextmanager
+def _stopping() -> Iterator[None]:
+    """A task returns its own faults, so an error here is the cluster's, and no further task would fare better."""
+    try:
+        yield
+    except Exception as error:
+        raise LobError(
+            f"Lost touch with the workers ({type(error).__name__}: {error}). "
+            "The finished models are saved; run again to do the rest."
+        ) from error
