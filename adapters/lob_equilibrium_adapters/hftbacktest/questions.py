@@ -1,0 +1,101 @@
+"""What a strategy can ask about its orders. The narrow questions cost a fraction of the whole row."""
+
+import numpy as np
+
+from lob_equilibrium_adapters.hftbacktest.following import NONE, Kit, find_ticket, read_side
+from lob_equilibrium_plugin.arrays import Record, kernel
+from lob_equilibrium_plugin.calibration.valuer import ESTIMATES, share_and_gain, volumes_ahead
+from lob_equilibrium_plugin.evaluation import desk
+from lob_equilibrium_plugin.evaluation.status import GRID_TOLERANCE, INVALID, OFF_GRID, OK, order_status
+from lob_equilibrium_plugin.market.placement import look_around
+
+_NO_ESTIMATES = (np.nan,) * len(ESTIMATES)
+
+
+@kernel
+def fair_value(kit: Kit) -> float:
+    return desk.fair_value(kit.constants, kit.desk, kit.state[0].now)
+
+
+@kernel
+def appraise(kit: Kit, order_id: int) -> desk.Appraisal:
+    state = kit.state[0]
+    index = find_ticket(kit.tickets, state.count, order_id)
+    if index == NONE:
+        return INVALID, np.nan, False, _NO_ESTIMATES  # type: ignore[return-value]
+    slot = kit.tickets[index].slot
+    return desk.appraise_live(
+        kit.constants, kit.table, kit.desk, kit.levels, kit.orders, kit.line, slot, state.now, state.horizon
+    )
+
+
+@kernel
+def appraise_new(kit: Kit, sign: int, price: float, size: float) -> desk.Appraisal:
+    state, ticks = kit.state[0], price / kit.constants[0].tick
+    if not (abs(sign) == 1 and 0 < ticks < 2.0**53 and 0 <= size < np.inf):
+        return INVALID, np.nan, False, _NO_ESTIMATES  # type: ignore[return-value]
+    if abs(ticks - np.rint(ticks)) > GRID_TOLERANCE:
+        return OFF_GRID, np.nan, False, _NO_ESTIMATES  # type: ignore[return-value]
+    wanted = sign, np.rint(ticks), size, np.nan
+    read_side(kit.host[0], kit.spare_levels, sign, sign * wanted[1])
+    return desk.appraise_new(
+        kit.constants, kit.table, kit.desk, kit.spare_levels, kit.orders, kit.line, wanted, state.now, state.horizon
+    )
+
+
+@kernel
+def queue_ahead(kit: Kit, order_id: int) -> float:
+    index = find_ticket(kit.tickets, kit.state[0].count, order_id)
+    return np.nan if index == NONE else float(_place(kit, kit.tickets[index].slot).ahead)
+
+
+@kernel
+def order_value(kit: Kit, order_id: int) -> float:
+    state = kit.state[0]
+    index = find_ticket(kit.tickets, state.count, order_id)
+    if index == NONE:
+        return np.nan
+    ticket = kit.tickets[index]
+    if ticket.valued_at != state.version:
+        ticket.order_value, ticket.valued_at = _worth(kit, ticket.slot, False), state.version
+    return float(ticket.order_value)
+
+
+@kernel
+def queue_value(kit: Kit, order_id: int) -> float:
+    state = kit.state[0]
+    index = find_ticket(kit.tickets, state.count, order_id)
+    if index == NONE:
+        return np.nan
+    ticket = kit.tickets[index]
+    if ticket.compared_at != state.version:
+        ticket.queue_value, ticket.compared_at = _worth(kit, ticket.slot, True), state.version
+    return float(ticket.queue_value)
+
+
+@kernel
+def _worth(kit: Kit, slot: int, over_the_back: bool) -> float:
+    """Return an order's value, or how far that exceeds its value at the back of its level."""
+    model, state, seen, order = kit.constants[0], kit.state[0], kit.desk[0], _place(kit, slot)
+    desk.read_desk(kit.constants, seen, state.now)
+    if order_status(seen.scene, order) != OK:
+        return np.nan
+    better, ahead, level = volumes_ahead(model, seen.reading, order)
+    if over_the_back and not ahead < level:
+        return 0.0
+    share, gain = share_and_gain(model, kit.table, seen.reading, order, better, ahead, state.horizon)
+    worth = share * gain
+    if over_the_back:
+        share, gain = share_and_gain(model, kit.table, seen.reading, order, better, level, state.horizon)
+        worth -= share * gain
+    return float(worth * model.tick)
+
+
+@kernel
+def _place(kit: Kit, slot: int) -> Record:
+    order, placement = kit.orders[slot], kit.desk[0].placement
+    placement.sign, placement.price, placement.size = order.sign, order.price, order.size
+    placement.ahead = order.ahead if order.ahead < np.inf else np.nan
+    look_around(placement, kit.levels, 0)
+    desk._add_own_volume(placement, kit.orders, kit.line, slot)
+    return placement

@@ -1,0 +1,133 @@
+"""Find the host's built-in queue model that fills orders most nearly when our cancellation rule does."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple, Unpack
+
+import numba
+import numpy as np
+from hftbacktest import GTX, LIMIT, BacktestAsset, HashMapMarketDepthBacktest
+from hftbacktest.order import FILLED
+
+from lob_equilibrium_adapters.hftbacktest.feed import events_of
+from lob_equilibrium_plugin.arrays import Floats, Ints, Records
+from lob_equilibrium_plugin.calibration.model import Model
+from lob_equilibrium_plugin.errors import DataError
+from lob_equilibrium_plugin.evaluation.valuation import checked_model
+from lob_equilibrium_plugin.market import cancellation, tracking
+from lob_equilibrium_plugin.market.adapter import ReadOptions
+from lob_equilibrium_plugin.market.cancellation import CancelRule
+from lob_equilibrium_plugin.market.chunk import PRICE, SECOND, BookState
+from lob_equilibrium_plugin.market.feed import scan
+from lob_equilibrium_plugin.market.placement import place
+from lob_equilibrium_plugin.market.spans import Span, spans
+
+WATCH = 60  # seconds
+_MOST_ROWS, _MOMENTS, _FEWEST_FILLS = 300_000, 2000, 20
+_LOT = 1e-6  # of a usual size: the host rounds the queue to lots
+
+
+class QueueModel(NamedTuple):
+    """A queue model of the host's. `error` is the mean seconds by which its fill times differ from ours."""
+
+    method: str
+    exponent: float | None = None
+    error: float = np.nan
+
+    def apply(self, asset: Any) -> Any:
+        """Set this model on a BacktestAsset, and return the asset."""
+        return getattr(asset, self.method)(*(() if self.exponent is None else (self.exponent,)))
+
+    def __str__(self) -> str:
+        return f"{self.method}({'' if self.exponent is None else f'{self.exponent:g}'})"
+
+
+# With an exponent of 1 the three power models are the same.
+_CANDIDATES = (
+    *(QueueModel(f"{name}_queue_model{suffix}") for name, suffix in (("risk_adverse", ""), ("log_prob", ""), ("log_prob", 2))),
+    *(QueueModel("power_prob_queue_model", exponent) for exponent in (0.5, 1.0, 2.0, 3.0, 5.0)),
+    *(QueueModel("power_prob_queue_model2", exponent) for exponent in (0.25, 0.5, 2.0, 3.0)),
+    *(QueueModel("power_prob_queue_model3", exponent) for exponent in (0.5, 2.0, 3.0, 5.0, 10.0)),
+)
+
+
+def closest_queue_model(
+    model: Model,
+    book: object,
+    trades: object = None,
+    *,
+    cancel_rule: CancelRule | str | None = None,
+    **read: Unpack[ReadOptions],
+) -> QueueModel:
+    """Run the host with each of its queue models, and return the one whose fill times are closest to our rule's.
+
+    Negligible orders join the best bid and ask at 2,000 moments in the data's first 300,000 rows, for a minute each.
+    """
+    tick, rule = checked_model(model).tick, cancellation.cancel_rule(cancel_rule or model.cancel_rule)
+    head = scan(book, trades, lambda feed: _head(spans(feed)), tick=tick, read=read)
+    orders = _joiners(head, rule)
+    for span in head:
+        tracking.follow(orders, span, compete=False)
+    ours = np.minimum(tracking.waits(orders), WATCH)
+    if (fills := np.sum(ours < WATCH)) < _FEWEST_FILLS:
+        raise DataError(f"Only {fills} trial orders filled, too few to compare queue models. Give more data, with trades.")
+    events = events_of(head, tick)
+    wanted = (np.ascontiguousarray(column) for column in (orders["placed"], orders["sign"], orders["price"] * tick))
+    trial = (events, tick, _LOT * float(np.median(events["qty"][events["qty"] > 0])), *wanted)
+    errors = [float(np.abs(host_waits(candidate, *trial) - ours).mean()) for candidate in _CANDIDATES]  # type: ignore[arg-type]
+    return _CANDIDATES[int(np.argmin(errors))]._replace(error=min(errors))
+
+
+def host_waits(
+    queue_model: QueueModel, events: Records, tick: float, lot: float, ts: Ints, sign: Ints, price: Floats
+) -> Floats:
+    """Return the host's seconds to a fill, up to WATCH, for one-lot orders in time order."""
+    asset = BacktestAsset().data([events]).linear_asset(1.0).constant_order_latency(0, 0).no_partial_fill_exchange()
+    hbt = HashMapMarketDepthBacktest([queue_model.apply(asset).tick_size(tick).lot_size(lot)])
+    try:
+        return _rest_orders(hbt, lot, ts, sign, price)  # type: ignore[no-any-return]
+    finally:
+        hbt.close()
+
+
+def _head(stream: Iterable[Span]) -> list[Span]:
+    head, rows = [], 0
+    for span in stream:
+        head.append(span)
+        if (rows := rows + len(span.ts)) >= _MOST_ROWS:
+            break
+    return head
+
+
+def _joiners(head: list[Span], rule: CancelRule) -> Records:
+    orders, stride = [tracking.new_orders(0, rule)], max(sum(len(span.ts) for span in head) // _MOMENTS, 1)
+    for span in head:
+        usable = (span.state == BookState.OK) & (span.ts < head[-1].ts[-1] - WATCH * SECOND)
+        rows = np.repeat(np.flatnonzero(usable)[::stride], 2)
+        sides = np.arange(len(rows)) % 2
+        placements = place(span.levels, rows, 1 - 2 * sides, span.levels[sides, PRICE, 0, rows])
+        orders.append(tracking.start_orders(placements, span.ts[rows], WATCH, rule))
+    return np.concatenate(orders, dtype=tracking.ORDER)
+
+
+@numba.njit  # type: ignore[untyped-decorator]
+def _rest_orders(hbt: Any, lot: float, ts: Ints, sign: Ints, price: Floats) -> Floats:
+    waits, ended = np.full(len(ts), float(WATCH)), 0
+    hbt.elapse(0)
+    for placed in range(len(ts) + 1):
+        due = ts[placed] if placed < len(ts) else ts[-1] + WATCH * SECOND
+        running = hbt.elapse(max(due - hbt.current_timestamp, 0)) == 0
+        # The host visits every order at a price on each of its events, so those past their watch must go.
+        while ended < placed and (ts[ended] + WATCH * SECOND <= due or not running):
+            order = hbt.orders(0).get(ended)
+            if order is not None and order.status == FILLED:
+                waits[ended] = min((order.exch_timestamp - ts[ended]) / SECOND, WATCH)
+            elif order is not None and order.cancellable:
+                hbt.cancel(0, ended, False)
+            ended += 1
+        if not running or placed == len(ts):
+            break
+        if sign[placed] > 0:
+            hbt.submit_buy_order(0, placed, price[placed], lot, GTX, LIMIT, False)
+        else:
+            hbt.submit_sell_order(0, placed, price[placed], lot, GTX, LIMIT, False)
+    return waits

@@ -1,0 +1,104 @@
+"""Keep a Replay's orders in step with the host's."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from lob_equilibrium_adapters.nautilus.host import SIDE_SIGNS, enums
+from lob_equilibrium_plugin.evaluation.live_market import Fill
+from lob_equilibrium_plugin.evaluation.replay import Replay
+from lob_equilibrium_plugin.market.cancellation import DUST
+
+_RESTING = (enums.OrderType.LIMIT, enums.OrderType.MARKET_TO_LIMIT)
+_TRIGGERED = (enums.OrderType.STOP_LIMIT, enums.OrderType.LIMIT_IF_TOUCHED, enums.OrderType.TRAILING_STOP_LIMIT)
+
+
+@dataclass(slots=True)
+class Mirrored:
+    client_order_id: Any
+    sign: int
+    price: float
+    quantity: float
+    credited: float  # what the replay counts as filled, which runs ahead of the host while a fill is due
+    events: int  # how many of the order's events have been taken in
+    live: bool = True  # in the replay
+
+
+class OrderMirror:
+    """The open orders of one instrument, by the text of their client order ids, which are their ids in the replay."""
+
+    def __init__(self, replay: Replay) -> None:
+        self.replay = replay
+        self.orders: dict[str, Mirrored] = {}
+
+    def follow(self, order: Any) -> None:
+        """Take in whatever has happened to an order since it was last seen."""
+        key = order.client_order_id.value
+        known = self.orders.get(key)
+        if known is None:
+            if _rests(order):
+                self._place(key, order, order.ts_last)
+        elif order.event_count > known.events:
+            self._catch_up(key, known, order, order.ts_last)
+
+    def poll(self, cache: Any, instrument_id: Any) -> None:
+        """Follow every order, on a host that reports no order events."""
+        orders = {order.client_order_id.value: order for order in cache.orders_open(instrument_id=instrument_id)}
+        for key in self.orders.keys() - orders.keys():
+            orders[key] = cache.order(self.orders[key].client_order_id)
+            if orders[key] is None:  # purged from the cache
+                self._forget(key, None)
+                del orders[key]
+        known = self.orders
+        changed = [(key, o) for key, o in orders.items() if key not in known or o.event_count > known[key].events]
+        # Ids end in a counter, which breaks ties in time.
+        for _, order in sorted(changed, key=lambda item: (item[1].ts_last, len(item[0]), item[0])):
+            self.follow(order)
+
+    def credit(self, fills: list[Fill]) -> None:
+        """Note fills that the replay has made, and that the host has yet to."""
+        for fill in fills:
+            known = self.orders[str(fill.order_id)]
+            known.credited, known.live = known.quantity - fill.remaining, fill.remaining > 0
+
+    def _place(self, key: str, order: Any, ts: int) -> None:
+        sign, price = SIDE_SIGNS[order.side], order.price.as_double()
+        quantity, filled = order.quantity.as_double(), order.filled_qty.as_double()
+        self.replay.place(key, sign, price, quantity - filled, ts=ts)
+        self.orders[key] = Mirrored(order.client_order_id, sign, price, quantity, filled, order.event_count)
+
+    def _catch_up(self, key: str, known: Mirrored, order: Any, ts: int) -> None:
+        for event in _events_since(order, known.events):
+            # One by one, since an order that moves away and back has lost its place.
+            if type(event).__name__ == "OrderUpdated":
+                price = known.price if event.price is None else event.price.as_double()
+                self._amend(key, known, price, event.quantity.as_double(), ts)
+        known.events, filled = order.event_count, min(order.filled_qty.as_double(), known.quantity)
+        if known.live and filled > known.credited + DUST * known.quantity:
+            quantity = None if filled == known.quantity else filled - known.credited
+            self.credit([self.replay.fill(key, quantity, ts=ts)])
+        if order.is_closed:
+            self._forget(key, ts)
+
+    def _amend(self, key: str, known: Mirrored, price: float, quantity: float, ts: int) -> None:
+        left = quantity - known.credited if quantity > known.credited + DUST * quantity else 0.0
+        if known.live:
+            self.replay.amend(key, price, left, ts=ts)
+        elif left:
+            self.replay.place(key, known.sign, price, left, ts=ts)
+        known.price, known.quantity, known.credited, known.live = price, quantity, quantity - left, left > 0
+
+    def _forget(self, key: str, ts: int | None) -> None:
+        if self.orders.pop(key).live:
+            self.replay.cancel(key, ts=ts)
+
+
+def _rests(order: Any) -> bool:
+    kind = order.order_type
+    has_limit = kind in _RESTING or (kind in _TRIGGERED and order.is_triggered)
+    return bool(has_limit and order.is_open and order.ts_accepted and order.price is not None)
+
+
+def _events_since(order: Any, count: int) -> list[Any]:
+    if order.event_count == count + 1:  # the usual case, which spares copying a long history
+        return [order.last_event]
+    return list(order.events() if callable(order.events) else order.events)[count:]

@@ -1,0 +1,253 @@
+"""The component that follows a venue's data and orders, and answers its strategies."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from lob_equilibrium_adapters.nautilus import fills, host
+from lob_equilibrium_adapters.nautilus.host import IS_V2, OrderValuation, QueueTrackerConfig, enums, identifiers
+from lob_equilibrium_adapters.nautilus.market import MarketFeed
+from lob_equilibrium_adapters.nautilus.orders import OrderMirror
+from lob_equilibrium_plugin import checks
+from lob_equilibrium_plugin.calibration.model import Model
+from lob_equilibrium_plugin.calibration.model_file import load
+from lob_equilibrium_plugin.errors import ParameterError
+from lob_equilibrium_plugin.evaluation.replay import Replay, Valuation
+from lob_equilibrium_plugin.evaluation.valuation import checked_model
+from lob_equilibrium_plugin.market.cancellation import CancelRule
+from lob_equilibrium_plugin.market.chunk import SECOND
+
+_FIND = "lob_equilibrium.find"
+_BEFORE_STRATEGIES = 10  # a priority on the message bus
+_BOOK_TYPES = ("L1_MBP", "L2_MBP", "L3_MBO")
+
+
+class _Followed(NamedTuple):
+    feed: MarketFeed
+    mirror: OrderMirror
+
+
+def attach(
+    engine: Any,
+    models: Mapping[Any, Model | str | os.PathLike[str]],
+    *,
+    horizon: float = 10.0,
+    fill_orders: bool = False,
+    cancel_rule: CancelRule | str | None = None,
+    keep_log: bool = True,
+    **venue: Any,
+) -> "QueueTracker":
+    """Add a venue to a BacktestEngine with a tracker inside it, in place of `engine.add_venue`.
+
+    Parameters
+    ----------
+    models
+        A model, or its file, for each instrument id to follow.
+    fill_orders
+        Fill resting orders when their tracked queue is used up, and not at the first touch.
+    horizon, cancel_rule, keep_log
+        As for `Replay`.
+    venue
+        The arguments of `engine.add_venue`. `venue` itself defaults to that of the instruments.
+    """
+    options: dict[str, Any] = {"horizon": horizon, "fill_orders": fill_orders, "keep_log": keep_log}
+    loaded = _loaded(models)
+    if IS_V2:
+        options["book_type"] = venue.get("book_type", enums.BookType.L1_MBP).name
+        options["actor_id"] = f"QueueTracker-{next(iter(loaded)).venue}"
+    rule = None if cancel_rule is None else str(cancel_rule)
+    # The host writes a config out as JSON, so the models go beside it.
+    tracker = QueueTracker(QueueTrackerConfig(models={}, cancel_rule=rule, **options), models=loaded)
+    venue.setdefault("venue", tracker._venue)
+    tracker._check_venue(venue["venue"])
+    if venue["venue"] in engine.list_venues():
+        raise ParameterError(f"The engine already has the venue {venue['venue']}. Call attach in place of add_venue.")
+    if fill_orders and IS_V2:
+        own_model = venue.get("fill_model") is not None
+        fills.check_venue_can_fill(venue.get("trade_execution", True), venue.get("queue_position", False), own_model)
+        venue["fill_model"] = fills.QueueFillModel(tracker._credited)
+    module = _VenueTap(tracker) if IS_V2 else tracker
+    engine.add_venue(**{**venue, "modules": [*(venue.get("modules") or ()), module]})
+    if IS_V2:
+        engine.add_actor(tracker)
+    return tracker
+
+
+class QueueTracker(host.TrackerBase):  # type: ignore[misc,valid-type]
+    """Tracks and values the resting orders of one venue. Get one from `attach`, or load it from a config.
+
+    It sits in the venue, which shows it each event before matching, so that no strategy reads a stale value.
+    """
+
+    def __init__(self, config: QueueTrackerConfig, *, models: dict[Any, Model] | None = None) -> None:
+        if config.fill_orders:
+            fills.check_host_can_fill()
+        super().__init__(config)
+        self._options, self._tapped = config, False
+        self._uninstalled: fills.QueueFillModel | None = None
+        self._models = models or _loaded(config.models)
+        self._venue = next(iter(self._models)).venue
+        self._check_venue(self._venue)
+        name = checks.choice("book type", getattr(config, "book_type", "L2_MBP"), _BOOK_TYPES)
+        self._start_afresh(getattr(enums.BookType, name))
+
+    @staticmethod
+    def find(actor: Any, instrument_id: Any) -> "QueueTracker":
+        """Return the tracker that follows an instrument, for a strategy that was built from a config."""
+        trackers: list[QueueTracker] = []
+        host.send(actor, _FIND, trackers)
+        for tracker in trackers:
+            if _instrument_id(instrument_id) in tracker._models:
+                return tracker
+        raise ParameterError(f"No tracker follows {instrument_id}. Call attach, or name it in a QueueTrackerConfig.")
+
+    def value(self, order: Any, horizon: float | None = None) -> Valuation | None:
+        """Value an order, given itself or its client order id. None unless it is resting at the venue."""
+        if isinstance(order, identifiers.ClientOrderId):
+            order = self.cache.order(order)
+        if order is None:
+            return None
+        mirror = self._mirror(order.instrument_id)
+        known = mirror.orders.get(key := order.client_order_id.value)
+        return mirror.replay.value(key, horizon, ts=self.clock.timestamp_ns()) if known and known.live else None
+
+    def replay(self, instrument_id: Any) -> Replay:
+        """Return an instrument's Replay, to read from: `fair_value`, `value_new`, `compare` and `log`."""
+        return self._mirror(_instrument_id(instrument_id)).replay
+
+    def subscribe(self, actor: Any, every: float = 1.0) -> None:
+        """Send an OrderValuation for each resting order to an actor's `on_data`, `every` so many seconds."""
+        name = f"OrderValuation-{self._venue}-{id(actor)}"
+        interval = round(checks.number("every", every, 1e-6) * SECOND)
+        publish = host.open_channel(actor, name)
+
+        def publish_all(event: Any) -> None:
+            for instrument_id in self._followed:
+                for known in list(self._mirror(instrument_id).orders.values()):
+                    if (valuation := self.value(known.client_order_id)) is not None:
+                        publish(OrderValuation(instrument_id, known.client_order_id, valuation, event.ts_event))
+
+        actor.clock.set_timer_ns(name, interval, actor.clock.timestamp_ns(), None if IS_V2 else 0, publish_all)
+
+    def pre_process(self, data: Any) -> None:
+        followed = self._followed.get(getattr(data, "instrument_id", None))
+        if followed is None or (handle := followed.feed.handlers.get(type(data))) is None:
+            return
+        if IS_V2:
+            followed.mirror.poll(self.cache, data.instrument_id)
+        if made := handle(data):
+            followed.mirror.credit(made)
+
+    if IS_V2:  # an actor, which `attach` taps into the venue, or which else subscribes like any other
+
+        def on_start(self) -> None:
+            self.subscribe_topic(_FIND, self._answer)
+            if self._tapped:
+                return
+            if self._options.fill_orders:
+                raise ParameterError("Nautilus 2 takes no Python fill model from a config. Use attach.")
+            for instrument_id in self._models:
+                self.subscribe_trades(instrument_id)
+                if self._book_type == enums.BookType.L1_MBP:
+                    self.subscribe_quotes(instrument_id)
+                else:
+                    self.subscribe_book_deltas(instrument_id, self._book_type)
+                    self.subscribe_book_depth(instrument_id, self._book_type)
+
+        def on_reset(self) -> None:
+            self._start_afresh(self._book_type)
+
+        on_quote = on_trade = on_book_deltas = on_book_depth = pre_process
+
+    else:  # a module of the venue
+
+        def register_venue(self, exchange: Any) -> None:
+            super().register_venue(exchange)
+            self._check_venue(exchange.id)
+            self._start_afresh(exchange.book_type)
+            if self._options.fill_orders:
+                own_model = type(exchange.fill_model) is not host.FillModel
+                fills.check_venue_can_fill(exchange.trade_execution, exchange.queue_position, own_model)
+                self._uninstalled = fills.QueueFillModel(self._credited)
+
+        def register_base(self, portfolio: Any, msgbus: Any, cache: Any, clock: Any) -> None:
+            super().register_base(portfolio, msgbus, cache, clock)
+            msgbus.subscribe("events.order.*", self._on_order_event, _BEFORE_STRATEGIES)
+            msgbus.subscribe(_FIND, self._answer)
+
+        def process(self, ts_now: int) -> None:
+            pass
+
+        def log_diagnostics(self, logger: Any) -> None:
+            pass
+
+        def reset(self) -> None:
+            self._start_afresh(self._book_type)
+
+    def _start_afresh(self, book_type: Any) -> None:
+        options, self._book_type = self._options, book_type
+        self._followed: dict[Any, _Followed] = {}
+        for instrument_id, model in self._models.items():
+            # Always by a rule: exact tracking needs fill events, and Nautilus's L3 deltas show a fill as a deletion.
+            rule = options.cancel_rule or model.cancel_rule
+            replay = Replay(
+                model, options.horizon, cancel_rule=rule, simulate_fills=options.fill_orders, keep_log=options.keep_log
+            )
+            self._followed[instrument_id] = _Followed(MarketFeed(replay, book_type), OrderMirror(replay))
+
+    def _check_venue(self, venue: Any) -> None:
+        if strangers := [str(instrument_id) for instrument_id in self._models if instrument_id.venue != venue]:
+            raise ParameterError(f"{', '.join(strangers)} is not on the venue {venue}. Use one tracker for each venue.")
+
+    def _mirror(self, instrument_id: Any) -> OrderMirror:
+        if (followed := self._followed.get(instrument_id)) is None:
+            known = ", ".join(map(str, self._followed))
+            raise ParameterError(f"There is no model for {instrument_id}, only for: {known}. Add one to `models`.")
+        if IS_V2:
+            followed.mirror.poll(self.cache, instrument_id)
+        return followed.mirror
+
+    def _on_order_event(self, event: Any) -> None:
+        if self._uninstalled is not None:  # the venue was still being built when it took us in
+            self.exchange.set_fill_model(self._uninstalled)
+            self._uninstalled = None
+        followed = self._followed.get(event.instrument_id)
+        if followed is not None and (order := self.cache.order(event.client_order_id)) is not None:
+            followed.mirror.follow(order)
+
+    def _credited(self, order: Any) -> float | None:
+        if (followed := self._followed.get(order.instrument_id)) is None:
+            return None
+        followed.mirror.follow(order)
+        known = followed.mirror.orders.get(order.client_order_id.value)
+        return known and known.credited
+
+    def _answer(self, trackers: list["QueueTracker"]) -> None:
+        trackers.append(self)
+
+
+class _VenueTap(host.SimulationModule):  # type: ignore[misc]
+    """On Nautilus 2 a venue's module is no actor, and has no cache of its own."""
+
+    def __init__(self, tracker: QueueTracker) -> None:
+        self.pre_process, tracker._tapped = tracker.pre_process, True
+
+    def process(self, ts_now: int, context: Any) -> None:
+        pass
+
+
+def _loaded(models: Mapping[Any, Any]) -> dict[Any, Model]:
+    if not isinstance(models, Mapping) or not models:
+        raise ParameterError("models must map at least one instrument id to its model, as in {instrument.id: model}.")
+    return {
+        _instrument_id(name): load(model) if isinstance(model, str | os.PathLike) else checked_model(model)
+        for name, model in models.items()
+    }
+
+
+def _instrument_id(name: Any) -> Any:
+    if isinstance(name, identifiers.InstrumentId):
+        return name
+    if not (isinstance(name, str) and all(name.rpartition("."))):
+        raise ParameterError(f"An instrument id reads like 'INTC.XNAS', got {name!r}.")
+    return identifiers.InstrumentId.from_str(name)
