@@ -61,7 +61,7 @@ def _order_flow(book: Equilibrium, trades: TradeStatistics, probes: Records, sec
     sizes = trades.size_law() if trades.noise_orders >= FEWEST_ORDERS else book.noise
     queued = probes[np.isin(probes["kind"], (MIDDLE, BACK))]
     thinning = queued["thinned"].sum() / max(queued["exposure"].sum(), 1e-300)
-    return OrderFlow((trades.noise_orders + 0.5) / seconds, sizes, float(thinning))
+    return OrderFlow((trades.noise_orders + 0.5) / seconds, sizes, float(thinning), on_tape=True)
 
 
 def _usual_levels(sums: Floats, flow: OrderFlow) -> dict[str, float]:

@@ -115,7 +115,7 @@ def _flow_fit(saved: Json) -> FlowFit:
     flow, terms = saved["flow"], saved["coefficients"]
     rate, thinning = positive("rate", flow["rate"], 1e9), number("cancel_rate", flow["cancel_rate"], 0, 1e9)
     return FlowFit(
-        OrderFlow(rate, _noise(flow["sizes"]), thinning),
+        OrderFlow(rate, _noise(flow["sizes"]), thinning, bool(flow["on_tape"])),
         {name: number(name, saved["usual"][name], 0) for name in USUAL_NAMES},
         {
             group: {name: number(name, terms[group][name], -1e6, 1e6) for name in TERM_NAMES[group]}

@@ -17,7 +17,6 @@ from lob_equilibrium_plugin.market.feed import Feed, scan
 from lob_equilibrium_plugin.market.orders import read_orders
 from lob_equilibrium_plugin.market.spans import Span, spans
 from lob_equilibrium_plugin.market.tracking import CAUSES, follow, markouts, new_orders, start_orders, waits
-from lob_equilibrium_plugin.plugins import Plugins
 
 
 def replay_orders(
@@ -31,7 +30,6 @@ def replay_orders(
     independent: bool = False,
     fill_model: str = DEFAULT,
     value_estimator: str = DEFAULT,
-    plugins: Plugins | None = None,
     progress: Callable[[int], object] | None = None,
     **read: Unpack[ReadOptions],
 ) -> pa.Table:
@@ -40,7 +38,7 @@ def replay_orders(
     Orders with size share the traded volume, unless they are `independent` what-ifs. With order-by-order data the
     queue is exact, unless a `cancel_rule` is given.
     """
-    estimator = Estimator(model, horizon, fill_model, value_estimator, plugins=plugins)
+    estimator = Estimator(model, horizon, fill_model, value_estimator, plugins=read.get("plugins"))
     rule = cancellation.cancel_rule(cancel_rule or model.cancel_rule)
 
     def consume(feed: Feed) -> tuple[BatchValuation, Outcomes]:

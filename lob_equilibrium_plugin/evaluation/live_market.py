@@ -49,12 +49,12 @@ class LiveMarket(ABC):
     def on_book(self, ts: Stamp, bids: Levels, asks: Levels) -> list[Fill]:
         """Take a snapshot: the (price, size) of each level on each side."""
         sides = _side_levels(bids), _side_levels(asks)
-        self._advance(ts)
-        self._resize(max(self._levels.shape[2], *map(len, sides)))
-        self._builder = None
-        off_grid = desk.copy_snapshot(*sides, self._tick, self._levels)
+        levels = np.empty((2, 2, max(self._levels.shape[2], len(sides[0]), len(sides[1])), 1))
+        off_grid = desk.copy_snapshot(*sides, self._tick, levels)
         if not math.isnan(off_grid):
             raise _off_grid(off_grid, self._tick)
+        self._advance(ts)
+        self._levels, self._builder = levels, None
         return self._take_book(settled=True)
 
     def on_level(self, ts: Stamp, side: Side, price: float, size: float, last: bool = True) -> list[Fill]:

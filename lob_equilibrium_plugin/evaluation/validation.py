@@ -18,7 +18,6 @@ from lob_equilibrium_plugin.evaluation.verdicts import Verdict, judge
 from lob_equilibrium_plugin.market.adapter import ReadOptions
 from lob_equilibrium_plugin.market.feed import Feed, scan
 from lob_equilibrium_plugin.market.spans import trading_spans
-from lob_equilibrium_plugin.plugins import Plugins
 from lob_equilibrium_plugin.tables import Summary, Table
 
 TITLES = {
@@ -77,12 +76,11 @@ def validate(
     hours: str | None = None,
     fill_model: str = DEFAULT,
     value_estimator: str = DEFAULT,
-    plugins: Plugins | None = None,
     progress: Callable[[int], object] | None = None,
     **read: Unpack[ReadOptions],
 ) -> Validation:
     """Follow imaginary orders through later data, and say which of the model's outputs held."""
-    estimator = Estimator(model, SHORT_WATCH, fill_model, value_estimator, plugins=plugins)
+    estimator = Estimator(model, SHORT_WATCH, fill_model, value_estimator, plugins=read.get("plugins"))
     horizons = [checks.positive("a horizon, in seconds,", horizon, LONG_WATCH) for horizon in horizons]
 
     def consume(feed: Feed) -> tuple[Statistics, UpMoves]:

@@ -38,7 +38,6 @@ def value_orders(
     fill_model: str = DEFAULT,
     value_estimator: str = DEFAULT,
     wait_quantiles: Sequence[float] = (),
-    plugins: Plugins | None = None,
     progress: Callable[[int], object] | None = None,
     **read: Unpack[ReadOptions],
 ) -> pa.Table:
@@ -55,7 +54,7 @@ def value_orders(
     wait_quantiles
         Chances, such as 0.9, for each of which the model's wait is added as a column, such as `wait_q90`.
     """
-    estimator = Estimator(model, horizon, fill_model, value_estimator, wait_quantiles, plugins)
+    estimator = Estimator(model, horizon, fill_model, value_estimator, wait_quantiles, read.get("plugins"))
 
     def consume(feed: Feed) -> BatchValuation:
         valuation = BatchValuation(estimator, read_orders(orders, read, feed.timezone))

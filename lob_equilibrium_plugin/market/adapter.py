@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
     from lob_equilibrium_plugin.market.sources import Source
+    from lob_equilibrium_plugin.plugins import Plugins
 
 Kind: TypeAlias = Literal["book", "trades", "levels", "events", "orders"]
 Batch: TypeAlias = "tuple[Kind, pa.RecordBatch]"
@@ -32,6 +33,7 @@ class ReadOptions(TypedDict, total=False):
     price_scale: float
     decimal: str
     encoding: str
+    plugins: Plugins | None
 
 
 class Adapter(Protocol):

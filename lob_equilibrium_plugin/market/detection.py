@@ -14,7 +14,7 @@ class UnknownFormatError(DataError):
 
 def adapter_for(source: Source, options: ReadOptions, *, insist: bool = False) -> Adapter:
     """Return the adapter named in the options if it recognizes the source or we `insist`, else the first that does."""
-    adapters = installed().adapters
+    adapters = (options.get("plugins") or installed()).adapters
     if "format" in options:
         named = adapters[options["format"]]
         if insist or named.recognizes(source):

@@ -1,7 +1,7 @@
 """Read the user's own tables: orders to value or replay, and the like."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -33,6 +33,8 @@ __all__ = ["Orders", "parse_sides", "read_orders", "read_table"]
 
 T = TypeVar("T")
 
+RESTING = ("ts", "side", "price")  # an order to be costed needs a size instead, and perhaps no stamp
+
 
 @dataclass(frozen=True)
 class Orders:
@@ -44,6 +46,7 @@ class Orders:
     price: Floats
     size: Floats
     queue_ahead: Floats
+    horizon: Floats  # zero where there is none
     valid: Bools
 
     def __len__(self) -> int:
@@ -58,18 +61,20 @@ def read_table(source: object, read: ReadOptions | None = None) -> pa.Table:
         return _joined([_typed(_whole(each, options), each) for each in sources])
 
 
-def read_orders(source: object, read: ReadOptions | None = None, timezone: str | None = None) -> Orders:
+def read_orders(
+    source: object, read: ReadOptions | None = None, timezone: str | None = None, required: Sequence[str] = RESTING
+) -> Orders:
     """Read orders, taking stamps without a zone to be in `timezone`. A bad row is marked, and is not an error."""
     options = checked(read)
     parts = []
     sources = expand(source, options, "orders")
     for each in sources:
         with blaming(each.name):
-            parts.append(_orders(each, options, timezone))
+            parts.append(_orders(each, options, timezone, required))
     if len(parts) == 1:
         return parts[0]
     with blaming(_name(sources)):
-        names = ("ts", "sign", "price", "size", "queue_ahead", "valid")
+        names = ("ts", "sign", "price", "size", "queue_ahead", "horizon", "valid")
         arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
         return Orders(_joined([part.table for part in parts]), **arrays)
 
@@ -93,10 +98,10 @@ def _whole(source: Source, options: ReadOptions) -> pa.Table:
     return pa.Table.from_batches(batches)
 
 
-def _orders(source: Source, options: ReadOptions, timezone: str | None) -> Orders:
+def _orders(source: Source, options: ReadOptions, timezone: str | None, required: Sequence[str]) -> Orders:
     table = _whole(source, options)
     found = find_columns(table.column_names, options.get("columns"))
-    require(found, ("ts", "side", "price"), table.column_names)
+    require(found, required, table.column_names)
     clock = Clock(options, timezone, source.decimal, lenient=True)
 
     def parsed(name: str, parse: Callable[[pa.Array], T]) -> T:
@@ -112,17 +117,25 @@ def _orders(source: Source, options: ReadOptions, timezone: str | None) -> Order
         possible = (values >= 0) & (values < np.inf)
         return np.where(possible, values, default), possible | _blank(flat(table[found[name]]), values)
 
-    ts = parsed("ts", lambda column: clock.read(column, table[found["date"]] if "date" in found else None))
-    sign, price = parsed("side", _sides), parsed("price", lambda column: _numbers(column, source.decimal))
-    (size, size_is_valid), (ahead, ahead_is_valid) = quantity("size", 0.0), quantity("queue_ahead", np.nan)
-    valid = (ts != NO_TIME) & (sign != 0) & (price > 0) & (price < np.inf) & size_is_valid & ahead_is_valid
+    sign, (size, size_is_valid) = parsed("side", _sides), quantity("size", 0.0)
+    ts, valid = np.zeros(len(table), np.int64), (sign != 0) & size_is_valid
+    price = ahead = horizon = np.zeros(len(table))
+    if "ts" in required:
+        ts = parsed("ts", lambda column: clock.read(column, table[found["date"]] if "date" in found else None))
+        valid &= ts != NO_TIME
+    if "price" in required:
+        (price, _), (ahead, ahead_is_valid) = quantity("price", 0.0), quantity("queue_ahead", np.nan)
+        valid &= (price > 0) & ahead_is_valid
+    else:
+        horizon, horizon_is_valid = quantity("horizon", 0.0)
+        valid &= (size > 0) & horizon_is_valid
     if "symbol" in found:
         valid &= _of_symbol(table[found["symbol"]], options.get("symbol"))
     if clock.undated:
         message = f"The stamps in {source.name} are times of day. If the book's have a date, give it with --date."
         warnings.warn(message, LobWarning, stacklevel=4)
     ts, sign, price = np.where(valid, ts, 0), np.where(valid, sign, 1), np.where(valid, price, 0.0)
-    return Orders(_typed(table, source), ts, sign, price, size, ahead, valid)
+    return Orders(_typed(table, source), ts, sign, price, size, ahead, horizon, valid)
 
 
 def _numbers(column: pa.Array, decimal: str) -> Floats:

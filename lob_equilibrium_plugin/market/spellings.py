@@ -17,6 +17,7 @@ SPELLINGS = {
     "price": "price px limitprice tradeprice prc lastprice",
     "size": "size qty quantity amount volume sz vol shares lots tradesize tradeqty tradevolume orderqty",
     "queue_ahead": "queueahead",
+    "horizon": "horizon horizons horizonseconds",
     "action": "action eventtype event type",
     "order_id": "orderid oid orderref orderno",
     "snapshot": "snapshot issnapshot",

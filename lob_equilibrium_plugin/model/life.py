@@ -8,6 +8,9 @@ of the order that must trade. Three things happen to it:
   ahead beyond the new equilibrium pile cancels, since their place now loses money.
 - Other cancellations thin q at a constant rate.
 
+An order that is only imagined, as in a backtest, is not there for the informed trader to take. On the tape, a jump
+fills it only by printing a trade, past μ, or by bringing the other side's quote to it, past x + μ. So x can reach -μ.
+
 Neither q nor u ever grows, so the equation is solved for one of them at a time, from the smallest up.
 """
 
@@ -36,6 +39,7 @@ class OrderFlow:
     rate: float  # noise trades a second, over both sides
     sizes: NoiseLaw
     cancel_rate: float = 0.0  # the share of the volume ahead that cancels each second
+    on_tape: bool = False  # whether a jump must show in the data to fill an order
 
     @classmethod
     def implied_by(cls, book: Equilibrium) -> "OrderFlow":
@@ -56,14 +60,15 @@ class LifeGrids:
     @classmethod
     def suiting(cls, book: Equilibrium, flow: OrderFlow) -> "LifeGrids":
         centre = book.half_spread + 0.5
-        inner_octaves = Grid.reaching(centre, 0.5, 1).octaves
+        inward = centre + book.half_spread * flow.on_tape
+        inner_octaves = Grid.reaching(inward, 0.5, 1).octaves
         wander = book.jumps.wander(book.jump_rate * MAX_HORIZON)
         pile = float(book.depth(book.half_spread + 1))
         small = max(min(float(flow.sizes.inverse_survival(0.25)), pile), pile / 500)
         octaves = Grid.reaching(30 * pile, small / 2, 1).octaves
         return cls(
             centre=centre,
-            nearer=Grid(centre / (2**inner_octaves - 1), 6, inner_octaves),
+            nearer=Grid(inward / (2**inner_octaves - 1), 6, inner_octaves),
             farther=Grid.reaching(min(max(3 * wander, 250), 1e5), 0.5, 6),
             queue=Grid(small / 2, min(max(36 // octaves, 2), 4), octaves),
             size=Grid.reaching(30 * pile, max(small, pile / 16), 2),
@@ -72,7 +77,7 @@ class LifeGrids:
 
     @cached_property
     def distances(self) -> Floats:
-        return np.r_[0, self.centre - self.nearer.nodes[-2:0:-1], self.centre + self.farther.nodes]
+        return np.r_[self.centre - self.nearer.nodes[:0:-1], self.centre + self.farther.nodes]
 
 
 def solve_life(book: Equilibrium, flow: OrderFlow, grids: LifeGrids, sized: bool) -> tuple[Floats, Floats]:
@@ -90,9 +95,12 @@ class _Solver:
     def __init__(self, book: Equilibrium, flow: OrderFlow, grids: LifeGrids, sizes: Floats) -> None:
         self.x, self.queues, self.sizes, self.clock = grids.distances, grids.queue.nodes, sizes, grids.clock
         self.flow, self.better, self.piles = flow, book.depth(self.x - 1), book.pile(self.x)
-        self.moves = book.jump_rate * _jump_weights(book.jumps, self.x)
-        self.swept = book.jump_rate * book.jumps.survival(self.x)
-        self.swept_gain = -book.jump_rate * book.jumps.mean_excess(self.x)
+        filling = (
+            np.minimum(np.maximum(self.x, book.half_spread), self.x + book.half_spread) if flow.on_tape else self.x
+        )
+        self.moves = book.jump_rate * _jump_weights(book.jumps, self.x, filling)
+        self.swept = book.jump_rate * book.jumps.survival(filling)
+        self.swept_gain = (self.x - filling) * self.swept - book.jump_rate * book.jumps.mean_excess(filling)
         self.volumes = np.r_[0, np.geomspace(self.queues[1] * 1e-6, 4 * (self.better[-1] + self.queues[-1]), 3000)]
         areas = flow.rate * cell_means(flow.sizes.survival, self.volumes) * np.diff(self.volumes)
         self.excess = np.r_[np.cumsum(areas[::-1])[::-1], 0]
@@ -165,12 +173,13 @@ class _Solver:
         return stages.transpose(1, 2, 0).reshape(forcing.shape)
 
 
-def _jump_weights(jumps: JumpLaw, x: Floats) -> Floats:
-    """Return the chance that a jump takes the order from each distance to each other, without filling it."""
-    gaps = np.diff(x)
-    excess = jumps.mean_excess(x[:, None] - x)
+def _jump_weights(jumps: JumpLaw, x: Floats, filling: Floats) -> Floats:
+    """Return the chance that a jump short of `filling` takes the order from each distance to each other."""
+    gaps, jump, fills = np.diff(x), x[:, None] - x, jumps.survival(filling)[:, None]
+    short = np.minimum(jump, filling[:, None])
+    excess = jumps.mean_excess(short) - fills * (jump - short)
     # The chance of a fill, then of ending at or below each node when a landing is shared between its two neighbours.
-    cumulative = np.c_[jumps.survival(x), np.diff(excess) / gaps, np.ones(len(x))]
+    cumulative = np.c_[fills, np.diff(excess) / gaps, np.ones(len(x))]
     weights = np.maximum(np.diff(cumulative), 0)
     # That sharing keeps a jump's mean but adds to its variance, greatly so where jumps are smaller than the cells.
     added = sum(_added_variance(jumps, side) for side in (gaps[:-1], gaps[1:]))

@@ -1,0 +1,114 @@
+"""Calibration by the flow method."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lob_equilibrium_plugin as lob
+from lob_equilibrium_plugin.calibration.terms import TERM_NAMES
+from support import STOCKS, orders_at_best, published, quietly, real_market, real_model, simulated
+
+DAYS = {"large": 1, "medium": 10, "small": 30}
+
+
+def uncorrected(model):
+    zeros = {group: dict.fromkeys(names, 0.0) for group, names in TERM_NAMES.items()}
+    return replace(model, flow_fit=replace(model.flow_fit, coefficients=zeros))
+
+
+def along_the_queue(book):
+    book = book.to_pandas()
+    every = max(len(book) // 1000, 1)
+    return pd.concat(
+        [orders_at_best(book, every, queue_ahead=share * book.bid_size_0[::every]) for share in (0, 0.5, 1)]
+    )
+
+
+def correction(model, book, trades, horizon, column="fill_probability"):
+    orders = along_the_queue(book)
+    with_it, without = (lob.value_orders(each, book, orders, trades, horizon) for each in (model, uncorrected(model)))
+    return np.mean(np.abs(with_it[column].to_numpy() - without[column].to_numpy()))
+
+
+@pytest.fixture(scope="module", params=STOCKS)
+def fitted(request):
+    market = simulated(request.param, DAYS[request.param])
+    return published(request.param), quietly(lob.calibrate, *market), market
+
+
+def test_the_simulators_order_flow_is_recovered(fitted):
+    truth, model, _ = fitted
+    assert model.order_flow.rate == pytest.approx(truth.noise_rate, rel=0.03)
+    chances = np.array([0.4, 0.25, 0.05])
+    sizes = model.order_flow.sizes.inverse_survival(chances)
+    np.testing.assert_allclose(sizes, truth.book.noise.inverse_survival(chances), rtol=0.08)
+
+
+@pytest.mark.parametrize("horizon", [0.1, 1, 10, 60, 600])
+def test_on_simulated_data_the_correction_is_close_to_the_identity(fitted, horizon):
+    _, model, market = fitted
+    assert correction(model, *market, horizon) < 0.03
+
+
+def test_the_correction_shrinks_as_real_data_shortens():
+    book, trades = (pd.read_parquet(real_market("nasdaq-INTC") / f"{name}.parquet") for name in ("book", "trades"))
+    start, sizes = book.ts[len(book) // 2], []
+    for seconds in (45, 7200):
+        part = [frame[frame.ts.between(start, start + pd.Timedelta(seconds, "s"))] for frame in (book, trades)]
+        terms = quietly(lob.calibrate, *part).flow_fit.coefficients
+        sizes.append(np.mean([abs(value) for group in ("place", "clock", "speed") for value in terms[group].values()]))
+    assert sizes[0] < sizes[1] / 3
+
+
+def test_the_clock_learns_that_busy_spells_fill_faster():
+    book, trades = (frame.to_pandas() for frame in lob.simulate(published(), 80_000))
+    opened = book.ts[0]
+
+    def warp(ts):
+        """Run every other 4,000 s of the simulation five times as fast."""
+        spells, into = np.divmod((ts - opened).dt.total_seconds(), 8000)
+        return opened + pd.to_timedelta(spells * 4800 + np.minimum(into, 4000) + np.maximum(into - 4000, 0) / 5, "s")
+
+    book, trades = book.assign(ts=warp(book.ts)), trades.assign(ts=warp(trades.ts))
+    model, orders = quietly(lob.calibrate, book, trades), orders_at_best(book, 5, queue_ahead=0.0)
+    result = lob.replay_orders(model, book, orders, trades, 2).to_pandas()
+    into = (result.ts - opened).dt.total_seconds() % 4800
+    quiet, busy = result[into.between(1000, 3900)], result[into.between(4300, 4790)]
+    # The clock sees only noisy counts and not the spell itself, so it cannot close the whole gap.
+    gap = busy.wait.notna().mean() - quiet.wait.notna().mean()
+    assert 0.6 * gap < busy.fill_probability.mean() - quiet.fill_probability.mean() < gap
+
+
+def test_the_summary_shows_every_fitted_term():
+    model = quietly(lob.calibrate, *simulated())
+    for terms in model.flow_fit.coefficients.values():
+        assert all(f"{name} {value:+.3f}" in model.summary() for name, value in terms.items())
+
+
+def test_without_trades_the_book_alone_is_used_and_the_model_says_so():
+    with pytest.warns(lob.LobWarning, match="learnt from the book alone"):
+        model = lob.calibrate(simulated().book)
+    assert model.method == "flow"
+    assert model.evidence.volume_rate is None
+
+
+def test_the_cancellation_rule_is_fitted_only_from_order_by_order_data():
+    assert not real_model("sse-600761").evidence.cancel_rule_fitted
+    model = quietly(lob.calibrate, real_market("sse-600761") / "events.parquet")
+    assert model.evidence.cancel_rule_fitted
+    assert model.cancel_rule.name == "matched"
+
+
+@pytest.mark.parametrize("name", ["nasdaq-INTC", "sse-600961"])
+def test_out_of_sample_it_beats_a_constant_and_the_mid_against_true_outcomes(name):
+    book, trades, probes = (pd.read_parquet(real_market(name) / f"{n}.parquet") for n in ("book", "trades", "probes"))
+    cut = probes.ts.quantile(0.5)
+    model = quietly(lob.calibrate, book[book.ts <= cut], trades[trades.ts <= cut])
+    later = probes[(probes.ts > cut) & (probes.position == "front")]
+    found = lob.value_orders(model, book, later, trades, 10).to_pandas()
+    filled = found.wait <= 10
+    assert np.mean((found.fill_probability - filled) ** 2) < 0.97 * filled.var()
+    mid = found.groupby("ts").price.transform("mean")
+    assert np.mean((found.later_mid - found.fair_value) ** 2) < 0.97 * np.mean((found.later_mid - mid) ** 2)

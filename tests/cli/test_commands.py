@@ -1,0 +1,153 @@
+import json
+import os
+import pty
+import subprocess
+import sys
+from contextlib import suppress
+
+import pandas as pd
+import pytest
+
+from lob_equilibrium_plugin.cli import main
+from support import orders_at_best
+
+DATA = "book.parquet --trades trades.parquet"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("market")
+    for words in ("simulate -o .", f"calibrate {DATA} -o model.json"):
+        subprocess.run([sys.executable, "-m", "lob_equilibrium_plugin", *words.split()], cwd=folder, check=True)
+    orders_at_best(pd.read_parquet(folder / "book.parquet"), 200, size=50).to_csv(folder / "orders.csv", index=False)
+    return folder
+
+
+@pytest.fixture
+def run(folder, monkeypatch, capsys):
+    monkeypatch.chdir(folder)
+
+    def run(words, status=0):
+        monkeypatch.setattr(sys, "argv", ["lob-eq", *words.split()])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        out, err = capsys.readouterr()
+        assert stop.value.code == status, err
+        return json.loads(out, parse_constant=pytest.fail) if "--json" in words else err if status else out
+
+    return run
+
+
+def test_the_demo_says_that_it_is_simulated_and_recovers_its_parameters(run):
+    assert "SIMULATED" in run("demo")
+    shown = run("demo --json")
+    assert all(abs(row["recovered"] - row["published"]) < 3 * row["std_error"] for row in shown["parameters"])
+    chances = [row["fill_probability"] for row in shown["ladder"]]
+    assert chances == sorted(chances, reverse=True)
+
+
+def test_show_gives_what_calibrate_did(run):
+    shown = run("show model.json --json")
+    assert shown == run(f"calibrate {DATA} --json")
+    assert (shown["method"], shown["tick"]) == ("flow", 0.02)
+    assert "half_spread" in run("show model.json")
+
+
+@pytest.mark.parametrize(("verb", "column"), [("value", "queue_value"), ("replay", "realised_gain")])
+def test_orders_go_to_a_file_to_json_or_to_the_screen(run, verb, column):
+    words = f"{verb} model.json {DATA} --orders orders.csv --horizon 30"
+    run(f"{words} -o out.parquet")
+    written, printed = pd.read_parquet("out.parquet"), pd.DataFrame(run(f"{words} --json"))
+    pd.testing.assert_series_equal(written[column], printed[column].astype(float))
+    assert column in run(words)
+
+
+def test_validate_ends_with_a_verdict(run):
+    assert "Verdict" in run(f"validate model.json {DATA}")
+    assert run(f"validate model.json {DATA} --horizon 5 --json")["fill_skill"][0]["horizon"] == 5
+
+
+def test_cost_takes_one_order_or_a_table(run):
+    one = run("cost model.json --side buy --size 50 --json")
+    assert run("cost model.json --orders orders.csv --json")[0]["best_cost"] == one["best"]["cost"]
+    assert "clean_up" in run("cost model.json book.parquet --side sell --size 50")
+
+
+@pytest.mark.parametrize(
+    ("words", "tick"),
+    [
+        ("--to 0.005", 0.005),
+        ("--regime us --price 30", 0.005),
+        ("--regime us --price 30 --on 2027-01-04", 0.01),
+        ("--regime mifid --price 50 --transactions 8999", 0.02),
+        ("--regime tokyo-topix500 --price 1000.5", 0.5),
+    ],
+)
+def test_tick_forecasts_a_spread_with_no_model(run, words, tick):
+    (row,) = run(f"tick --spread 0.012 --tick 0.01 {words} --json")["sweep"]
+    assert (row["tick"], row["mean_spread"]) == pytest.approx((tick, 0.002 + tick))
+
+
+def test_tick_compares_one_tick_or_sweeps(run):
+    assert run("tick model.json --to 0.01 --json")["after"]["tick"] == 0.01
+    assert "Advised tick" in run("tick model.json --to 0.01 --to 0.05")
+
+
+def test_plugins_lists_every_kind(run):
+    assert {row["kind"] for row in run("plugins --json")} == {
+        "value estimator",
+        "fill model",
+        "tick analyzer",
+        "adapter",
+    }
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("calibrate missing.parquet -o new.json", "missing.parquet"),
+        ("calibrate orders.csv -o new.json", "orders.csv"),
+        ("calibrate book.parquet --method best -o new.json", "Choose from: flow, paper"),
+        ("calibrate book.parquet --hours noon -o new.json", "noon"),
+        ("calibrate book.parquet -o book.parquet", "is also an input"),
+        ("calibrate book.parquet -o nowhere/new.json", "a folder that exists"),
+        ("show book.parquet", "book.parquet is"),
+        ("value model.json book.parquet --orders book.parquet -o new.parquet", "side"),
+        ("value model.json book.parquet --orders orders.csv -o new.xlsx", ".parquet"),
+        ("value model.json book.parquet --orders orders.csv --horizon -1 -o new.csv", "horizon"),
+        ("replay model.json book.parquet --orders orders.csv --cancel-rule fifo", "Choose from: matched"),
+        ("cost model.json --side buy", "Give --side and --size"),
+        ("tick --to 0.01", "Give a model"),
+        ("tick model.json --regime mifid --price 5", "--band"),
+        ("simulate -o model.json", "Cannot make the folder"),
+    ],
+)
+def test_bad_input_gets_one_message_and_writes_nothing(run, folder, words, message):
+    before = {path: path.stat().st_mtime_ns for path in folder.iterdir()}
+    said = run(words, status=1)
+    assert said.startswith("Error: ")
+    assert said.count("\n") == 1
+    assert message in said
+    assert {path: path.stat().st_mtime_ns for path in folder.iterdir()} == before
+
+
+def test_progress_shows_on_stderr_in_a_terminal_only(folder):
+    words = [sys.executable, "-m", "lob_equilibrium_plugin", "calibrate", "book.parquet", "--method", "paper", "--json"]
+    screen, terminal = pty.openpty()
+    environment, shown = os.environ | {"TERM": "xterm"}, b""
+    with subprocess.Popen(words, cwd=folder, stdout=subprocess.PIPE, stderr=terminal, env=environment) as process:
+        os.close(terminal)
+        with suppress(OSError):  # which is how Linux ends a terminal's output
+            while chunk := os.read(screen, 4096):
+                shown += chunk
+        printed = process.stdout.read()
+    os.close(screen)
+    assert b"Calibrating" in shown
+    piped = subprocess.run(words, cwd=folder, capture_output=True, check=True)
+    assert b"Calibrating" not in piped.stderr
+    assert piped.stdout == printed
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, lob_equilibrium_plugin.cli.app; print(*{'numpy', 'pyarrow', 'numba'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

@@ -1,0 +1,121 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import lob_equilibrium_plugin as lob
+from support import SECOND, T0, book_frame, orders_at_best, published, quietly, real_market, real_model, simulated
+
+BOOK = book_frame([(0, [(10.00, 300), (9.98, 150)], [(10.02, 100), (10.06, 150)])])
+PARTS = ("spread", "depth", "adverse_selection", "clean_up", "fees", "impact")
+
+
+def cost(side="buy", size=100, horizon=60, model=None, **options):
+    return quietly(lob.estimate_cost, model or published(), side, size, horizon, **options)
+
+
+def walked(book, size):
+    """Each row's cost of buying against its mid; NaN where the visible depth is not enough."""
+    prices, sizes = (book[[f"ask_{field}_{i}" for i in range(10)]].to_numpy() for field in ("price", "size"))
+    taken = np.diff(np.minimum(sizes.cumsum(axis=1), size), prepend=0)
+    paid = (taken * prices).sum(axis=1) / size - (book.bid_price_0 + book.ask_price_0).to_numpy() / 2
+    return np.where(sizes.sum(axis=1) >= size, paid, np.nan)
+
+
+def test_with_a_live_book_crossing_walks_it():
+    found = cost(size=200, book=BOOK, taker_fee=0.001).immediate
+    assert (found.spread, found.depth, found.fees) == pytest.approx((0.01, 0.02, 0.001))
+    assert (found.cost, found.ticks, found.total, found.std) == pytest.approx((0.031, 1.55, 6.2, 0))
+    assert found.basis_points == pytest.approx(0.031 / 10.01 * 1e4)
+    assert cost("sell", 200, book=BOOK).immediate.cost == pytest.approx(0.01)
+
+
+def test_past_the_visible_depth_the_models_shape_goes_on_and_says_so():
+    piles = published().mean_depth(10)
+    size = 250 + piles[3:].sum() + 1.5 * piles[5:].mean()
+    ticks = 150 * 2 + piles[3:] @ np.arange(3, 10) + piles[5:].mean() * (10 + 11 / 2)
+    with pytest.warns(lob.LobWarning, match="priced past the depth that was seen"):
+        found = lob.estimate_cost(published(), "buy", size, 3600, book=BOOK).immediate
+    assert found.depth == pytest.approx(0.02 * ticks / size)
+    assert found.extrapolated_share == pytest.approx(1 - 250 / size)
+
+
+def test_a_replay_serves_as_the_live_book():
+    replay = lob.Replay(published())
+    replay.on_book(T0, [(10.00, 300), (9.98, 150)], [(10.02, 100), (10.06, 150)])
+    assert cost(book=replay) == cost(book=BOOK)
+
+
+@pytest.mark.parametrize("name", ["nasdaq-INTC", "nasdaq-PCAR", "nasdaq-AMZN", "sse-600761"])
+@pytest.mark.parametrize("queues", [0.1, 1, 3])
+def test_the_expected_cost_of_crossing_is_close_to_walking_real_books(name, queues):
+    model, book = real_model(name), pd.read_parquet(real_market(name) / "book.parquet")
+    size, stood = queues * model.mean_depth(1)[0], book.ts.diff().shift(-1).dt.total_seconds().to_numpy()
+    paid = walked(book, size)
+    known = ~np.isnan(paid) & (stood < 600)
+    assert cost(size=size, model=model).immediate.cost == pytest.approx(
+        np.average(paid[known], weights=stood[known]), rel=0.15
+    )
+
+
+def test_the_passive_cost_matches_replaying_the_tactic_on_simulated_data():
+    book, trades = (frame.to_pandas() for frame in simulated(days=10))
+    horizon, size = 10, 50.0
+    orders = orders_at_best(book, 3, size=size)
+    found = lob.replay_orders(published(), book, orders, trades, horizon, independent=True, cancel_rule="behind")
+    share = found["filled"].to_numpy() / size
+    mid = ((book.bid_price_0 + book.ask_price_0) / 2).to_numpy()
+    later = np.searchsorted(book.ts, orders.ts + pd.Timedelta(horizon, "s"), "right") - 1
+    paid = share * orders.price + (1 - share) * (mid + walked(book, size))[later] - mid[::3]
+    passive = cost(size=size, horizon=horizon).passive
+    assert passive.cost == pytest.approx(paid.mean(), abs=0.1 * 0.02)
+    assert passive.std == pytest.approx(paid.clip(*paid.quantile([0.001, 0.999])).std(), rel=0.25)
+    assert passive.adverse_selection > 0.2 * 0.02
+
+
+def test_the_parts_add_up_and_best_is_no_dearer_than_either_tactic():
+    found = cost(size=400, slices=3, maker_fee=-0.002, taker_fee=0.003)
+    for tactic in (found.immediate, found.passive, found.best):
+        assert sum(getattr(tactic, part) for part in PARTS) == pytest.approx(tactic.cost)
+    assert found.best.cost <= min(found.immediate.cost, found.passive.cost)
+    assert -0.002 < found.passive.fees < 0.003
+
+
+def test_risk_aversion_and_haste_both_turn_to_crossing():
+    assert cost(book=BOOK, horizon=300).best.crossed_share < 1
+    assert cost(book=BOOK, horizon=300, risk_aversion=5).best.crossed_share == 1
+    assert cost(horizon=0.001).passive.cost == pytest.approx(cost().immediate.cost, rel=0.01)
+
+
+def test_slicing_saves_depth_and_pays_impact_and_risk():
+    whole, sliced = (cost(size=1000, horizon=600, slices=slices).immediate for slices in (1, 10))
+    assert sliced.depth == pytest.approx(cost(size=100).immediate.depth)
+    assert (whole.impact, sliced.impact > 0) == (0, True)
+    assert cost(size=2000, horizon=600, slices=10).immediate.impact == pytest.approx(2 * sliced.impact)
+
+
+def test_lasting_impact_is_the_price_change_that_comes_with_each_unit_traded_in_simulation():
+    model, (book, trades) = published(), (frame.to_pandas() for frame in simulated(days=10))
+    fair = pd.Series(model.fair_value(book.bid_price_0, book.ask_price_0, book.bid_size_0, book.ask_size_0))
+    per_unit = fair.diff().abs()[book.ts.isin(trades.ts)].sum() / trades["size"].sum()
+    assert cost(size=100, slices=2).immediate.impact == pytest.approx(per_unit * 100 / 4, rel=0.05)
+
+
+def test_a_size_that_is_large_for_the_market_is_warned_of():
+    with pytest.warns(lob.LobWarning) as caught:
+        lob.estimate_cost(published(), "buy", 5000, 60)
+    assert "of the usual volume" in str(caught[0].message)
+    assert not lob.estimate_cost(published(), "buy", 50, 60).warnings
+
+
+def test_a_table_of_orders_gives_each_ones_costs():
+    orders = pd.DataFrame({"side": ["buy", "sell", "buy"], "size": [100, 300, -5], "horizon": [None, 5, 5]})
+    found = quietly(lob.estimate_costs, published(), orders).to_pandas()
+    assert list(found.status) == ["ok", "ok", "invalid order"]
+    assert list(found.passive_cost[:2]) == [cost().passive.cost, cost("sell", 300, 5).passive.cost]
+
+
+def test_in_a_table_each_order_meets_the_book_of_its_own_time():
+    orders = pd.DataFrame({"ts": [T0 + SECOND, T0 - SECOND], "side": "buy", "size": 200})
+    found = quietly(lob.estimate_costs, published(), orders, book=BOOK).to_pandas()
+    assert found.immediate_cost[0] == pytest.approx(0.03)
+    assert found.status[1] == "before the first book row"

@@ -1,0 +1,71 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import lob_equilibrium_plugin as lob
+from support import SECOND, T0, book_frame, orders_at_best, published, quietly, real_market, real_model, simulated
+
+BIDS, ASKS = [(10.00, 100), (9.98, 150)], [(10.02, 300), (10.04, 150)]
+BOOK = book_frame([(0, BIDS, ASKS), (5, BIDS, ASKS), (9, [(9.96, 5)], [(9.98, 5)]), (30, BIDS, ASKS)])
+
+
+def replayed(placed, size=0.0, horizon=3, traded=130, **options):
+    orders = pd.DataFrame({"ts": [T0 + round(t * SECOND) for t in placed], "side": "buy", "price": 10.0, "size": size})
+    trades = pd.DataFrame({"ts": [T0 + 5 * SECOND], "price": 10.0, "size": traded, "side": "sell"})
+    return quietly(lob.replay_orders, published(), BOOK, orders, trades, horizon, **options).to_pandas()
+
+
+def test_an_order_fills_only_after_its_stamp_and_within_its_horizon_and_the_data():
+    found = replayed([1.9, 2, 4.5, 5, 7, 30, 31])
+    np.testing.assert_array_equal(found.wait, [np.nan, 3, 0.5, np.nan, 2, np.nan, np.nan])
+    assert list(found.cause.fillna("")) == ["", "trade", "trade", "", "quote", "", ""]
+    assert list(found.watched[-3:]) == [3, 0, 0]
+    assert found.realised_gain[1] == pytest.approx(-0.03)
+
+
+def test_orders_share_the_traded_volume_unless_they_are_independent():
+    assert list(replayed([3, 4], size=20).filled) == [20, 10]
+    assert list(replayed([3, 4], size=20, independent=True).filled) == [20, 20]
+
+
+@pytest.mark.parametrize("name", ["simulated", "lobster-AAPL"])
+def test_replay_gives_the_numbers_and_the_fills_of_the_batch_path(name):
+    if name == "simulated":
+        book, trades = (frame.to_pandas() for frame in simulated())
+        model = quietly(lob.calibrate, book, trades)
+    else:
+        book, trades = (pd.read_parquet(real_market(name) / f"{kind}.parquet") for kind in ("book", "trades"))
+        model = real_model(name)
+    book = book[:4000]
+    trades, orders = trades[trades.ts <= book.ts.max()], orders_at_best(book, 40).reset_index(drop=True)
+    batch = lob.replay_orders(model, book, orders, trades, 3600).to_pandas()
+
+    replay, levels = lob.Replay(model, 3600), book.drop(columns="ts").to_numpy().reshape(len(book), 10, 2, 2)
+    events = [(row.ts, 0, row) for row in trades.itertuples()] + list(
+        zip(book.ts, [1] * len(book), levels, strict=True)
+    )
+    valuations = []
+    for ts, kind, row in sorted(events + [(row.ts, 2, row) for row in orders.itertuples()], key=lambda e: e[:2]):
+        if kind == 0:
+            replay.on_trade(ts, row.price, row.size, row.side)
+        elif kind == 1:
+            replay.on_book(ts, row[:, 0], row[:, 1])
+        else:
+            replay.place(row.Index, row.side, row.price, ts=ts)
+            valuations.append(replay.value(row.Index))
+    columns = list(batch.loc[:, "fair_value":"equilibrium_gain"])
+    np.testing.assert_allclose(pd.DataFrame(valuations)[columns], batch[columns], rtol=1e-9, atol=1e-12)
+    log = replay.log().to_pandas()
+    np.testing.assert_allclose(log.wait.where(log.wait <= 3600), batch.wait)
+    np.testing.assert_allclose(log.realised_gain.where(log.wait <= 3600), batch.realised_gain, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["cme-ESH4", "lobster-AAPL", "sse-600761", "sse-600961", "sse-601825"])
+def test_order_by_order_data_gives_the_true_waits(name):
+    probes = pd.read_parquet(real_market(name) / "probes.parquet").query("position == 'back'")
+    model = lob.Model.from_parameters(
+        tick=0.25 if name == "cme-ESH4" else 0.01, jump_rate=0.1, jump_scale=0.01, half_spread=0.005, noise_sigma=100
+    )
+    orders = probes[["ts", "side", "price", "queue_ahead"]]
+    found = quietly(lob.replay_orders, model, real_market(name) / "events.parquet", orders, horizon=60).to_pandas()
+    assert np.isclose(found.wait, probes.wait, atol=1e-6, equal_nan=True).mean() >= 0.995

@@ -1,0 +1,119 @@
+"""Seeded properties of the valuation, for the paper's models and for flow models, real ones included."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lob_equilibrium_plugin as lob
+from support import mirrored, orders_at_best, published, quietly, real_market, real_model, rescaled, simulated
+
+PRICES = ["gain_if_filled", "adverse_selection", "order_value", "queue_value", "equilibrium_gain"]
+CHANCES_AND_TIMES = ["fill_probability", "expected_wait", "median_wait"]
+EXACT = 1e-9
+
+
+@pytest.fixture(scope="module", params=["large", "medium", "small", "flow", "nasdaq-AMZN", "sse-600961"])
+def market(request):
+    name = request.param
+    if "-" in name:
+        frames = [pd.read_parquet(real_market(name) / f"{kind}.parquet") for kind in ("book", "trades")]
+        return real_model(name), *frames
+    frames = [frame.to_pandas() for frame in simulated("medium" if name == "flow" else name)]
+    return quietly(lob.calibrate, *frames) if name == "flow" else published(name), *frames
+
+
+@pytest.fixture(scope="module")
+def orders(market):
+    model, book, _ = market
+    random = np.random.default_rng(4)
+    orders = orders_at_best(book, len(book) // 400).reset_index(drop=True)
+    orders["price"] -= model.tick * random.integers(0, 4, len(orders))
+    typical = model.mean_depth(1)[0]
+    amounts = typical * random.lognormal(-1, 1.5, (2, len(orders))) * (random.random((2, len(orders))) < 0.7)
+    return orders.assign(queue_ahead=amounts[0], size=amounts[1])
+
+
+def valued(market, orders, horizon=10):
+    model, book, trades = market
+    return quietly(lob.value_orders, model, book, orders, trades, horizon).to_pandas()
+
+
+def test_fill_probability_is_a_probability_that_rises_with_the_horizon(market, orders):
+    chances = np.array([valued(market, orders, h).fill_probability for h in (0.01, 0.1, 1, 7, 60, 600, 3600)])
+    assert np.all((chances >= 0) & (chances <= 1))
+    assert np.all(np.diff(chances, axis=0) >= -EXACT)
+    assert np.all(chances[-1] > chances[0])
+
+
+@pytest.mark.parametrize("column", ["queue_ahead", "size"])
+def test_fill_probability_falls_with_the_queue_ahead_and_the_size(market, orders, column):
+    steps = market[0].mean_depth(1)[0] * np.array([0, 0.01, 0.3, 1, 5, 1000])
+    chances = np.array([valued(market, orders.assign(**{column: step})).fill_probability for step in steps])
+    assert np.all(np.diff(chances, axis=0) <= EXACT)
+    assert chances[0].mean() > chances[-1].mean()
+
+
+@pytest.mark.parametrize("place", ["front", "back"])
+@pytest.mark.parametrize("horizon", [1, 60])
+def test_fill_probability_falls_with_the_distance(market, place, horizon):
+    model, book, _ = market
+    best = orders_at_best(book, len(book) // 400, queue_ahead=0.0 if place == "front" else np.nan)
+    ladder = [best.assign(price=best.price - model.tick * level) for level in (0, 1, 2, 3, 9, 10, 11, 40, 900)]
+    chances = np.array([valued(market, orders, horizon).fill_probability for orders in ladder])
+    assert np.all(np.diff(chances, axis=0) <= EXACT)
+
+
+def test_the_columns_agree_with_each_other(market, orders):
+    found = valued(market, orders, 30)
+    share = (found.expected_filled / found["size"]).fillna(found.fill_probability)
+    np.testing.assert_allclose(found.order_value, share * found.gain_if_filled, atol=1e-12)
+    np.testing.assert_allclose(
+        found.gain_if_filled + found.adverse_selection, found.fair_value - found.price, atol=EXACT
+    )
+    assert np.all((share >= found.fill_probability - 1e-6) & (share <= 1 + 1e-6))
+    assert np.all((found.median_wait <= 30) == (found.fill_probability >= 0.5))
+
+
+def test_the_expected_wait_is_the_area_over_the_fill_curve(market, orders):
+    horizons = np.r_[1e-6, np.geomspace(0.02, 30, 24)]
+    unfilled = [1 - valued(market, orders[:40], horizon).fill_probability for horizon in horizons]
+    area = np.trapezoid(unfilled, horizons, axis=0)
+    np.testing.assert_allclose(valued(market, orders[:40], 30).expected_wait, area, rtol=0.03, atol=0.03)
+
+
+def test_queue_value_is_what_going_to_the_back_gives_up(market):
+    front = orders_at_best(market[1], 300, queue_ahead=0.0)
+    at_front, at_back = valued(market, front), valued(market, front.drop(columns="queue_ahead"))
+    np.testing.assert_allclose(at_front.queue_value, at_front.order_value - at_back.order_value, atol=1e-12)
+    assert np.all(at_back.queue_value == 0)
+    assert at_front.queue_value.mean() > 0
+
+
+def test_bids_and_asks_mirror_each_other(market, orders):
+    model, book, trades = market
+    around = round(2 * book.ask_price_0.max())
+    ours = valued(market, orders)
+    theirs = valued((model, mirrored(book, around), mirrored(trades, around)), mirrored(orders, around))
+    np.testing.assert_allclose(theirs[PRICES + CHANCES_AND_TIMES], ours[PRICES + CHANCES_AND_TIMES], atol=1e-6)
+    np.testing.assert_allclose(around - theirs.fair_value, ours.fair_value, atol=EXACT)
+
+
+def test_no_estimate_depends_on_later_data(market, orders):
+    model, book, trades = market
+    early = orders[:100]
+    cut = (model, book[book.ts <= early.ts.max()], trades[trades.ts <= early.ts.max()])
+    pd.testing.assert_frame_equal(valued(cut, early), valued(market, orders)[:100], check_exact=True)
+
+
+@pytest.mark.parametrize("method", ["paper", "flow"])
+@pytest.mark.parametrize(("price", "size"), [(250.0, 1.0), (1.0, 0.00037)])
+def test_rescaling_prices_or_sizes_changes_nothing_else(method, price, size):
+    book, trades = (frame.to_pandas() for frame in simulated())
+    orders, results = orders_at_best(book, 50, queue_ahead=40.0, size=100.0), []
+    for factors in ((1.0, 1.0), (price, size)):
+        frames = [rescaled(frame, *factors) for frame in (book, trades, orders)]
+        found = valued((quietly(lob.calibrate, *frames[:2], method), *frames[:2]), frames[2])
+        found[[*PRICES, "fair_value"]] /= factors[0]
+        found["expected_filled"] /= factors[1]
+        results.append(found[[*PRICES, *CHANCES_AND_TIMES, "fair_value", "expected_filled"]])
+    np.testing.assert_allclose(*results, rtol=1e-4, atol=1e-7)

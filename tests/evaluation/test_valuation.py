@@ -1,0 +1,105 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+
+import lob_equilibrium_plugin as lob
+from support import SECOND, T0, book_frame, orders_at_best, published, quietly, saved_flow_model, simulated
+
+BIDS, ASKS = [(10.00, 300), (9.98, 150)], [(10.02, 300), (10.04, 150)]
+
+
+def value(book, *orders, model=None, **options):
+    frame = pd.DataFrame(orders, columns=["ts", "side", "price"])
+    frame["ts"] = [T0 + round(seconds * SECOND) for seconds in frame.ts]
+    return quietly(lob.value_orders, model or published(), book_frame(book), frame, **options).to_pandas()
+
+
+def test_what_cannot_be_estimated_is_null_with_a_reason():
+    book = [(0, BIDS, ASKS), (1, [(10.04, 5)], ASKS), (2, [(10.02, 5)], ASKS), (3, BIDS, []), (4, BIDS, ASKS)]
+    cases = {
+        "before the first book row": (-1, "buy", 10.0),
+        "crossed book": (1, "buy", 10.0),
+        "locked book": (2.5, "buy", 10.0),
+        "one-sided book": (3, "buy", 10.0),
+        "marketable": (4, "sell", 10.0),
+        "price off the tick grid": (4, "buy", 9.99),
+        "invalid order": (4, "hold", 10.0),
+        "stale book": (4000, "buy", 10.0),
+        "ok": (0, "buy", 10.0),
+    }
+    found = value(book, *cases.values())
+    assert list(found.status) == list(cases)
+    assert found.loc[:7, "fair_value":"equilibrium_gain"].isna().all(axis=None)
+    assert found.loc[8].notna().all()
+
+
+def test_nulls_are_arrow_nulls():
+    orders = pd.DataFrame({"ts": [T0 - 1], "side": "buy", "price": 10.0})
+    with pytest.warns(lob.LobWarning, match="No order could be valued.*before the first book row"):
+        found = lob.value_orders(published(), book_frame([(0, BIDS, ASKS)]), orders)
+    assert found["fill_probability"].null_count == 1
+
+
+def test_an_order_sees_the_row_with_its_own_stamp_and_not_the_next():
+    book = [(0, BIDS, ASKS), (1, [(10.02, 300)], [(10.04, 300)])]
+    found = value(book, (0.999_999_999, "buy", 10.0), (1, "buy", 10.0))
+    assert list(found.fair_value) == pytest.approx([10.01, 10.03])
+
+
+def test_rows_keep_their_order_and_their_own_columns():
+    book, trades = simulated()
+    orders = orders_at_best(book, 100, status="mine").reset_index(drop=True)
+    in_order = lob.value_orders(published(), book, orders, trades).to_pandas()
+    shuffled = orders.sample(frac=1, random_state=0)
+    found = lob.value_orders(published(), book, pl.from_pandas(shuffled), trades).to_pandas()
+    np.testing.assert_array_equal(found.fill_probability, in_order.fill_probability[shuffled.index])
+    assert list(found.columns[:4]) == ["ts", "side", "price", "status_input"]
+    assert set(found.status_input) == {"mine"}
+
+
+def test_no_orders_give_an_empty_table_with_every_column():
+    book, _ = simulated()
+    found = lob.value_orders(published(), book, pa.Table.from_pandas(orders_at_best(book, 100)).slice(0, 0))
+    assert len(found) == 0
+    assert "queue_value" in found.column_names
+
+
+def test_equilibrium_gain_is_the_papers_formula_on_the_simulators_books():
+    model, book = published(), simulated().book.to_pandas()
+    orders = orders_at_best(book, 100, "sell", queue_ahead=30.0).assign(price=book.ask_price_1)
+    found = lob.value_orders(model, book, orders).to_pandas()
+    expected = model.gain(found.price - found.fair_value, book.ask_size_0[::100].to_numpy() + 30)
+    np.testing.assert_allclose(found.equilibrium_gain, expected, atol=0.002 * model.tick)
+    at_back = lob.value_orders(model, book, orders.drop(columns="queue_ahead")).to_pandas()
+    np.testing.assert_allclose(at_back.equilibrium_gain, 0, atol=0.01 * model.tick)
+
+
+def test_wait_quantiles_are_the_horizons_that_give_those_chances():
+    wait = value([(0, BIDS, ASKS)], (0, "buy", 10.0), wait_quantiles=[0.8, 0.999]).iloc[0]
+    assert value([(0, BIDS, ASKS)], (0, "buy", 10.0), horizon=wait.wait_q80).fill_probability[0] == pytest.approx(0.8)
+    assert np.isnan(wait["wait_q99.9"])
+
+
+def test_an_order_beyond_the_visible_depth_is_valued_with_a_warning():
+    orders = pd.DataFrame({"ts": [T0], "side": "buy", "price": 9.9})
+    with pytest.warns(lob.LobWarning, match="1 orders lie beyond the visible depth"):
+        found = lob.value_orders(published(), book_frame([(0, BIDS, ASKS)]), orders)
+    assert 0 < found["fill_probability"][0].as_py() < 0.1
+
+
+def test_a_feed_without_trades_is_not_read_as_a_dead_market():
+    model, (book, trades) = saved_flow_model(), simulated()
+    model.flow_fit.coefficients["clock"]["volume"] = 0.7
+    orders = orders_at_best(book, 50)
+    with pytest.warns(lob.LobWarning, match="there are none here"):
+        without = lob.value_orders(model, book, orders).to_pandas()
+    with_trades = lob.value_orders(model, book, orders, trades).to_pandas()
+    assert without.fill_probability.mean() == pytest.approx(with_trades.fill_probability.mean(), abs=0.03)
+
+
+@pytest.mark.parametrize("horizon", [0, -1, 3601, float("nan"), "10"])
+def test_an_impossible_horizon_is_refused(horizon):
+    with pytest.raises(lob.ParameterError, match="horizon"):
+        value([(0, BIDS, ASKS)], (0, "buy", 10.0), horizon=horizon)
