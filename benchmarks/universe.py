@@ -60,7 +60,8 @@ def check(method: str, workers: int, folder: Path) -> bool:
     print(f"{len(published)} simulated symbols, {DAYS} days each, {rows:,} book rows, {method} method", flush=True)
     serial, summary = timed("Serial", inputs, folder / "serial", method=method, workers=1)
     local, _ = timed(f"{workers} processes", inputs, folder / "local", method=method, workers=workers)
-    loopback = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
+    health = {"dashboard_address": "127.0.0.1:0"}  # even with no dashboard, its health page would take port 8787
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": health}
     with LocalCluster(n_workers=workers, threads_per_worker=1, **loopback) as cluster:
         options = {"method": method, "scheduler": cluster.scheduler_address}
         dask, _ = timed(f"Dask, {workers} workers", inputs, folder / "dask", **options)

@@ -20,7 +20,7 @@ from lob_equilibrium_plugin.tables import show
 IMBALANCE = "Imbalance: (bid size − ask size) / (bid size + ask size)"
 _IMBALANCES = np.linspace(-0.98, 0.98, 99)
 _PAPER_INTERVAL = 60.0  # seconds
-_RARE_SPREAD = 0.005
+_RARE_SPREAD, _RARE_MOVE = 0.005, 1e-8
 
 
 def plot_moves(model: Model, ax: Axes | None = None) -> Axes:
@@ -32,7 +32,7 @@ def plot_moves(model: Model, ax: Axes | None = None) -> Axes:
     edges = np.unique(np.r_[0, np.round(1.25 ** np.arange(np.log(largest + 1) / np.log(1.25) + 1))])
     ax = style.labelled(ax, f"Price moves over {interval:g} s", "Size of the move, up or down (ticks)", "Chance")
     chances = model.move_probability(edges, interval) * np.where(edges == 0, 1, 2)
-    ax.plot(edges, np.where(chances > 0, chances, np.nan), color=BLUE, label="Model")
+    ax.plot(edges, np.where(chances > _RARE_MOVE, chances, np.nan), color=BLUE, label="Model")
     if evidence:
         ax.plot(*_observed_moves(evidence, edges), "o", color=ORANGE, markersize=4, label="Observed")
     ax.set_yscale("log")

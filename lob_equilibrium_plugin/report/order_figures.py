@@ -12,7 +12,6 @@ from lob_equilibrium_plugin.report.style import BLUE, COLOURS, GREEN, GREY, ORAN
 
 _PLACES = np.linspace(0, 1, 41) ** 2  # value falls fastest at the front
 _PLACE = "Share of the queue that is ahead (0% is the front)"
-_SIZES = np.geomspace(0.02, 10, 19)  # in mean best queues
 
 
 def plot_order_value(model: Model, ax: Axes | None = None, *, horizon: float = 60.0) -> Axes:
@@ -29,7 +28,7 @@ def plot_fill_probability(model: Model, ax: Axes | None = None, *, horizon: floa
     model, horizon = checked_model(model), checked_horizon(horizon)
     ax = style.labelled(ax, f"Chance of a fill within {horizon:g} s", _PLACE, "Chance")
     _along_queues(ax, model, horizon, "fill_probability", 1)
-    ax.set_ylim(0, min(1.05 * ax.get_ylim()[1], 1))
+    ax.set_ylim(0, 1.03 * min(ax.get_ylim()[1], 1))
     style.in_percent(ax.yaxis)
     return style.with_legend(ax)
 
@@ -37,7 +36,9 @@ def plot_fill_probability(model: Model, ax: Axes | None = None, *, horizon: floa
 def plot_cost(model: Model, ax: Axes | None = None, *, horizon: float = 60.0) -> Axes:
     """Draw the cost of each tactic against the order's size, before fees."""
     planner, horizon = Planner(checked_model(model)), checked_horizon(horizon)
-    sizes = _SIZES * model.mean_depth(1)[0]
+    # On a very small tick, ten best queues do not yet dent the book.
+    queue = float(model.mean_depth(1)[0])
+    sizes = np.geomspace(queue / 50, max(10 * queue, float(model.depth(model.mean_spread))), 19)
     estimates = [planner.estimate(1, size, horizon) for size in sizes.tolist()]
     ax = style.labelled(ax, f"Cost of trading within {horizon:g} s", "Order size", "Per unit, against the mid (ticks)")
     ax.axhline(0, color=GREY, linewidth=0.8)

@@ -115,6 +115,6 @@ def _stopping() -> Iterator[None]:
         yield
     except Exception as error:
         raise LobError(
-            f"Lost touch with the workers ({type(error).__name__}: {error}). "
+            f"Lost touch with the workers ({str(error) or type(error).__name__}). "
             "The finished models are saved; run again to do the rest."
         ) from error

@@ -90,7 +90,8 @@ def test_processes_give_the_serial_models_whether_a_worker_dies_once_or_always(d
 
 def test_a_cluster_gives_the_serial_models_even_if_a_worker_is_killed(data, flow_models, trip, tmp_path):
     distributed, wire = pytest.importorskip("distributed"), trip("AF", "die once")
-    loopback = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
+    health = {"dashboard_address": "127.0.0.1:0"}  # even with no dashboard, its health page would take port 8787
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": health}
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
         rows = calibrated(data, tmp_path / "out", method="flow", scheduler=cluster.scheduler_address)
     assert statuses(rows) == ["calibrated"] * 3
