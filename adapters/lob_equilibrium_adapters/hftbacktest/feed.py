@@ -25,7 +25,8 @@ def to_events(book: object, trades: object = None, *, tick: float, **read: Unpac
 
 
 def events_of(chunks: Iterable[Chunk], tick: float) -> Records:
-    parts, ladders = [], [np.empty((0, 2)), np.empty((0, 2))]
+    parts = []
+    ladders: list[Floats] = [np.empty((0, 2)), np.empty((0, 2))]
     for chunk in chunks:
         trades = chunk.trades
         pieces = [_events(TRADE_EVENT, trades["sign"], trades["ts"], trades["price"] * tick, trades["size"])]

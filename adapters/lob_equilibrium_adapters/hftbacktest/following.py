@@ -1,13 +1,13 @@
 """Bring a desk up to date with a running backtest: its trades, its book, and the strategy's own orders."""
 
-from typing import NamedTuple
-
+import numba
 import numpy as np
 from hftbacktest.order import NEW, PARTIALLY_FILLED
 from hftbacktest.types import BUY_EVENT, SELL_EVENT
 
 from lob_equilibrium_adapters.hftbacktest import host as hbt
-from lob_equilibrium_plugin.arrays import Floats, Ints, Record, Records, kernel
+from lob_equilibrium_adapters.hftbacktest.kit import Kit, kit_at
+from lob_equilibrium_plugin.arrays import Floats, Record, Records, inlined, kernel
 from lob_equilibrium_plugin.evaluation import desk
 from lob_equilibrium_plugin.evaluation.status import GRID_TOLERANCE
 from lob_equilibrium_plugin.market.cancellation import DUST
@@ -18,43 +18,11 @@ _AMENDING = 7  # the request of an order that shows its new terms before the exc
 _EMPTY = 2**62  # a best price beyond this, either way, marks an empty side
 _WIDEST_SCAN = 4096  # ticks from the best price
 
-STATE = np.dtype(
-    [
-        ("horizon", "f8"),
-        ("max_age", "i8"),
-        ("now", "i8"),  # the time as of which values are given
-        ("fed_at", "i8"),  # the stamp of the last event taken in
-        ("version", "i8"),  # rises whenever the answers may have changed
-        ("count", "i8"),  # of the tickets in use, which come first
-        ("reach", "f8", 2),  # by side, the price of the order farthest from the best, times its sign
-    ]
-)
-TICKET = np.dtype(
-    [
-        *[(name, "i8") for name in ("order_id", "slot", "sign", "price", "valued_at", "compared_at")],
-        *[(name, "f8") for name in ("quantity", "left", "order_value", "queue_value")],
-    ]
-)
-
-
-class Kit(NamedTuple):
-    """Everything that a valuer holds."""
-
-    state: Records
-    host: Records
-    tickets: Records
-    constants: Records
-    table: Floats
-    desk: Records
-    levels: Floats  # read only as deep as our orders lie
-    spare_levels: Floats  # for questions about orders that are not placed
-    orders: Records
-    line: Ints
-
 
 @kernel
-def update(kit: Kit) -> bool:
+def update(address: int) -> bool:
     """Return False if there are more orders than tickets."""
+    kit = kit_at(address)
     state, host = kit.state[0], kit.host[0]
     now = hbt.clock(host)
     if now == hbt.NOT_STARTED:
@@ -69,13 +37,13 @@ def update(kit: Kit) -> bool:
             changed = _undo_fills(kit)
     now, has_room = max(now, fed_at), True
     if not _orders_unchanged(kit.tickets, state.count, host):
-        has_room, changed = _take_orders(kit, now), True
+        has_room, changed = _take_orders(address, now), True
     if changed or moved or now - state.now > state.max_age:
         state.now, state.version = now, state.version + 1
     return has_room
 
 
-@kernel
+@inlined
 def find_ticket(tickets: Records, count: int, order_id: int) -> int:
     for index in range(count):
         if tickets[index].order_id == order_id:
@@ -83,7 +51,7 @@ def find_ticket(tickets: Records, count: int, order_id: int) -> int:
     return NONE
 
 
-@kernel
+@inlined
 def read_side(host: Record, levels: Floats, sign: int, reach: float) -> bool:
     """Copy a side from its best price to `reach`, a price times its sign, and return whether the copy changed."""
     side, best, count, changed = BID if sign > 0 else ASK, hbt.best_tick(host, sign), 0, False
@@ -102,12 +70,12 @@ def read_side(host: Record, levels: Floats, sign: int, reach: float) -> bool:
     return bool(changed)
 
 
-@kernel
+@inlined
 def _read_book(host: Record, levels: Floats, reach: Floats) -> bool:
     return read_side(host, levels, 1, reach[BID]) | read_side(host, levels, -1, reach[ASK])
 
 
-@kernel
+@inlined
 def _take_trades(kit: Kit, state: Record, host: Record) -> bool:
     first, count = hbt.last_trades(host)
     for i in range(count):
@@ -115,20 +83,24 @@ def _take_trades(kit: Kit, state: Record, host: Record) -> bool:
         price, state.fed_at = trade.px / kit.constants[0].tick, max(trade.local_ts, state.fed_at)
         price = np.rint(price) if abs(price - np.rint(price)) <= GRID_TOLERANCE else price
         sign = 1 if trade.ev & BUY_EVENT else -1 if trade.ev & SELL_EVENT else _aggressor(kit.levels, price)
-        if sign and trade.qty > 0 and desk.take_trade(kit.desk, kit.orders, kit.line, state.fed_at, sign, price, trade.qty):
+        if (
+            sign
+            and trade.qty > 0
+            and desk.take_trade(kit.desk, kit.orders, kit.line, state.fed_at, sign, price, trade.qty)
+        ):
             _undo_fills(kit)
     if count:
         hbt.clear_trades(host)
     return count > 0
 
 
-@kernel
+@inlined
 def _aggressor(levels: Floats, price: float) -> int:
     mid = (levels[BID, PRICE, 0, 0] + levels[ASK, PRICE, 0, 0]) / 2
     return 1 if price > mid else -1 if price < mid else 0
 
 
-@kernel
+@inlined
 def _undo_fills(kit: Kit) -> bool:
     """Only the host fills. An order that the tracker would have filled stays, at the front of its queue."""
     for index in range(kit.state[0].count):
@@ -137,12 +109,12 @@ def _undo_fills(kit: Kit) -> bool:
     return True
 
 
-@kernel
+@inlined
 def _is_resting(order: Record) -> bool:
     return bool(order.status == NEW or order.status == PARTIALLY_FILLED)
 
 
-@kernel
+@inlined
 def _orders_unchanged(tickets: Records, count: int, host: Record) -> bool:
     """Compare the host's orders with the tickets, which are kept in the order that the host lists them."""
     seen, same = 0, True
@@ -151,7 +123,7 @@ def _orders_unchanged(tickets: Records, count: int, host: Record) -> bool:
         order = hbt.order_at(host.address)
         if _is_resting(order):
             ticket = tickets[min(seen, len(tickets) - 1)]
-            same &= ticket.order_id == np.int64(order.order_id) and ticket.sign == order.side
+            same &= ticket.order_id == numba.int64(order.order_id) and ticket.sign == order.side
             terms = order.price_tick, order.qty, order.leaves_qty
             same &= order.req == _AMENDING or terms == (ticket.price, ticket.quantity, ticket.left)
             seen += 1
@@ -159,26 +131,32 @@ def _orders_unchanged(tickets: Records, count: int, host: Record) -> bool:
 
 
 @kernel
-def _take_orders(kit: Kit, now: int) -> bool:
-    _keep_standing_orders(kit)
+def _take_orders(address: int, now: int) -> bool:
+    kit = kit_at(address)
+    _keep_standing_orders(address)
     newcomer = _oldest_newcomer(kit)
     while newcomer and kit.state[0].count < len(kit.tickets):
         _join(kit, hbt.order_at(newcomer), now)
         newcomer = _oldest_newcomer(kit)
-    _keep_standing_orders(kit)  # to sort the new tickets in
+    _keep_standing_orders(address)  # to sort the new tickets in
     _look_as_far_as_orders(kit)
     return newcomer == 0
 
 
 @kernel
-def _keep_standing_orders(kit: Kit) -> None:
+def _keep_standing_orders(address: int) -> None:
     """Drop the tickets of orders that have ended or lost their priority, and sort the rest as the host does."""
+    kit = kit_at(address)
     state, tickets, host, kept = kit.state[0], kit.tickets, kit.host[0], 0
     hbt.start_walk(host)
     while hbt.step_walk(host):
         order = hbt.order_at(host.address)
-        index = find_ticket(tickets, state.count, np.int64(order.order_id))
-        if index != NONE and _is_resting(order) and _keeps_place(tickets[index], kit.orders[tickets[index].slot], order):
+        index = find_ticket(tickets, state.count, numba.int64(order.order_id))
+        if (
+            index != NONE
+            and _is_resting(order)
+            and _keeps_place(tickets[index], kit.orders[tickets[index].slot], order)
+        ):
             _swap(tickets, index, kept)
             kept += 1
     for index in range(kept, state.count):
@@ -186,7 +164,7 @@ def _keep_standing_orders(kit: Kit) -> None:
     state.count = kept
 
 
-@kernel
+@inlined
 def _keeps_place(ticket: Record, tracked: Record, order: Record) -> bool:
     if order.req == _AMENDING:
         return True
@@ -200,32 +178,32 @@ def _keeps_place(ticket: Record, tracked: Record, order: Record) -> bool:
     return True
 
 
-@kernel
+@inlined
 def _oldest_newcomer(kit: Kit) -> int:
     host, oldest, first = kit.host[0], 0, (0, 0)
     hbt.start_walk(host)
     while hbt.step_walk(host):
         order = hbt.order_at(host.address)
-        arrival = order.exch_timestamp, np.int64(order.order_id)
+        arrival = order.exch_timestamp, numba.int64(order.order_id)
         is_new = _is_resting(order) and find_ticket(kit.tickets, kit.state[0].count, arrival[1]) == NONE
         if is_new and (oldest == 0 or arrival < first):
             oldest, first = host.address, arrival
     return oldest
 
 
-@kernel
+@inlined
 def _join(kit: Kit, order: Record, now: int) -> None:
     ticket = kit.tickets[kit.state[0].count]
-    ticket.order_id, ticket.sign, ticket.price = np.int64(order.order_id), order.side, order.price_tick
+    ticket.order_id, ticket.sign, ticket.price = numba.int64(order.order_id), order.side, order.price_tick
     ticket.quantity, ticket.left = order.qty, order.leaves_qty
     tracked = kit.orders[ticket.slot]
     tracked.sign, tracked.price, tracked.size, tracked.filled = ticket.sign, ticket.price, ticket.left, 0.0
     kit.state[0].count += 1
-    _look_as_far_as_orders(kit)
+    read_side(kit.host[0], kit.levels, ticket.sign, ticket.sign * tracked.price)
     desk.join_queue(kit.desk, kit.levels, kit.orders, kit.line, ticket.slot, now, np.nan)
 
 
-@kernel
+@inlined
 def _look_as_far_as_orders(kit: Kit) -> None:
     state = kit.state[0]
     state.reach[BID] = state.reach[ASK] = np.inf
@@ -236,7 +214,7 @@ def _look_as_far_as_orders(kit: Kit) -> None:
     _read_book(kit.host[0], kit.levels, state.reach)
 
 
-@kernel
+@inlined
 def _swap(tickets: Records, i: int, j: int) -> None:
     """The answers that tickets hold need not move, since a change in the orders outdates them all."""
     a, b = tickets[i], tickets[j]

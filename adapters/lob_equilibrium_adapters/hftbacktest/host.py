@@ -11,12 +11,12 @@ import numba
 import numpy as np
 from hftbacktest import binding
 from hftbacktest.types import event_dtype, order_dtype
-from llvmlite.binding import add_symbol
+from llvmlite.binding import add_symbol  # type: ignore[import-untyped]
 from numba.extending import intrinsic
 from numba.types import ExternalFunction, float64, int64, uint8, void
 
 from lob_equilibrium_plugin import checks
-from lob_equilibrium_plugin.arrays import Record, Records, kernel
+from lob_equilibrium_plugin.arrays import Record, Records, inlined
 from lob_equilibrium_plugin.errors import ParameterError
 
 HOST = np.dtype(
@@ -45,7 +45,9 @@ def _reader(dtype: Any) -> Any:
     record = numba.from_dtype(dtype)
 
     def record_at(typing_context: Any, address: Any) -> Any:
-        return record(int64), lambda context, builder, _, args: builder.inttoptr(args[0], context.get_value_type(record))
+        return record(int64), lambda context, builder, _, args: builder.inttoptr(
+            args[0], context.get_value_type(record)
+        )
 
     return intrinsic(record_at)
 
@@ -74,24 +76,26 @@ def connect(hbt: Any, asset: int, tick: float) -> Records:
     asset = checks.whole("asset", asset, 0, ask("bt_num_assets", hbt.ptr) - 1)
     depth, orders = ask("bt_depth", hbt.ptr, asset), ask("bt_orders", hbt.ptr, asset)
     if not math.isclose(its_tick := ask("depth_tick_size", depth), tick):
-        raise ParameterError(f"Asset {asset} has a tick of {its_tick:g}, and the model of {tick:g}. Is it for this asset?")
+        raise ParameterError(
+            f"Asset {asset} has a tick of {its_tick:g}, and the model of {tick:g}. Is it for this asset?"
+        )
     host[0] = hbt.ptr, depth, orders, asset, prefix == "roivec", 0, 0, (0, 0), host["out"].ctypes.data
     return host
 
 
-@kernel
+@inlined
 def clock(host: Record) -> int:
     return int(_roi_now(host.backtest) if host.is_roi else _hash_now(host.backtest))
 
 
-@kernel
+@inlined
 def last_feed(host: Record, otherwise: int) -> int:
     """Return the local stamp of the asset's last feed event."""
     arguments = host.backtest, host.asset, host.out_at, host.out_at + 8
     return int(host.out[1]) if (_roi_fed(*arguments) if host.is_roi else _hash_fed(*arguments)) & 1 else otherwise
 
 
-@kernel
+@inlined
 def last_trades(host: Record) -> tuple[int, int]:
     """Return the address of the first trade, and their number."""
     arguments = host.backtest, host.asset, host.out_at
@@ -99,7 +103,7 @@ def last_trades(host: Record) -> tuple[int, int]:
     return address, host.out[0]
 
 
-@kernel
+@inlined
 def clear_trades(host: Record) -> None:
     if host.is_roi:
         _roi_clear(host.backtest, host.asset)
@@ -107,7 +111,7 @@ def clear_trades(host: Record) -> None:
         _hash_clear(host.backtest, host.asset)
 
 
-@kernel
+@inlined
 def best_tick(host: Record, sign: int) -> int:
     """Return the best price on a side; the lowest or highest integer if it is empty."""
     if sign > 0:
@@ -115,7 +119,7 @@ def best_tick(host: Record, sign: int) -> int:
     return int(_roi_ask(host.depth) if host.is_roi else _hash_ask(host.depth))
 
 
-@kernel
+@inlined
 def size_at(host: Record, sign: int, tick: int) -> float:
     """Return a level's size; NaN outside the range of interest."""
     if sign > 0:
@@ -123,13 +127,13 @@ def size_at(host: Record, sign: int, tick: int) -> float:
     return float(_roi_ask_size(host.depth, tick) if host.is_roi else _hash_ask_size(host.depth, tick))
 
 
-@kernel
+@inlined
 def start_walk(host: Record) -> None:
     """Begin a walk over the asset's orders. It frees itself only at its end, so it must be finished."""
     host.walk = _start_walk(host.orders)
 
 
-@kernel
+@inlined
 def step_walk(host: Record) -> bool:
     """Move `host.address` to the next order, and return whether there is one."""
     host.address = _next_order(host.walk)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from lob_equilibrium_adapters.hftbacktest.following import NONE, Kit, find_ticket, read_side
-from lob_equilibrium_plugin.arrays import Record, kernel
+from lob_equilibrium_adapters.hftbacktest.following import NONE, find_ticket, read_side
+from lob_equilibrium_adapters.hftbacktest.kit import Kit, kit_at
+from lob_equilibrium_plugin.arrays import Record, inlined, kernel
 from lob_equilibrium_plugin.calibration.valuer import ESTIMATES, share_and_gain, volumes_ahead
 from lob_equilibrium_plugin.evaluation import desk
 from lob_equilibrium_plugin.evaluation.status import GRID_TOLERANCE, INVALID, OFF_GRID, OK, order_status
@@ -13,12 +14,14 @@ _NO_ESTIMATES = (np.nan,) * len(ESTIMATES)
 
 
 @kernel
-def fair_value(kit: Kit) -> float:
+def fair_value(address: int) -> float:
+    kit = kit_at(address)
     return desk.fair_value(kit.constants, kit.desk, kit.state[0].now)
 
 
 @kernel
-def appraise(kit: Kit, order_id: int) -> desk.Appraisal:
+def appraise(address: int, order_id: int) -> desk.Appraisal:
+    kit = kit_at(address)
     state = kit.state[0]
     index = find_ticket(kit.tickets, state.count, order_id)
     if index == NONE:
@@ -30,7 +33,8 @@ def appraise(kit: Kit, order_id: int) -> desk.Appraisal:
 
 
 @kernel
-def appraise_new(kit: Kit, sign: int, price: float, size: float) -> desk.Appraisal:
+def appraise_new(address: int, sign: int, price: float, size: float) -> desk.Appraisal:
+    kit = kit_at(address)
     state, ticks = kit.state[0], price / kit.constants[0].tick
     if not (abs(sign) == 1 and 0 < ticks < 2.0**53 and 0 <= size < np.inf):
         return INVALID, np.nan, False, _NO_ESTIMATES  # type: ignore[return-value]
@@ -44,13 +48,15 @@ def appraise_new(kit: Kit, sign: int, price: float, size: float) -> desk.Apprais
 
 
 @kernel
-def queue_ahead(kit: Kit, order_id: int) -> float:
+def queue_ahead(address: int, order_id: int) -> float:
+    kit = kit_at(address)
     index = find_ticket(kit.tickets, kit.state[0].count, order_id)
     return np.nan if index == NONE else float(_place(kit, kit.tickets[index].slot).ahead)
 
 
 @kernel
-def order_value(kit: Kit, order_id: int) -> float:
+def order_value(address: int, order_id: int) -> float:
+    kit = kit_at(address)
     state = kit.state[0]
     index = find_ticket(kit.tickets, state.count, order_id)
     if index == NONE:
@@ -62,7 +68,8 @@ def order_value(kit: Kit, order_id: int) -> float:
 
 
 @kernel
-def queue_value(kit: Kit, order_id: int) -> float:
+def queue_value(address: int, order_id: int) -> float:
+    kit = kit_at(address)
     state = kit.state[0]
     index = find_ticket(kit.tickets, state.count, order_id)
     if index == NONE:
@@ -73,7 +80,7 @@ def queue_value(kit: Kit, order_id: int) -> float:
     return float(ticket.queue_value)
 
 
-@kernel
+@inlined
 def _worth(kit: Kit, slot: int, over_the_back: bool) -> float:
     """Return an order's value, or how far that exceeds its value at the back of its level."""
     model, state, seen, order = kit.constants[0], kit.state[0], kit.desk[0], _place(kit, slot)
@@ -91,7 +98,7 @@ def _worth(kit: Kit, slot: int, over_the_back: bool) -> float:
     return float(worth * model.tick)
 
 
-@kernel
+@inlined
 def _place(kit: Kit, slot: int) -> Record:
     order, placement = kit.orders[slot], kit.desk[0].placement
     placement.sign, placement.price, placement.size = order.sign, order.price, order.size

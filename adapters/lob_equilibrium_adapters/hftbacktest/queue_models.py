@@ -43,7 +43,7 @@ class QueueModel(NamedTuple):
 
 # With an exponent of 1 the three power models are the same.
 _CANDIDATES = (
-    *(QueueModel(f"{name}_queue_model{suffix}") for name, suffix in (("risk_adverse", ""), ("log_prob", ""), ("log_prob", 2))),
+    *map(QueueModel, ("risk_adverse_queue_model", "log_prob_queue_model", "log_prob_queue_model2")),
     *(QueueModel("power_prob_queue_model", exponent) for exponent in (0.5, 1.0, 2.0, 3.0, 5.0)),
     *(QueueModel("power_prob_queue_model2", exponent) for exponent in (0.25, 0.5, 2.0, 3.0)),
     *(QueueModel("power_prob_queue_model3", exponent) for exponent in (0.5, 2.0, 3.0, 5.0, 10.0)),
@@ -69,11 +69,13 @@ def closest_queue_model(
         tracking.follow(orders, span, compete=False)
     ours = np.minimum(tracking.waits(orders), WATCH)
     if (fills := np.sum(ours < WATCH)) < _FEWEST_FILLS:
-        raise DataError(f"Only {fills} trial orders filled, too few to compare queue models. Give more data, with trades.")
+        raise DataError(
+            f"Only {fills} trial orders filled, too few to compare queue models. Give more data, with trades."
+        )
     events = events_of(head, tick)
-    wanted = (np.ascontiguousarray(column) for column in (orders["placed"], orders["sign"], orders["price"] * tick))
-    trial = (events, tick, _LOT * float(np.median(events["qty"][events["qty"] > 0])), *wanted)
-    errors = [float(np.abs(host_waits(candidate, *trial) - ours).mean()) for candidate in _CANDIDATES]  # type: ignore[arg-type]
+    lot = _LOT * float(np.median(events["qty"][events["qty"] > 0]))
+    wanted = orders["placed"].copy(), orders["sign"].copy(), orders["price"] * tick
+    errors = [float(np.abs(host_waits(each, events, tick, lot, *wanted) - ours).mean()) for each in _CANDIDATES]
     return _CANDIDATES[int(np.argmin(errors))]._replace(error=min(errors))
 
 

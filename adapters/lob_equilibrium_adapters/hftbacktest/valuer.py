@@ -3,24 +3,21 @@
 from typing import Any
 
 import numba
-import numpy as np
-from hftbacktest.intrinsic import address_as_void_pointer
 from numba.experimental import jitclass
 
 from lob_equilibrium_adapters.hftbacktest import following, host, questions
-from lob_equilibrium_adapters.hftbacktest.following import Kit
+from lob_equilibrium_adapters.hftbacktest.kit import KIT, Kit, address_of_kit, new_kit
 from lob_equilibrium_plugin import checks
-from lob_equilibrium_plugin.arrays import Records, compiled
+from lob_equilibrium_plugin.arrays import compiled
 from lob_equilibrium_plugin.calibration.model import Model
-from lob_equilibrium_plugin.calibration.valuer import CONSTANTS
 from lob_equilibrium_plugin.errors import ParameterError
 from lob_equilibrium_plugin.evaluation import desk
 from lob_equilibrium_plugin.evaluation.replay import Valuation
 from lob_equilibrium_plugin.evaluation.status import STATUSES
 from lob_equilibrium_plugin.evaluation.valuation import checked_horizon, checked_model
-from lob_equilibrium_plugin.market import cancellation, tracking
+from lob_equilibrium_plugin.market import cancellation
 from lob_equilibrium_plugin.market.cancellation import CancelRule
-from lob_equilibrium_plugin.market.chunk import SECOND, SIZE
+from lob_equilibrium_plugin.market.chunk import SECOND
 
 
 def attach(
@@ -47,44 +44,11 @@ def attach(
         our orders. Only the fading of the recent order flow is lost. At zero, every answer is that of `Replay`.
     """
     rule = cancellation.cancel_rule(cancel_rule or checked_model(model).cancel_rule)
-    kit = _new_kit(checks.whole("depth", depth, 1, 1000), checks.whole("max_orders", max_orders, 1, 10**6), rule)
+    kit = new_kit(checks.whole("depth", depth, 1, 1000), checks.whole("max_orders", max_orders, 1, 10**6), rule)
     kit.state["horizon"] = checked_horizon(horizon)
     kit.state["max_age"] = round(checks.number("max_age", max_age, 0, 3600) * SECOND)
     connection = host.connect(hbt, asset, checked_model(model).tick)
     return QueueValuer(kit._replace(host=connection, constants=model.valuer.constants, table=model.valuer.table()))
-
-
-def _new_kit(depth: int, max_orders: int, rule: CancelRule) -> Kit:
-    state, tickets = np.zeros(1, following.STATE), np.zeros(max_orders, following.TICKET)
-    state["reach"], tickets["slot"] = np.inf, np.arange(max_orders)
-    levels = np.full((2, 2, depth, 1), np.nan)
-    levels[:, SIZE] = 0
-    return Kit(
-        state=state,
-        host=np.zeros(1, host.HOST),
-        tickets=tickets,
-        constants=np.zeros(1, CONSTANTS),
-        table=np.zeros((1,) * 5, np.float32),
-        desk=desk.new_desk(),
-        levels=levels,
-        spare_levels=levels.copy(),
-        orders=tracking.new_orders(max_orders, rule),
-        line=np.zeros((2, max_orders + 1), np.int64),
-    )
-
-
-@compiled
-def _view(array: Records) -> Records:
-    return numba.carray(address_as_void_pointer(array.ctypes.data), array.shape, array.dtype)  # type: ignore[no-any-return]
-
-
-@compiled
-def _borrow(kit: Kit) -> Kit:
-    """Return views that own nothing. Counting references to the arrays would cost each call more than its work."""
-    return Kit(
-        _view(kit.state), _view(kit.host), _view(kit.tickets), _view(kit.constants), _view(kit.table),
-        _view(kit.desk), _view(kit.levels), _view(kit.spare_levels), _view(kit.orders), _view(kit.line),
-    )  # fmt: skip
 
 
 @compiled
@@ -93,10 +57,7 @@ def _valuation(appraisal: desk.Appraisal) -> Valuation:
     return Valuation(*(estimates + (STATUSES[status], ahead, unseen)))  # noqa: RUF005
 
 
-_KIT = numba.typeof(_new_kit(1, 1, CancelRule()))
-
-
-@jitclass([("_owner", _KIT), ("_kit", _KIT)])
+@jitclass([("_kit", KIT)])
 class QueueValuer:
     """Tracks and values one asset's resting orders. Get one from `attach`.
 
@@ -104,29 +65,31 @@ class QueueValuer:
     """
 
     def __init__(self, kit: Kit) -> None:
-        self._owner, self._kit = kit, _borrow(kit)
+        self._kit = kit
 
     def update(self) -> None:
         """Take in the trades, the book and our orders as they now stand. This clears the asset's `last_trades`."""
-        if not following.update(self._kit):
+        if not following.update(address_of_kit(self)):
             raise ParameterError("More orders are resting than the valuer has room for. Raise max_orders.")
 
     def fair_value(self) -> float:
-        return questions.fair_value(self._kit)
+        return questions.fair_value(address_of_kit(self))
 
     def queue_ahead(self, order_id: int) -> float:
-        return questions.queue_ahead(self._kit, np.int64(order_id))
+        return questions.queue_ahead(address_of_kit(self), numba.int64(order_id))
 
     def order_value(self, order_id: int) -> float:
-        return questions.order_value(self._kit, np.int64(order_id))
+        return questions.order_value(address_of_kit(self), numba.int64(order_id))
 
     def queue_value(self, order_id: int) -> float:
-        return questions.queue_value(self._kit, np.int64(order_id))
+        return questions.queue_value(address_of_kit(self), numba.int64(order_id))
 
     def value(self, order_id: int) -> Valuation:
         """Return the whole row. Its status is "invalid order" unless the order is resting."""
-        return _valuation(questions.appraise(self._kit, np.int64(order_id)))
+        return _valuation(questions.appraise(address_of_kit(self), numba.int64(order_id)))
 
     def value_new(self, side: int, price: float, size: float) -> Valuation:
         """Value an order that is not placed, at the back of its level. `side` is the host's BUY or SELL."""
-        return _valuation(questions.appraise_new(self._kit, np.int64(side), np.float64(price), np.float64(size)))
+        return _valuation(
+            questions.appraise_new(address_of_kit(self), numba.int64(side), numba.float64(price), numba.float64(size))
+        )

@@ -3,7 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from lob_equilibrium_adapters.nautilus.host import AGGRESSOR_SIGNS, SIDE_SIGNS, Depth, data, enums
+from lob_equilibrium_plugin.arrays import Floats
 from lob_equilibrium_plugin.evaluation.live_market import Fill
 from lob_equilibrium_plugin.evaluation.replay import Replay
 
@@ -34,10 +37,8 @@ class MarketFeed:
         return self._replay.on_book(quote.ts_init, [bid], [ask])
 
     def _depth(self, depth: Any) -> list[Fill]:
-        bids = [(level.price.as_double(), level.size.as_double()) for level in depth.bids]
-        asks = [(level.price.as_double(), level.size.as_double()) for level in depth.asks]
         self._snapshot = None
-        return self._replay.on_book(depth.ts_init, bids, asks)
+        return self._replay.on_book(depth.ts_init, _levels(depth.bids), _levels(depth.asks))
 
     def _deltas(self, batch: Any) -> list[Fill]:
         *earlier, final = batch.deltas
@@ -75,3 +76,9 @@ class MarketFeed:
         """
         self._snapshot = None if last or self._by_order else {1: {}, -1: {}}
         return self._replay.on_clear(ts) if self._snapshot is None else []
+
+
+def _levels(orders: list[Any]) -> Floats:
+    """NumPy reads one flat list several times faster than a list of pairs."""
+    flat = [order.price.as_double() for order in orders] + [order.size.as_double() for order in orders]
+    return np.array(flat).reshape(2, -1).T

@@ -73,7 +73,7 @@ def attach(
     return tracker
 
 
-class QueueTracker(host.TrackerBase):  # type: ignore[misc,valid-type]
+class QueueTracker(host.TrackerBase):  # type: ignore[misc]
     """Tracks and values the resting orders of one venue. Get one from `attach`, or load it from a config.
 
     It sits in the venue, which shows it each event before matching, so that no strategy reads a stale value.
@@ -139,6 +139,9 @@ class QueueTracker(host.TrackerBase):  # type: ignore[misc,valid-type]
             followed.mirror.credit(made)
 
     if IS_V2:  # an actor, which `attach` taps into the venue, or which else subscribes like any other
+
+        def __new__(cls, config: QueueTrackerConfig, **_: Any) -> Any:
+            return super().__new__(cls, config)
 
         def on_start(self) -> None:
             self.subscribe_topic(_FIND, self._answer)
@@ -220,7 +223,7 @@ class QueueTracker(host.TrackerBase):  # type: ignore[misc,valid-type]
             return None
         followed.mirror.follow(order)
         known = followed.mirror.orders.get(order.client_order_id.value)
-        return known and known.credited
+        return None if known is None else known.credited
 
     def _answer(self, trackers: list["QueueTracker"]) -> None:
         trackers.append(self)
