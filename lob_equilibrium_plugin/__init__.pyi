@@ -44,3 +44,5 @@ from .market.adapter import ReadOptions as ReadOptions
 from .market.cancellation import CancelRule as CancelRule
 from .market.sources import Source as Source
 from .plugins import Plugins as Plugins
+from .report.page import write_report as write_report
+from .universe.run import calibrate_universe as calibrate_universe

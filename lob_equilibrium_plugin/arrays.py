@@ -1,6 +1,6 @@
 """Array types, and the decorators that compile the loops over them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -14,6 +14,11 @@ Records: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any  # one element of Records; its fields are known to numba, not to mypy
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+def joined(parts: Sequence[Records]) -> Records:
+    """Concatenate records of one type as plain bytes; NumPy would copy them field by field, many times slower."""
+    return np.concatenate([part.view(f"V{part.itemsize}") for part in parts]).view(parts[0].dtype)
 
 
 def _compile(function: F, **options: Any) -> F:
@@ -32,3 +37,9 @@ def compiled(function: F) -> F:
 def kernel(function: F) -> F:
     """Compile a function that allocates nothing, so that numba need not count references to its arrays."""
     return _compile(function, _nrt=False)
+
+
+def inlined(function: F) -> F:
+    """Compile a small step into the kernels that call it. Python must not call it, except through `py_func`."""
+    options = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(forceinline=True, **options)(function))

@@ -57,7 +57,7 @@ class BookGatherer:
     def __init__(self, intervals: Sequence[float]) -> None:
         self._intervals = list(intervals)
         self._last_sampled = np.full(len(intervals), np.nan)
-        moves = {interval: np.zeros(len(MOVE_SIZES), np.int64) for interval in intervals}
+        moves: dict[float, Ints] = {interval: np.zeros(len(MOVE_SIZES), np.int64) for interval in intervals}
         self.statistics = BookStatistics(np.zeros(PILES), np.zeros(SPREADS), moves, 30 * SECOND, {})
 
     def add(self, span: Span) -> None:
@@ -65,7 +65,9 @@ class BookGatherer:
         piles, spreads = np.zeros(min(PILES, span.levels.shape[2])), np.zeros(SPREADS)
         width = self.statistics.block_width
         blocks = np.zeros((span.ts[-1] // width - span.ts[0] // width + 1, 3))
-        _weigh_rows(span.ts, span.levels, seconds, width, piles, spreads, blocks)
+        _weigh_rows(span.ts, span.levels, seconds, width, spreads, blocks)
+        for side in (BID, ASK):
+            add_piles(span.levels, side, seconds / 2, 0, piles)
         by_block = {int(span.ts[0] // width + i): blocks[i] for i in np.flatnonzero(blocks[:, 0])}
         self.statistics += BookStatistics(piles, spreads, self._moves(span), width, by_block)
 
@@ -91,19 +93,22 @@ def _merge_blocks(parts: list[BookStatistics]) -> tuple[int, dict[int, Floats]]:
 
 
 @kernel
-def add_piles(levels: Floats, side: int, row: int, weight: float, piles: Floats) -> None:
-    """Add one side's volume at the best price and at each tick behind it, times a weight."""
+def add_piles(levels: Floats, side: int, weights: Floats, first_row: int, piles: Floats) -> None:
+    """Add one side's volume at the best price and at each tick behind it, over rows that each have a weight."""
     for level in range(min(levels.shape[2], len(piles))):
-        behind = abs(levels[side, PRICE, level, row] - levels[side, PRICE, 0, row])
-        if not behind < len(piles):
-            break
-        piles[int(behind)] += weight * levels[side, SIZE, level, row]
+        in_step = 0.0  # most levels are one tick apart, and a sum in a register is far quicker than one in memory
+        for i in range(len(weights)):
+            row = np.uint64(first_row + i)
+            behind = abs(levels[side, PRICE, level, row] - levels[side, PRICE, 0, row])
+            if behind == level:
+                in_step += weights[i] * levels[side, SIZE, level, row]
+            elif behind < len(piles):
+                piles[int(behind)] += weights[i] * levels[side, SIZE, level, row]
+        piles[level] += in_step
 
 
 @kernel
-def _weigh_rows(
-    ts: Ints, levels: Floats, seconds: Floats, width: int, piles: Floats, spreads: Floats, blocks: Floats
-) -> None:
+def _weigh_rows(ts: Ints, levels: Floats, seconds: Floats, width: int, spreads: Floats, blocks: Floats) -> None:
     block, block_end = 0, (ts[0] // width + 1) * width
     for row in range(len(ts)):
         while ts[row] >= block_end:
@@ -113,9 +118,7 @@ def _weigh_rows(
             spreads[int(min(spread, len(spreads) - 1))] += seconds[row]
             blocks[block, 0] += seconds[row]
             blocks[block, 1] += seconds[row] * spread
-            for side in range(2):
-                blocks[block, 2] += seconds[row] * levels[side, SIZE, 0, row] / 2
-                add_piles(levels, side, row, seconds[row] / 2, piles)
+            blocks[block, 2] += seconds[row] * (levels[BID, SIZE, 0, row] + levels[ASK, SIZE, 0, row]) / 2
 
 
 @kernel

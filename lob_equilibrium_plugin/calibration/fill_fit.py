@@ -19,10 +19,13 @@ _FRONT_WEIGHT, _OTHER_WEIGHT = 2.5, 0.6  # a front probe's fate is known; the ot
 _DISTANCE, _QUEUE, _SPEED, _CONSTANT, _SLOPE = range(5)
 _GROUPS = ("place", "clock", "speed", "odds")
 _TERMS = [(group, name) for group in _GROUPS for name in TERM_NAMES[group]]
+_PLACE = slice(len(TERM_NAMES["place"]))
+_MOVERS = (_PLACE, _PLACE, slice(_PLACE.stop, -2), slice(-2, -1), slice(-1, None))  # the terms that move each
 
 _USUAL_PRIOR = 0.3  # the standard deviation of a term before any data is seen
 _PRIORS = {
     ("clock", "constant"): 2.0,
+    ("clock", "mid_travel_slow"): 0.08,  # a few hours hold only a few of its windows
     ("odds", "constant"): 1.0,
     ("place", "spread"): 0.5,
     ("place", "paper_shift"): 0.5,
@@ -49,12 +52,13 @@ class _Problem:
 
     def __init__(self, valuer: Valuer, sample: ProbeSample, spacing: float) -> None:
         self.constants, self.table = valuer.constants, valuer.table()
-        self.valuer, self.probes, self.scenes = valuer, sample.probes, sample.scenes
+        self.probes = sample.probes
         self.weights = min(spacing, 20.0) * np.where(self.probes["kind"] == FRONT, _FRONT_WEIGHT, _OTHER_WEIGHT)
         self.precision = np.array([_PRIORS.get(term, _USUAL_PRIOR) for term in _TERMS]) ** -2.0
+        self._valuer, self._scenes = valuer, sample.scenes
         origin = np.zeros(len(_TERMS))
-        base = self.places(origin)
-        self.design = np.stack([self.places(origin + 1e-3 * unit) - base for unit in np.eye(len(_TERMS))]) * 1e3
+        base = self._places(origin)
+        self._slopes = np.array([self._slope(origin, base, term) for term in range(len(_TERMS))])
 
     def set(self, point: Floats) -> None:
         terms, start = self.constants["terms"], 0
@@ -62,27 +66,29 @@ class _Problem:
             terms[group], start = point[start : start + len(TERM_NAMES[group])], start + len(TERM_NAMES[group])
         set_stretch(terms)
 
-    def places(self, point: Floats) -> Floats:
+    def evaluate(self, point: Floats) -> tuple[float, Floats, Floats]:
+        """Return the loss, its gradient, and Fisher's information."""
+        places = self._places(point)
+        for term in range(_PLACE.stop):  # only these act in a way that depends on the point
+            self._slopes[term] = self._slope(point, places, term)
+        scores, information = np.zeros((5, len(places))), np.zeros((5, 5, len(places)))
+        loss = _score(self.constants, self.table, self.probes, self.weights, places, scores, information)
+        gradient, curvature = self.precision * point, np.diag(self.precision)
+        for a, rows in enumerate(_MOVERS):
+            gradient[rows] += self._slopes[rows, a] @ scores[a]
+            for b, columns in enumerate(_MOVERS):
+                curvature[rows, columns] += (self._slopes[rows, a] * information[a, b]) @ self._slopes[columns, b].T
+        return loss + self.precision @ point**2 / 2, gradient, curvature
+
+    def _slope(self, point: Floats, places: Floats, term: int) -> Floats:
+        return np.asarray((self._places(point + 1e-3 * np.eye(len(point))[term]) - places).T * 1e3)
+
+    def _places(self, point: Floats) -> Floats:
         self.set(point)
         places = np.empty((len(self.probes), 5))
         places[:, _CONSTANT:] = self.constants["terms"]["odds"][0]
-        _locate_all(self.constants, self.valuer.read(self.scenes), self.probes, places)
+        _locate_all(self.constants, self._valuer.read(self._scenes), self.probes, places)
         return places
-
-    def evaluate(self, point: Floats) -> tuple[float, Floats, Floats]:
-        """Return the loss, its gradient, and Fisher's information."""
-        places = self.places(point)
-        for i in range(len(TERM_NAMES["place"])):  # only these act in a way that depends on the point
-            self.design[i] = (self.places(point + 1e-3 * np.eye(len(point))[i]) - places) * 1e3
-        scores, information = np.zeros((len(places), 5)), np.zeros((len(places), 5, 5))
-        loss = _score(self.constants, self.table, self.probes, self.weights, places, scores, information)
-        flat = self.design.reshape(len(point), -1)
-        weighted = (information @ self.design.transpose(1, 2, 0)).reshape(-1, len(point))
-        return (
-            loss + self.precision @ point**2 / 2,
-            flat @ scores.ravel() + self.precision * point,
-            flat @ weighted + np.diag(self.precision),
-        )
 
 
 def fit_fills(valuer: Valuer, sample: ProbeSample, spacing: float) -> None:
@@ -149,7 +155,7 @@ def _score(
             filled = probes[i].wait <= _HORIZONS[h]
             loss -= weight * math.log(max(fitted if filled else 1 - fitted, 1e-300))
             for a in range(5):
-                scores[i, a] += weight * (fitted - filled) * slopes[a]
+                scores[a, i] += weight * (fitted - filled) * slopes[a]
                 for b in range(5):
-                    information[i, a, b] += weight * fitted * (1 - fitted) * slopes[a] * slopes[b]
+                    information[a, b, i] += weight * fitted * (1 - fitted) * slopes[a] * slopes[b]
     return loss

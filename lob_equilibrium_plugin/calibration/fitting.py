@@ -78,7 +78,12 @@ def calibrate(
 
 def fit(statistics: Statistics, *, noise: str = "shape", seed: int = 0) -> Model:
     statistics.quality.require_usable()
-    seen, interval = statistics.book, _choose_interval(statistics.book)
+    if statistics.quality.rows_used < _FEWEST_MOVES:
+        raise DataError(
+            f"There is too little data to calibrate in {statistics.name}: {statistics.quality.rows_used} usable book "
+            f"rows. At least {_FEWEST_MOVES} are needed, and an hour of trading is a sensible least."
+        )
+    seen, interval = statistics.book, _choose_interval(statistics.book, statistics.name)
     counts = seen.moves[interval]
     jump_fit = fit_jumps(MOVE_SIZES, counts, interval, checks.whole("seed", seed, 0, 2**32 - 1))
     book = _equilibrium(jump_fit, seen, noise)
@@ -102,12 +107,12 @@ def fit(statistics: Statistics, *, noise: str = "shape", seed: int = 0) -> Model
     return Model(statistics.tick, book, flow, rule or CancelRule(), evidence)
 
 
-def _choose_interval(seen: BookStatistics) -> float:
+def _choose_interval(seen: BookStatistics, name: str) -> float:
     """Take the longest interval, up to the paper's minute, that leaves ample samples and many without a move."""
     shortest = min(seen.moves)
     if seen.moves[shortest].sum() < _FEWEST_MOVES or seen.seconds < _FEWEST_MOVES:
         raise DataError(
-            f"There is too little data to calibrate: {seen.seconds:,.1f} s of continuous trading, which give "
+            f"There is too little data to calibrate in {name}: {seen.seconds:,.1f} s of continuous trading, which give "
             f"{seen.moves[shortest].sum()} price samples {shortest:g} s apart. At least {_FEWEST_MOVES} of each are "
             "needed, and an hour is a sensible least."
         )
@@ -167,7 +172,7 @@ def _doubts(statistics: Statistics, jump_fit: JumpFit, book: Equilibrium) -> Ite
     if statistics.method == "flow" and not statistics.has_trades:
         yield (
             "There are no trades, so fills were learnt from the book alone, taking a trade only where a best price "
-            "retreats. Fills at the front of a long queue are understated. Give trades to correct that."
+            "retreats. Fill chances and order values are understated, often by much. Give trades to correct that."
         )
     elif statistics.method == "flow" and statistics.trades.noise_orders < FEWEST_ORDERS:
         yield "There are too few market orders to show their sizes, so the equilibrium's are used. Use more data."

@@ -22,6 +22,7 @@ from lob_equilibrium_plugin.model.trade_time import mean_time_with_tick
 
 FEWEST_ORDERS = 10  # with fewer market orders than this, their sizes are the equilibrium's
 _PULL_PRIOR_SECONDS = np.array([10, 10, *[120] * len(DIRECTIONS)])
+_LEAST_PULL = np.array([-1, 0, *[-np.inf] * len(DIRECTIONS)])  # a longer bid queue never lowers the fair value
 _ADVERSE_PRIOR_SECONDS = np.array([300, 100, 300, 100, 300, 300])
 _ADVERSE_WEIGHTS = np.array([2, 1, 1, 0.5, 0.3, 0.5]) / 5  # by kind of probe: most orders rest at the best price
 _OUTLIER = 2.5  # standard deviations at which a later move is cut
@@ -81,7 +82,8 @@ def _fit_pull(valuer: Valuer, moments: Records, spacing: float) -> None:
     move = _trimmed(moments["later_mids"].mean(axis=1) - readings["mid"])
     design = _response(valuer, "pull", lambda: valuer.read(scenes)["shift"])
     weights = spacing * _calm(readings)
-    valuer.constants["terms"]["pull"] = _ridge(design, move - readings["shift"], weights, _PULL_PRIOR_SECONDS)
+    pull = _ridge(design, move - readings["shift"], weights, _PULL_PRIOR_SECONDS, _LEAST_PULL)
+    valuer.constants["terms"]["pull"] = pull
 
 
 def _fit_adverse(valuer: Valuer, sample: ProbeSample, spacing: float) -> None:
@@ -89,6 +91,7 @@ def _fit_adverse(valuer: Valuer, sample: ProbeSample, spacing: float) -> None:
     filled = sample.probes["wait"] <= SHORT_WATCH
     probes, readings = sample.probes[filled], valuer.read(sample.scenes[filled])
     orders = np.ascontiguousarray(probes["order"])
+    orders["level"] = orders["ahead"]  # with no back to compare it with, the gain is linear in the terms
 
     def gain() -> Floats:
         return np.asarray(valuer.estimate(readings, orders, SHORT_WATCH)[ESTIMATES.index("gain_if_filled")])
@@ -111,7 +114,7 @@ def _response(valuer: Valuer, group: str, output: Callable[[], Floats]) -> Float
 
 def _calm(readings: Records) -> Floats:
     """Weigh each moment by the inverse of the variance that its recent activity suggests."""
-    weights = 2.0 ** -readings["bustle"].clip(-1.5, None)
+    weights = readings["volatility"].clip(2**-0.75, None) ** -2
     return np.asarray(weights / weights.mean() if len(weights) else weights)
 
 
@@ -121,9 +124,16 @@ def _trimmed(values: Floats) -> Floats:
     return np.clip(values, centre - limit, centre + limit)
 
 
-def _ridge(design: Floats, target: Floats, seconds: Floats, prior_seconds: Floats) -> Floats:
+def _ridge(
+    design: Floats, target: Floats, seconds: Floats, prior_seconds: Floats, least: Floats | float = -np.inf
+) -> Floats:
+    from scipy.optimize import lsq_linear
+
     known = ~np.isnan(target)
     design, target, seconds = design[known], target[known], seconds[known]
     gram = design.T @ (design * seconds[:, None])
     penalty = prior_seconds * (np.diag(gram) / max(seconds.sum(), 1e-9) + 1e-3)
-    return np.asarray(np.linalg.solve(gram + np.diag(penalty), design.T @ (seconds * target)))
+    root = np.linalg.cholesky(gram + np.diag(penalty))
+    return np.asarray(
+        lsq_linear(root.T, np.linalg.solve(root, design.T @ (seconds * target)), (least, np.inf), "bvls").x
+    )

@@ -31,6 +31,7 @@ class Model:
     """An immutable model of one instrument. Get one from `calibrate`, `load` or `Model.from_parameters`.
 
     Distances are from the efficient price, and formulas are for the ask side, which the bid mirrors.
+    `book`, `flow_fit`, `evidence`, `order_flow` and `valuer` are in ticks, and are the package's own: they may change.
     """
 
     tick: float

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lob_equilibrium_plugin.arrays import Floats, Ints, Records, kernel
+from lob_equilibrium_plugin.arrays import Floats, Ints, Records, joined, kernel
 from lob_equilibrium_plugin.calibration.book_statistics import PILES, add_piles
 from lob_equilibrium_plugin.calibration.sampling import NO_LIMIT, key_limit, stamp_draws, stamp_hash, within_limit
 from lob_equilibrium_plugin.market.cancellation import CancelRule
@@ -74,7 +74,7 @@ class ProbeSample:
     capacity: int
 
     def __add__(self, other: "ProbeSample") -> "ProbeSample":
-        moments, probes = np.concatenate([self.moments, other.moments]), np.concatenate([self.probes, other.probes])
+        moments, probes = joined([self.moments, other.moments]), joined([self.probes, other.probes])
         limit = key_limit(stamp_hash(moments["ts"]), self.capacity)
         return ProbeSample(within_limit(moments, limit), within_limit(probes, limit), self.capacity)
 
@@ -104,7 +104,7 @@ class ProbeSampler:
         self._settle(span)
 
     def sample(self) -> ProbeSample:
-        moments, probes = np.concatenate(self._settled_moments), np.concatenate(self._settled_probes)
+        moments, probes = joined(self._settled_moments), joined(self._settled_probes)
         return ProbeSample(within_limit(moments, self._limit), within_limit(probes, self._limit), self._capacity)
 
     def _admit(self, span: Span) -> Ints:
@@ -118,13 +118,13 @@ class ProbeSampler:
     def _open(self, span: Span, scenes: Records, rows: Ints) -> None:
         moments = np.zeros(len(scenes), MOMENT)
         moments["ts"], moments["scene"], moments["later_mids"] = scenes["ts"], scenes, np.nan
-        _read_piles(moments, span.levels, rows)
-        self._moments = np.concatenate([self._moments, moments])
+        _read_piles(moments, span.levels, rows, np.ones(1))
+        self._moments = joined([self._moments, moments])
         placed = [self._place(span, scenes, rows, probe, sign) for probe in self._layout(scenes) for sign in (1, -1)]
-        probes = np.concatenate([self._probes, *(probes for probes, _ in placed)])
-        orders = np.concatenate([self._orders, *(orders for _, orders in placed)])
+        probes = joined([self._probes, *(probes for probes, _ in placed)])
+        orders = joined([self._orders, *(orders for _, orders in placed)])
         by_time = np.argsort(probes["ts"], kind="stable")
-        self._probes, self._orders = probes[by_time], orders[by_time]
+        self._probes, self._orders = probes.take(by_time), orders.take(by_time)
 
     def _place(self, span: Span, scenes: Records, rows: Ints, probe: Probe, sign: int) -> tuple[Records, Records]:
         probes = np.zeros(len(scenes), PROBE)
@@ -132,7 +132,7 @@ class ProbeSampler:
         order = place(span.levels, rows, sign, scenes["quote"][:, 1 - sign] - sign * probe.behind)
         order["ahead"], order["size"] = order["level"] * probe.place, order["level"] * probe.size
         probes["order"] = order
-        probes = probes[order["unseen"] == 0]
+        probes = probes.compress(order["unseen"] == 0)
         rule = probe.rule or (self._rule if span.removals is None else None)
         return probes, start_orders(probes["order"], probes["ts"], probes["watch"], rule)
 
@@ -150,17 +150,17 @@ class ProbeSampler:
         # Filled probes wait out their watch too, or a break would cut short only the unfilled and bias the rate.
         open_probes = (self._orders["expires"] + MARKOUT * SECOND >= span.until) & (not span.closes)
         open_moments = (self._moments["ts"] + MARKOUT * SECOND >= span.until) & (not span.closes)
-        self._settled_probes.append(self._probes[~open_probes])
-        self._settled_moments.append(self._moments[~open_moments])
-        self._probes, self._orders = self._probes[open_probes], self._orders[open_probes]
-        self._moments = self._moments[open_moments]
+        self._settled_probes.append(self._probes.compress(~open_probes))
+        self._settled_moments.append(self._moments.compress(~open_moments))
+        self._probes, self._orders = self._probes.compress(open_probes), self._orders.compress(open_probes)
+        self._moments = self._moments.compress(open_moments)
         if sum(map(len, self._settled_moments)) > 2 * self._capacity:
             kept = self.sample()
             self._settled_moments, self._settled_probes = [kept.moments], [kept.probes]
 
 
 @kernel
-def _read_piles(moments: Records, levels: Floats, rows: Ints) -> None:
+def _read_piles(moments: Records, levels: Floats, rows: Ints, weight: Floats) -> None:
     for i in range(len(rows)):
         for side in range(2):
-            add_piles(levels, side, rows[i], 1.0, moments[i].piles[side])
+            add_piles(levels, side, weight, rows[i], moments[i].piles[side])

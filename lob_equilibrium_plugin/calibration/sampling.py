@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lob_equilibrium_plugin.arrays import Ints, Records
+from lob_equilibrium_plugin.arrays import Ints, Records, joined
 
 NO_LIMIT = np.uint64(2**64 - 1)
 
@@ -13,7 +13,8 @@ def stamp_hash(stamps: Ints, salt: int = 0) -> Ints:
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         keys ^= keys >> np.uint64(shift)
         keys *= np.uint64(factor)
-    return keys ^ (keys >> np.uint64(31))
+    keys ^= keys >> np.uint64(31)
+    return keys
 
 
 def stamp_draws(stamps: Ints, salt: int) -> Records:
@@ -29,9 +30,9 @@ def key_limit(keys: Ints, capacity: int) -> np.uint64:
 def within_limit(records: Records, limit: np.uint64) -> Records:
     """Return the records whose stamp's key is within the limit, in time order."""
     kept = np.flatnonzero(stamp_hash(records["ts"]) <= limit)
-    return records[kept[np.argsort(records["ts"][kept], kind="stable")]]
+    return records.take(kept[np.argsort(records["ts"][kept], kind="stable")])
 
 
 def sampled(parts: list[Records], capacity: int) -> Records:
-    records = np.concatenate(parts)
+    records = joined(parts)
     return within_limit(records, key_limit(stamp_hash(records["ts"]), capacity))

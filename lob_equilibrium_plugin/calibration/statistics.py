@@ -23,6 +23,7 @@ INTERVALS = (1.0, 2.0, 5.0, 10.0, 30.0, 60.0)
 class Statistics:
     """What a stretch of data says. Those of separate files add up, if their tick and options are the same."""
 
+    name: str  # of the first input, for messages
     method: str
     tick: float
     has_trades: bool
@@ -38,6 +39,7 @@ class Statistics:
         if self.has_trades != other.has_trades and self.method == "flow":
             raise DataError("Some of the data has trades and some has none. Give trades for all of it, or for none.")
         return Statistics(
+            self.name,
             self.method,
             self.tick,
             self.has_trades and other.has_trades,
@@ -84,6 +86,5 @@ def gather_spans(
         sampler.add(span, traded)
         if span.removals is not None:
             trials.add(span)
-    return Statistics(
-        method, feed.tick, has_trades, feed.quality, books.statistics, trades, sampler.sample(), trials.sample()
-    )
+    samples = sampler.sample(), trials.sample()
+    return Statistics(feed.name, method, feed.tick, has_trades, feed.quality, books.statistics, trades, *samples)

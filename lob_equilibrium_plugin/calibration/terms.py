@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lob_equilibrium_plugin.arrays import Floats, Record, Records, kernel
+from lob_equilibrium_plugin.arrays import Floats, Record, Records, inlined, kernel
 from lob_equilibrium_plugin.market.signals import ACTIVITIES, DIRECTIONS
 from lob_equilibrium_plugin.model.curves import depth_within, shift_at
 from lob_equilibrium_plugin.model.grid import octaves_to
@@ -38,10 +38,9 @@ TERMS = np.dtype(
 )
 Coefficients = Mapping[str, Mapping[str, float]]
 
-# What a scene says, whatever the order. Shifts are from the mid, in ticks.
-READING = np.dtype(
-    [(name, "f8") for name in ("mid", "spread", "imbalance", "paper_shift", "shift", "flow_pull", "clock", "bustle")]
-)
+# What a scene says, whatever the order. Shifts are ticks from the mid; volatility is a share of the usual.
+_READ = ("mid", "spread", "imbalance", "paper_shift", "shift", "flow_pull", "clock", "volatility")
+READING = np.dtype([(name, "f8") for name in _READ])
 
 _DIRECTIONS, _ACTIVITIES = len(DIRECTIONS), len(ACTIVITIES)
 _WILDEST = 3.0  # of a direction, in its usual sizes: no burst is extrapolated further
@@ -85,23 +84,26 @@ def read_market(curves: Record, terms: Record, scene: Record, reading: Record) -
     reading.shift = (1 + terms.pull[0]) * reading.paper_shift + terms.pull[1] * reading.imbalance + flow_pull
 
     volume, changes, travel = _activity(terms, scene, 0), _activity(terms, scene, 1), _activity(terms, scene, 2)
-    features = (1.0, volume, changes, travel, _log2(min(reading.spread / curves.mean_spread, _BUSIEST)))
-    reading.clock, reading.bustle = _dot(terms.clock, features), (volume + travel) / 2
+    width = _log2(min(reading.spread / curves.mean_spread, _BUSIEST))
+    features = (1.0, volume, changes, travel, _activity(terms, scene, 3), width)
+    reading.clock = _dot(terms.clock, features)
+    # Prices move with the root of the activity, and so do markouts.
+    reading.volatility = math.exp((volume + travel) * (math.log(2) / 4))
 
 
-@kernel
+@inlined
 def ticks_behind(reading: Record, order: Record) -> float:
     """Return the ticks from the best price on the order's side back to the order; negative inside the spread."""
     return float(order.sign * (reading.mid - order.price) - reading.spread / 2)
 
 
-@kernel
+@inlined
 def edge(reading: Record, order: Record) -> float:
     """Return what the order would gain against today's fair value."""
     return float(order.sign * (reading.mid + reading.shift - order.price))
 
 
-@kernel
+@inlined
 def table_place(curves: Record, terms: Record, reading: Record, order: Record, volume: float) -> tuple[float, float]:
     """Return the distance and the queue at which to read the life table, for an order with `volume` ahead in all.
 
@@ -116,7 +118,7 @@ def table_place(curves: Record, terms: Record, reading: Record, order: Record, v
     return distance, max(queue, 0.0)
 
 
-@kernel
+@inlined
 def log_speed(curves: Record, terms: Record, reading: Record, order: Record, volume: float, size: float) -> float:
     """Return the log of the clock's speed for the unit `size` into an order that has `volume` ahead in all."""
     trades = (volume + size) * terms.per_usual[-1]
@@ -131,7 +133,7 @@ def log_speed(curves: Record, terms: Record, reading: Record, order: Record, vol
     return float(reading.clock + _dot(terms.speed, features))
 
 
-@kernel
+@inlined
 def added_adverse(curves: Record, terms: Record, reading: Record, order: Record, volume: float, model: float) -> float:
     """Return what is added to the adverse selection, `model`, that the life table gives."""
     unit = math.sqrt(curves.mean_spread)  # markouts grow with the spread, but more slowly
@@ -143,25 +145,26 @@ def added_adverse(curves: Record, terms: Record, reading: Record, order: Record,
         unit * octaves_to(volume / curves.best_pile),
         unit * _depth_of(curves, reading, order),
     )
-    # Prices move with the root of the activity, and so do markouts.
-    return _dot(terms.adverse, features) * math.exp(reading.bustle * (math.log(2) / 2))
+    return float(_dot(terms.adverse, features) * reading.volatility)
 
 
-@kernel
+@inlined
 def _activity(terms: Record, scene: Record, which: int) -> float:
     """Return the log of an activity over its usual level. The part of its window not yet seen counts as usual."""
     i = _DIRECTIONS + which
+    if terms.per_usual[i] == 0:  # calibration never saw it
+        return 0.0
     share = min(scene.sums[i] * terms.per_usual[i] + scene.sums[i + _ACTIVITIES], _BUSIEST)
     return _log2((share + _QUIETEST) / (1 + _QUIETEST))
 
 
-@kernel
+@inlined
 def _not_first(trades_ahead: float) -> float:
     """Rise from 0 to 1 as soon as a fair part of one market order lies ahead."""
     return trades_ahead / (trades_ahead + 0.25)
 
 
-@kernel
+@inlined
 def _dot(coefficients: Floats, features: tuple[float, ...]) -> float:
     total = 0.0
     for i in range(len(features)):
@@ -169,12 +172,12 @@ def _dot(coefficients: Floats, features: tuple[float, ...]) -> float:
     return total
 
 
-@kernel
+@inlined
 def _depth_of(curves: Record, reading: Record, order: Record) -> float:
     behind = ticks_behind(reading, order) / curves.mean_spread
     return octaves_to(behind) if behind > 0 else behind * curves.mean_spread / reading.spread
 
 
-@kernel
+@inlined
 def _log2(value: float) -> float:
     return octaves_to(value - 1)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lob_equilibrium_plugin.arrays import Floats, Records
+from lob_equilibrium_plugin.arrays import Floats, Ints, Records, kernel
 from lob_equilibrium_plugin.calibration.sampling import sampled
 from lob_equilibrium_plugin.market.chunk import PRICE, SIZE, TRADE
 from lob_equilibrium_plugin.market.spans import Span
@@ -31,10 +31,9 @@ class TradeStatistics:
 
     @classmethod
     def of(cls, span: Span) -> "TradeStatistics":
-        orders = market_orders(span.trades)
-        mids_after = np.r_[span.mids, span.next_mid][np.searchsorted(span.ts, orders["ts"])]
-        noise = orders[~(orders["sign"] * (mids_after - orders["price"]) >= 0)]
-        return cls(len(orders), float(orders["size"].sum()), len(noise), noise)
+        noise = np.empty(len(span.trades), TRADE)
+        orders, noise_orders, volume = _market_orders(span.trades, span.ts, np.r_[span.mids, span.next_mid], noise)
+        return cls(orders, volume, noise_orders, noise[:noise_orders])
 
     def size_law(self) -> TabulatedNoise:
         """Return the law of the noise orders' sizes: their quantiles, then Hill's estimate of the tail."""
@@ -47,14 +46,24 @@ class TradeStatistics:
         return TabulatedNoise((0.0, *knots.tolist()), (0.5, *((1 - shares) / 2).tolist()), float(exponent))
 
 
-def market_orders(prints: Records) -> Records:
-    """Join the successive prints that share a stamp and a side, at the price of the last."""
-    if len(prints) == 0:
-        return prints
-    ends = np.r_[(np.diff(prints["ts"]) != 0) | (np.diff(prints["sign"]) != 0), True]
-    orders = prints[ends]
-    orders["size"] = np.add.reduceat(prints["size"], np.flatnonzero(np.r_[True, ends[:-1]]))
-    return orders
+@kernel
+def _market_orders(prints: Records, ts: Ints, mids: Floats, noise: Records) -> tuple[int, int, float]:
+    """Join successive prints with one stamp and side into an order, and write down those that the mid did not reach."""
+    orders = noise_orders = row = 0
+    size = volume = 0.0
+    for i in range(len(prints)):
+        last = prints[i]
+        size += last.size
+        if i + 1 < len(prints) and prints[i + 1].ts == last.ts and prints[i + 1].sign == last.sign:
+            continue
+        while row < len(ts) and ts[row] < last.ts:
+            row += 1
+        if not last.sign * (mids[row] - last.price) >= 0:
+            order = noise[noise_orders]
+            order.ts, order.sign, order.price, order.size = last.ts, last.sign, last.price, size
+            noise_orders += 1
+        orders, volume, size = orders + 1, volume + size, 0.0
+    return orders, noise_orders, volume
 
 
 def with_implied_trades(span: Span) -> Span:

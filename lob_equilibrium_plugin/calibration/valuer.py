@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lob_equilibrium_plugin.arrays import Floats, Record, Records, kernel
+from lob_equilibrium_plugin.arrays import Floats, Record, Records, inlined, kernel
 from lob_equilibrium_plugin.calibration.terms import (
     READING,
     TERMS,
@@ -27,6 +27,7 @@ from lob_equilibrium_plugin.model.life_table import (
     FILL,
     SHARE,
     VALUE,
+    Cell,
     find_cell,
     life_table,
     read_field,
@@ -102,7 +103,7 @@ class Valuer:
         return life_table(self._grids, *solve_life(self._book, self._flow, self._grids, sized), (constant, slope))
 
 
-@kernel
+@inlined
 def volumes_ahead(model: Record, reading: Record, order: Record) -> tuple[float, float, float]:
     """Return the volume at better prices, that ahead at the order's own, and that ahead of the level's back.
 
@@ -118,7 +119,7 @@ def volumes_ahead(model: Record, reading: Record, order: Record) -> tuple[float,
     return better, ahead, max(level, ahead)
 
 
-@kernel
+@inlined
 def locate(model: Record, reading: Record, order: Record, better: float, ahead: float) -> tuple[float, float, float]:
     """Return the distance and the queue at which to read the life table, and the speed of the order's clock."""
     distance, queue = table_place(model.curves, model.terms, reading, order, better + ahead)
@@ -129,17 +130,17 @@ def locate(model: Record, reading: Record, order: Record, better: float, ahead: 
 @kernel
 def estimate(model: Record, table: Floats, reading: Record, order: Record, horizon: float) -> Estimates:
     """Return ESTIMATES for one resting order."""
-    better, ahead, level = volumes_ahead(model, reading, order)
+    better, ahead, _ = volumes_ahead(model, reading, order)
     distance, queue, speed = locate(model, reading, order, better, ahead)
     cell = find_cell(model.axes, table, order.size, distance, queue)
     chance = read_field(model.axes, table, cell, horizon * speed, FILL)
     wait = read_wait(model.axes, table, cell, horizon * speed, chance) / speed
     median = read_quantile(model.axes, table, cell, 0.5) / speed
-    share, gain = share_and_gain(model, table, reading, order, better, ahead, horizon)
-    lead = 0.0
-    if ahead < level:
-        share_at_back, gain_at_back = share_and_gain(model, table, reading, order, better, level, horizon)
-        lead = share * gain - share_at_back * gain_at_back
+    if order.size > 0:
+        share, gain = share_and_gain(model, table, reading, order, better, ahead, horizon)
+    else:
+        share, gain = _read_gain(model, table, reading, order, cell, distance, better + ahead, horizon * speed)
+    gain, lead = against_back(model, table, reading, order, horizon, share, gain)
     return (
         (reading.mid + reading.shift) * model.tick,
         chance,
@@ -154,6 +155,23 @@ def estimate(model: Record, table: Floats, reading: Record, order: Record, horiz
     )
 
 
+@inlined
+def against_back(
+    model: Record, table: Floats, reading: Record, order: Record, horizon: float, share: float, gain: float
+) -> tuple[float, float]:
+    """Return an order's gain, and its value over that at the back of its level.
+
+    The fills that only a better place gets are those where the price did not come through, which are the good ones.
+    The fitted adverse selection falls on all fills alike, so the gain is held to where the place is worth no less.
+    """
+    better, ahead, level = volumes_ahead(model, reading, order)
+    if not (ahead < level and share > 0):
+        return gain, 0.0
+    share_at_back, gain_at_back = share_and_gain(model, table, reading, order, better, level, horizon)
+    lead = share * gain - share_at_back * gain_at_back
+    return gain - min(lead, 0.0) / share, max(lead, 0.0)
+
+
 @kernel
 def share_and_gain(
     model: Record, table: Floats, reading: Record, order: Record, better: float, ahead: float, horizon: float
@@ -163,9 +181,16 @@ def share_and_gain(
     distance, queue = table_place(curves, terms, reading, order, better + ahead)
     cell = find_cell(model.axes, table, order.size, distance, queue)
     time = horizon * math.exp(log_speed(curves, terms, reading, order, better + ahead, middle))
+    return _read_gain(model, table, reading, order, cell, distance, better + ahead + middle, time)
+
+
+@inlined
+def _read_gain(
+    model: Record, table: Floats, reading: Record, order: Record, cell: Cell, x: float, volume: float, time: float
+) -> tuple[float, float]:
     share = read_field(model.axes, table, cell, time, SHARE)
-    adverse = distance - read_field(model.axes, table, cell, time, VALUE) / share if share > 0 else distance
-    adverse += added_adverse(curves, terms, reading, order, better + ahead + middle, adverse)
+    adverse = x - read_field(model.axes, table, cell, time, VALUE) / share if share > 0 else x
+    adverse += added_adverse(model.curves, model.terms, reading, order, volume, adverse)
     return share, edge(reading, order) - adverse
 
 

@@ -1,5 +1,6 @@
 """The lob-eq command line. Commands import what they need when they run, so that --help is quick."""
 
+import gc
 import sys
 import warnings
 
@@ -7,6 +8,7 @@ from lob_equilibrium_plugin.errors import LobError, LobWarning
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # importing numba and SciPy makes many objects, and no garbage
     from lob_equilibrium_plugin.cli.app import app
 
     with warnings.catch_warnings():

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from lob_equilibrium_plugin.cli import cost, demo, models, orders, tick, validate
+from lob_equilibrium_plugin.cli import cost, demo, models, orders, report, tick, universe, validate
 
 app = typer.Typer(
     add_completion=False,
@@ -41,6 +41,8 @@ for command in (
     orders.replay,
     cost.cost,
     tick.tick,
+    report.report,
+    universe.universe,
     models.simulate,
     models.plugins,
 ):

@@ -22,7 +22,7 @@ class Ladder:
     behind: Floats  # [level, book]: ticks behind the best price
     sizes: Floats
     known: Floats  # [book]: the volume that was seen, or that calibration saw
-    onward: float  # the volume at each tick past the last level
+    onward: Floats  # [book]: the volume at each tick past the last level
 
     @classmethod
     def seen(cls, model: Model, levels: Floats, sign: int) -> "Ladder":
@@ -31,7 +31,7 @@ class Ladder:
         behind, sizes, piles = np.abs(prices - prices[0])[sizes > 0], sizes[sizes > 0], _mean_piles(model)
         further = np.arange(behind[-1] + 1, len(piles)).astype(int)
         behind, known = np.r_[behind, further], np.array([sizes.sum()])
-        return cls(behind[:, None], np.r_[sizes, piles[further]][:, None], known, onward_pile(piles))
+        return cls(behind[:, None], np.r_[sizes, piles[further]][:, None], known, np.array([onward_pile(piles)]))
 
     def walk(self, size: float) -> tuple[Floats, Floats]:
         """Return the mean ticks past the best price that a size pays in each book, and the share that is a guess."""
@@ -62,7 +62,7 @@ class Books:
 
     @property
     def half_spreads(self) -> Floats:
-        return np.asarray(self.levels[ASK, PRICE, 0] - self.levels[BID, PRICE, 0]) / 2
+        return np.asarray((self.levels[ASK, PRICE, 0] - self.levels[BID, PRICE, 0]) / 2)
 
     def orders(
         self, model: Model, horizon: float, sign: int, level: int, size: float = 0.0, place_in_queue: float = 1.0
@@ -88,9 +88,11 @@ def _usual_books(model: Model) -> Books:
     levels = np.empty((2, 2, *behind.shape))
     levels[BID, PRICE], levels[ASK, PRICE] = -behind, behind + spreads.repeat(SLICES)
     levels[BID, SIZE], levels[ASK, SIZE] = np.tile(sizes, 2), np.tile(sizes[:, ::-1], 2)
+    # A book that is thin near the best is thin farther out too, but less so, as more queues average out.
+    totals = levels[:, SIZE].sum(axis=1)
+    onward = onward_pile(piles) * np.sqrt(totals / piles.sum())
     ladders = {
-        sign: Ladder(behind, levels[side, SIZE], levels[side, SIZE].sum(axis=0), onward_pile(piles))
-        for sign, side in ((1, ASK), (-1, BID))
+        sign: Ladder(behind, levels[side, SIZE], totals[side], onward[side]) for sign, side in ((1, ASK), (-1, BID))
     }
     return Books(usual_scenes(levels[:, :, 0].reshape(4, -1).T), levels, chances.repeat(SLICES) / SLICES, ladders)
 

@@ -113,7 +113,9 @@ class UpMoves:
         moves, lean = np.diff(prices)[known], ((bid_size - ask_size) / (bid_size + ask_size))[known]
         for sign in (1, -1):
             bins = np.minimum((sign * lean + 1) / 2 * _IMBALANCE_BINS, _IMBALANCE_BINS - 1).astype(int)
-            for sums, values in zip(self._sums, (1, sign * moves > 0, sign * lean), strict=True):
+            for sums, values in zip(
+                self._sums, np.array([np.ones(len(lean)), sign * moves > 0, sign * lean]), strict=True
+            ):
                 np.add.at(sums, ((ask - bid)[known].astype(int) % 2, bins), values)
 
 

@@ -180,9 +180,9 @@ class _Order:
             outcome, weights = self._slice(tactics, crossed_share, level), tactics.books.weights
             costs = outcome.parts.sum(axis=0)
             parts += outcome.parts @ weights * slices / count
-            variance += weights @ (outcome.variance + (costs - weights @ costs) ** 2) * slices / count**2
-            chance += weights @ outcome.fill_probability * slices / count
-            extrapolated += weights @ outcome.extrapolated * slices / count
+            variance += float(weights @ (outcome.variance + (costs - weights @ costs) ** 2)) * slices / count**2
+            chance += float(weights @ outcome.fill_probability) * slices / count
+            extrapolated += float(weights @ outcome.extrapolated) * slices / count
         # Later slices trade at a price that has wandered, and that the earlier ones have moved.
         variance += price_scatter(model.book, self._horizon) ** 2 * (count - 1) * (2 * count - 1) / (6 * count**2)
         impact = _impact_per_unit(model) * self._size * (count - 1) / (2 * count) if count > 1 else 0.0

@@ -6,6 +6,7 @@ from typing import Unpack
 import numpy as np
 import pyarrow as pa
 
+from lob_equilibrium_plugin.arrays import Ints
 from lob_equilibrium_plugin.calibration.model import Model
 from lob_equilibrium_plugin.calibration.probes import MARKOUT
 from lob_equilibrium_plugin.evaluation.valuation import DEFAULT, BatchValuation, Estimator, nullable, words
@@ -62,7 +63,8 @@ class Outcomes:
         self._horizon, self._compete = horizon, compete
         self._wait, self._filled, self._gain, self._watched, self._unseen = np.full((5, count), np.nan)
         self._cause = np.zeros(count, np.uint8)
-        self._rows, self._orders = np.empty(0, np.int64), new_orders(0, None)
+        self._rows: Ints = np.empty(0, np.int64)
+        self._orders = new_orders(0, None)
 
     def advance(self, span: Span, valuation: BatchValuation, rule: CancelRule | None) -> None:
         rows, orders = [self._rows], [self._orders]

@@ -58,7 +58,7 @@ class Tactics:
         distance = self.books.half_spreads + level
         chance, share, adverse, lean = self._life(size, level)
         left, usual = 1 - share, Books.usual(self.model)
-        remainder = size * float(self.books.weights @ left / max(self.books.weights @ (1 - chance), 1e-12))
+        remainder = size * float(self.books.weights @ left) / max(float(self.books.weights @ (1 - chance)), 1e-12)
         later, later_guess = usual.ladders[self.sign].walk(min(remainder, size))
         later = later + usual.half_spreads
         later_mean = usual.weights @ later
@@ -66,7 +66,7 @@ class Tactics:
         fees = share * self.maker_fee + left * self.taker_fee
         parts = np.array([-share * distance, 0 * share, drift, left * later_mean, fees])
 
-        scatter = price_scatter(self.model.book, self.horizon)
+        scatter = price_scatter(self.model.book, self.horizon) * self.model.valuer.read(self.books.scenes)["volatility"]
         gap = np.minimum(drift / np.maximum(left, 1e-9), 3 * scatter) + later_mean + self.taker_fee
         gap += distance - self.maker_fee
         unfilled_variance = (1 - share * (1 - _MEANDER_VARIANCE)) * scatter**2 + usual.weights @ (

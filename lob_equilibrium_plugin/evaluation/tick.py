@@ -12,7 +12,7 @@ from lob_equilibrium_plugin.errors import ParameterError
 from lob_equilibrium_plugin.evaluation.valuation import DEFAULT, checked_horizon, checked_model
 from lob_equilibrium_plugin.model import equilibrium
 from lob_equilibrium_plugin.plugins import Plugins, installed
-from lob_equilibrium_plugin.tables import Summary, Table
+from lob_equilibrium_plugin.tables import Cell, Summary, Table
 
 # The least and the most that the spread turned out to be, over its forecast, on the paper's eleven real changes.
 _WORST_OUTCOMES = (1 / 1.3817, 1 / (1 - 0.1885))
@@ -67,7 +67,7 @@ class TickChange:
 
     def summary(self) -> Summary:
         before, after = self.before.figures(), self.after.figures()
-        rows = [(name, before[name], after[name]) for name in before]
+        rows: list[tuple[Cell, ...]] = [(name, before[name], after[name]) for name in before]
         rows.insert(2, ("  low and high", "", "{:.4g} to {:.4g}".format(*self.spread_range)))
         rows.insert(4, ("  by ticks", *(_shares(market.spread_distribution) for market in (self.before, self.after))))
         title = f"A change of tick, with fills and costs for a size of {self.size:,.4g} over {self.horizon:g} s"

@@ -58,7 +58,8 @@ class Validation:
         return Table(TITLES[name], table.column_names, [list(row.values()) for row in table.to_pylist()])
 
     def _deciles(self) -> Table:
-        header, rows = ["decile"], {}
+        header = ["decile"]
+        rows: dict[int, list[float]] = {}
         for row in self.tables["fill_deciles"].to_pylist():
             header += [f"{row['horizon']:g} s: predicted", "realised"] if row["decile"] == 1 else []
             rows.setdefault(row["decile"], [row["decile"]]).extend(

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from lob_equilibrium_plugin import checks
-from lob_equilibrium_plugin.arrays import Floats, Ints, Records
+from lob_equilibrium_plugin.arrays import Bools, Floats, Ints, Records
 from lob_equilibrium_plugin.calibration.model import Model
 from lob_equilibrium_plugin.calibration.valuer import ESTIMATES
 from lob_equilibrium_plugin.errors import LobError, LobWarning, ParameterError, PluginError
@@ -133,7 +133,7 @@ class BatchValuation:
 
     def advance(self, span: Span) -> Iterator[Block]:
         """Value the orders stamped within a span, and yield those that rest."""
-        due, cursor = np.searchsorted(self._stamps, span.until), np.zeros(2, np.int64)
+        due, cursor = int(np.searchsorted(self._stamps, span.until)), np.zeros(2, np.int64)
         for start in range(0, max(due, 1), _BLOCK):
             part = slice(start, min(start + _BLOCK, due))
             scenes, book_rows = observe(self._tape, span, self._stamps[part], cursor, finish=part.stop == due)
@@ -151,9 +151,10 @@ class BatchValuation:
                 rows, scenes, placements = rows[resting], scenes[resting], placements[resting]
             if len(rows):
                 found = self._estimator(scenes, placements, self._estimator.horizon)
+                in_a_run = rows[-1] - rows[0] == len(rows) - 1 and (np.diff(rows) == 1).all()
                 for column, values in zip(self.estimates, found, strict=True):
-                    column[rows] = values
-                self._unseen += np.count_nonzero(placements["unseen"])
+                    column[slice(rows[0], rows[-1] + 1) if in_a_run else rows] = values
+                self._unseen += int(np.count_nonzero(placements["unseen"]))
                 yield Block(rows, scenes, placements)
         self._waiting, self._stamps = self._waiting[due:], self._stamps[due:]
 
@@ -192,9 +193,13 @@ def nullable(values: Floats) -> pa.Array:
     return pa.Array.from_buffers(pa.float64(), len(values), [known, pa.py_buffer(np.ascontiguousarray(values))])
 
 
-def words(vocabulary: Sequence[str | None], codes: Ints) -> pa.Array:
+def words(vocabulary: Sequence[str | None], codes: Ints | Bools) -> pa.Array:
+    """Return the word for each code, again from buffers."""
+    texts = [(word or "").encode() for word in vocabulary]
+    known = np.packbits([word is not None for word in vocabulary], bitorder="little")
+    buffers = known, np.cumsum([0, *map(len, texts)], dtype=np.int32), b"".join(texts)
     indices = pa.Array.from_buffers(pa.uint8(), len(codes), [None, pa.py_buffer(codes.astype(np.uint8))])
-    return pa.array(vocabulary, pa.string()).take(indices)
+    return pa.Array.from_buffers(pa.string(), len(texts), list(map(pa.py_buffer, buffers))).take(indices)
 
 
 def with_columns(table: pa.Table, columns: Mapping[str, pa.Array]) -> pa.Table:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from lob_equilibrium_plugin.arrays import Record, kernel
+from lob_equilibrium_plugin.arrays import Record, inlined
 from lob_equilibrium_plugin.errors import ParameterError
 
 RULES = ("matched", "power", "pro_rata", "behind")
@@ -54,13 +54,13 @@ def cancel_rule(rule: CancelRule | str) -> CancelRule:
     return CancelRule(name, parameter)
 
 
-@kernel
+@inlined
 def remember_arrival(order: Record, size: float) -> None:
     order.arrivals[order.arrival_count % REMEMBERED] = size
     order.arrival_count += 1
 
 
-@kernel
+@inlined
 def cancelled_ahead(order: Record, fall: float) -> float:
     """Return the part of a fall in the order's level that its rule puts ahead of it."""
     ahead, behind = order.ahead, max(order.level - order.ahead, 0.0)
@@ -74,7 +74,7 @@ def cancelled_ahead(order: Record, fall: float) -> float:
     return float(fall * ahead / (ahead + behind)) if order.rule == PRO_RATA else 0.0
 
 
-@kernel
+@inlined
 def _forget_arrival(order: Record, size: float, dust: float) -> bool:
     for slot in range(min(order.arrival_count, REMEMBERED)):
         if abs(order.arrivals[slot] - size) <= dust:

@@ -124,7 +124,7 @@ class Cleaner:
     def _infer_sides(self, trades: Records, mid: Floats) -> None:
         """Lee and Ready's rule: a trade above the mid is a buy, and one at it follows the last change in price."""
         price, missing = trades["price"], trades["sign"] == 0
-        self.opposed_sides += np.count_nonzero(trades["sign"] * (price - mid) < 0)
+        self.opposed_sides += int(np.count_nonzero(trades["sign"] * (price - mid) < 0))
         if not missing.any() and (earlier := price[-64:][price[-64:] != price[-1]]).size:
             self._trade_price, self._tick_test = price[-1], int(np.sign(price[-1] - earlier[-1]))
             return

@@ -92,10 +92,10 @@ class TickSurvey:
         prices = prices if self._prices is None else np.concatenate([self._prices, prices], axis=1)
         # Ticks mostly change overnight, so no block spans a closure.
         start = 0
-        for end in np.flatnonzero(np.diff(stamps, prepend=self._judged_until or stamps[:1]) > HOUR):
+        for end in np.flatnonzero(np.diff(stamps, prepend=self._judged_until or stamps[:1]) > HOUR).tolist():
             self._judge(stamps[start:end], prices[:, start:end])
             self._close()
-            start = int(end)
+            start = end
         end = start + (len(stamps) - start) // BLOCK * BLOCK
         self._judge(stamps[start:end], prices[:, start:end])
         self._ts, self._prices = stamps[end:], prices[:, end:]

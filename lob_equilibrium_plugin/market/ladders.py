@@ -5,12 +5,11 @@ price times its side's sign, which makes both sides ascend. Orders are chained t
 hash bucket by id. Nothing here allocates: a loop stops when an array is full, and the caller grows it.
 """
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
-from lob_equilibrium_plugin.arrays import F, Floats, Ints, Record, Records, kernel
+from lob_equilibrium_plugin.arrays import Floats, Ints, Record, Records, inlined, kernel
 from lob_equilibrium_plugin.market.chunk import PRICE, SIZE
 
 NONE = -1
@@ -44,12 +43,6 @@ class Book(NamedTuple):
     ladders: Records
     trades: Records
     removals: Records
-
-
-def inlined(function: F) -> F:
-    """Compile a step into its callers. Passing it the book would cost more than the step itself."""
-    options = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(forceinline=True, **options)(function))
 
 
 @inlined

@@ -12,6 +12,7 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import IO, Any, cast
+from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
@@ -57,6 +58,7 @@ def _identity(source: Source) -> object:
 def _files(name: str, options: ReadOptions) -> list[Source]:
     if "://" in name:
         filesystem, path = pyarrow.fs.FileSystem.from_uri(name)
+        name = unquote(name.partition("?")[0])  # a query sets up the filesystem, and is no part of a file's name
     else:
         filesystem, path = pyarrow.fs.LocalFileSystem(), Path(name).expanduser().absolute().as_posix()
     kind = filesystem.get_file_info(path).type

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lob_equilibrium_plugin.arrays import Bools, Floats, Ints, Record, Records, kernel
+from lob_equilibrium_plugin.arrays import Bools, Floats, Ints, Record, Records, inlined, kernel
 from lob_equilibrium_plugin.market.chunk import ASK, BID, PRICE, SECOND, SIZE
 from lob_equilibrium_plugin.market.events import Action
 from lob_equilibrium_plugin.market.ladders import (
@@ -14,7 +14,6 @@ from lob_equilibrium_plugin.market.ladders import (
     close_level,
     find_level,
     find_order,
-    inlined,
     is_at,
     open_level,
     reduce_order,

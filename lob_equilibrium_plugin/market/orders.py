@@ -29,8 +29,6 @@ from lob_equilibrium_plugin.market.locating import expand
 from lob_equilibrium_plugin.market.sources import Source, blaming
 from lob_equilibrium_plugin.market.spellings import find_columns, require
 
-__all__ = ["Orders", "parse_sides", "read_orders", "read_table"]
-
 T = TypeVar("T")
 
 RESTING = ("ts", "side", "price")  # an order to be costed needs a size instead, and perhaps no stamp
@@ -51,14 +49,6 @@ class Orders:
 
     def __len__(self) -> int:
         return len(self.ts)
-
-
-def read_table(source: object, read: ReadOptions | None = None) -> pa.Table:
-    """Read a whole table. The columns of a text file become numbers or times where every cell is one."""
-    options = checked(read)
-    sources = expand(source, options, "table")
-    with blaming(_name(sources)):
-        return _joined([_typed(_whole(each, options), each) for each in sources])
 
 
 def read_orders(
@@ -118,8 +108,10 @@ def _orders(source: Source, options: ReadOptions, timezone: str | None, required
         return np.where(possible, values, default), possible | _blank(flat(table[found[name]]), values)
 
     sign, (size, size_is_valid) = parsed("side", _sides), quantity("size", 0.0)
-    ts, valid = np.zeros(len(table), np.int64), (sign != 0) & size_is_valid
-    price = ahead = horizon = np.zeros(len(table))
+    valid = (sign != 0) & size_is_valid
+    ts: Ints = np.zeros(len(table), np.int64)
+    none: Floats = np.zeros(len(table))
+    price = ahead = horizon = none
     if "ts" in required:
         ts = parsed("ts", lambda column: clock.read(column, table[found["date"]] if "date" in found else None))
         valid &= ts != NO_TIME

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from lob_equilibrium_plugin.arrays import Floats, Ints, Record, Records, kernel
+from lob_equilibrium_plugin.arrays import Floats, Ints, Record, Records, inlined, kernel
 from lob_equilibrium_plugin.market.chunk import SECOND, BookState
 from lob_equilibrium_plugin.market.spans import Span
 
@@ -17,11 +17,11 @@ NO_BOOK, STALE = 8, 9  # a scene's state, beside the BookStates
 
 # Each sum, with the seconds over which it fades by 1/e.
 DIRECTIONS = {"trade_flow": 4, "quote_flow_fast": 1, "quote_flow": 16, "mid_move_fast": 1, "mid_move": 64}
-ACTIVITIES = {"volume": 256, "quote_changes": 16, "mid_travel": 64}
+ACTIVITIES = {"volume": 256, "quote_changes": 16, "mid_travel": 64, "mid_travel_slow": 1024}
 # A weight that starts at 1 and fades with each activity: the share of its window that has not been seen yet.
 _UNSEEN = len(DIRECTIONS) + len(ACTIVITIES)
 SUMS = _UNSEEN + len(ACTIVITIES)
-_TRADE_FLOW, _QUOTE_FLOW_FAST, _QUOTE_FLOW, _MOVE_FAST, _MOVE, _VOLUME, _CHANGES, _TRAVEL = range(_UNSEEN)
+_TRADE_FLOW, _QUOTE_FLOW_FAST, _QUOTE_FLOW, _MOVE_FAST, _MOVE, _VOLUME, _CHANGES, _TRAVEL, _TRAVEL_SLOW = range(_UNSEEN)
 
 # The market at one moment. A quote is the best bid, its size, the best ask and its size.
 SCENE = np.dtype([("ts", "i8"), ("state", "i8"), ("quote", "f8", 4), ("sums", "f8", SUMS)])
@@ -109,7 +109,7 @@ def read_scene(tape: Record, ts: int, scene: Record) -> None:
         scene.sums[_UNSEEN] = 1.0
 
 
-@kernel
+@inlined
 def _count_change(tape: Record, weight: float) -> None:
     was, now = tape.earlier_quote, tape.quote
     # The order flow imbalance of Cont, Kukanov and Stoikov (2014), as a share of the volume at the best prices.
@@ -123,31 +123,34 @@ def _count_change(tape: Record, weight: float) -> None:
     tape.sums[_MOVE] += weight * move
     tape.sums[_CHANGES] += weight * (bid_flow != 0 or ask_flow != 0)
     tape.sums[_TRAVEL] += weight * abs(move)
+    tape.sums[_TRAVEL_SLOW] += weight * abs(move)
 
 
-@kernel
+@inlined
 def _restart(tape: Record, ts: int) -> None:
     for i in range(SUMS):
         tape.sums[i] = i >= _UNSEEN
     tape.ts, tape.quoted_at, tape.quote[1] = ts, ts - 1, 0.0
 
 
-@kernel
+@inlined
 def _advance(tape: Record, ts: int) -> None:
     if ts > tape.ts:
         _fade(tape.sums, ts - tape.ts, tape.sums)
         tape.ts = ts
 
 
-@kernel
+@inlined
 def _fade(sums: Floats, nanoseconds: int, out: Floats) -> None:
     """Fade each sum over its window. Each window is a quarter of the next, so one exponential serves them all."""
-    over_256 = math.exp(-max(nanoseconds, 0) / (256 * SECOND))
+    over_1024 = math.exp(-max(nanoseconds, 0) * (1 / (1024 * SECOND)))
+    over_256 = over_1024**4
     over_64 = over_256**4
     over_16 = over_64**4
     over_4 = over_16**4 if over_16 > 1e-18 else 0.0  # denormal numbers are slow
     over_1 = over_4**4
-    factors = (over_4, over_1, over_16, over_1, over_64, over_256, over_16, over_64, over_256, over_16, over_64)
+    activities = (over_256, over_16, over_64, over_1024)
+    factors = (over_4, over_1, over_16, over_1, over_64, *activities, *activities)
     for i in range(SUMS):
         out[i] = sums[i] * factors[i] if abs(sums[i]) > 1e-30 else 0.0
 
@@ -173,7 +176,7 @@ def _observe(
                 note_trade(tape, trades[k].ts, trades[k].sign, trades[k].size)
                 k += 1
             elif row < len(ts) and ts[row] <= now:
-                note_book(tape, ts[row], levels, row, np.int64(state[row]))
+                note_book(tape, ts[row], levels, row, int(state[row]))
                 row += 1
             else:
                 break

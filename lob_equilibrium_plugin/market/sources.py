@@ -24,7 +24,7 @@ from lob_equilibrium_plugin.market.adapter import ReadOptions
 
 T = TypeVar("T")
 
-BATCH_ROWS = 1 << 15
+BATCH_ROWS = 32_840  # not a power of two, or the levels of one book row would all contend for one line of the cache
 READ_AHEAD = 2
 HEAD_BYTES = 1 << 12
 CODECS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\x28\xb5\x2f\xfd": "zstd", b"\x04\x22\x4d\x18": "lz4"}

@@ -1,12 +1,13 @@
 """Regroup chunks so that each begins with a book row and knows when it ends, and cut them at breaks in trading."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from lob_equilibrium_plugin.arrays import Floats, Ints, Records, kernel
+from lob_equilibrium_plugin.arrays import Floats, Ints, Records, joined, kernel
 from lob_equilibrium_plugin.market.chunk import ASK, BID, PRICE, REMOVAL, SECOND, TRADE, BookState, Chunk
 
 FOREVER = 2**63 - 1
@@ -97,7 +98,7 @@ def trading_spans(chunks: Iterable[Chunk]) -> Iterator[Span]:
         _find_breaks(span.ts, span.state, span.until, watch, kept, closing)
         firsts = np.flatnonzero(kept & np.r_[True, closing[:-1] | ~kept[:-1]])
         lasts = np.flatnonzero(kept & np.r_[closing[:-1], True])
-        for first, last in zip(firsts, lasts, strict=True):
+        for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True):
             piece = span.between(first, last)
             yield piece.closed() if closing[last] else piece
 
@@ -122,12 +123,11 @@ def _find_breaks(ts: Ints, state: Ints, until: int, watch: Floats, kept: Records
 
 
 def _during(events: Records, start: int, until: int) -> Records:
-    first, end = np.searchsorted(events["ts"], [start, until])
-    return events[first:end]
+    return events[bisect_left(events["ts"], start) : bisect_left(events["ts"], until)]
 
 
 def _take_before(waiting: list[Records], until: int) -> Records:
-    events = np.concatenate(waiting)
-    due = np.searchsorted(events["ts"], until)
+    events = joined(waiting)
+    due = bisect_left(events["ts"], until)
     waiting[:] = [events[due:]]
     return events[:due]

@@ -6,7 +6,7 @@ number, and their indices follow. Our orders never change the market's data.
 
 import numpy as np
 
-from lob_equilibrium_plugin.arrays import Floats, Ints, Record, Records, kernel
+from lob_equilibrium_plugin.arrays import Floats, Ints, Record, Records, inlined, kernel
 from lob_equilibrium_plugin.market.cancellation import (
     DUST,
     EXACT,
@@ -181,7 +181,7 @@ def meet_book(orders: Records, line: Ints, ts: int, levels: Floats, row: int, co
     return fills
 
 
-@kernel
+@inlined
 def _deepest_change(levels: Floats, side: int, row: int) -> float:
     """Return the worst price that may differ from the row before, signed so that better is higher."""
     sign = 1 if side == BID else -1
@@ -192,7 +192,7 @@ def _deepest_change(levels: Floats, side: int, row: int) -> float:
     return np.inf
 
 
-@kernel
+@inlined
 def _meet_level(order: Record, ts: int, size: float) -> None:
     order.unsynced = False
     if np.isnan(size) or size == order.level:
@@ -207,21 +207,21 @@ def _meet_level(order: Record, ts: int, size: float) -> None:
     order.level = size
 
 
-@kernel
+@inlined
 def _thin(order: Record, ts: int, ahead: float) -> None:
     if order.ahead < np.inf:
         order.thinned += order.ahead - ahead
     _move_up(order, ts, ahead)
 
 
-@kernel
+@inlined
 def _move_up(order: Record, ts: int, ahead: float) -> None:
     if order.ahead < np.inf:
         order.exposure += order.ahead * (ts - order.exposed_to)
     order.ahead, order.exposed_to = ahead, ts
 
 
-@kernel
+@inlined
 def _fill(order: Record, ts: int, offered: float, dust: float, cause: int) -> float:
     left = order.size - order.filled
     order.done = offered >= left - dust
@@ -231,7 +231,7 @@ def _fill(order: Record, ts: int, offered: float, dust: float, cause: int) -> fl
     return float(min(offered, left))
 
 
-@kernel
+@inlined
 def _is_live(order: Record, ts: int) -> bool:
     return bool(not order.done and ts <= order.expires)
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lob_equilibrium_plugin.arrays import Floats, Record, Records, kernel
+from lob_equilibrium_plugin.arrays import Floats, Record, Records, inlined
 from lob_equilibrium_plugin.model.equilibrium import Equilibrium, conditional_gain, mean_spread
 from lob_equilibrium_plugin.model.grid import Grid, octaves_to, split
 from lob_equilibrium_plugin.model.imbalance import IMBALANCES, implied_shifts
@@ -36,13 +36,13 @@ def tabulate(book: Equilibrium) -> Records:
     return curves
 
 
-@kernel
+@inlined
 def depth_within(curves: Record, distance: float) -> float:
     """Return L(x)."""
     return _read(curves.depth, distance - curves.half_spread) if distance > curves.half_spread else 0.0
 
 
-@kernel
+@inlined
 def gain_at(curves: Record, distance: float, ahead: float) -> float:
     """Return G(x, q)."""
     x = max(distance, 0.0)
@@ -50,7 +50,7 @@ def gain_at(curves: Record, distance: float, ahead: float) -> float:
     return conditional_gain(x, *rates) + (distance - x)
 
 
-@kernel
+@inlined
 def shift_at(curves: Record, spread: float, imbalance: float) -> float:
     """Return the efficient price less the mid."""
     shifts = curves.shifts[int(spread) & 1]
@@ -58,7 +58,7 @@ def shift_at(curves: Record, spread: float, imbalance: float) -> float:
     return float((1 - share) * shifts[cell] + share * shifts[cell + 1])
 
 
-@kernel
+@inlined
 def _read(curve: Floats, value: float) -> float:
     cell, share = split(octaves_to(value * curve[0]) * _DENSITY, len(curve) - 1)
     return float((1 - share) * curve[cell + 1] + share * curve[cell + 2])

@@ -21,5 +21,5 @@ def equilibrium_scatter(book: Equilibrium, ticks: int) -> Floats:
 
 
 def onward_pile(piles: Floats) -> float:
-    """Return the volume at each tick past the piles that were seen: the mean of their outer half."""
-    return float(piles[len(piles) // 2 :].mean())
+    """Return the volume at each tick past the piles that were seen: the mean of their outer half, never zero."""
+    return float(max(piles[len(piles) // 2 :].mean(), 1e-3 * piles[0]))

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lob_equilibrium_plugin.arrays import Floats, kernel
+from lob_equilibrium_plugin.arrays import Floats, inlined
 from lob_equilibrium_plugin.model.jumps import JumpLaw
 from lob_equilibrium_plugin.model.noise import GaussianNoise, NoiseLaw
 from lob_equilibrium_plugin.model.quadrature import tick_mean
@@ -104,7 +104,7 @@ class Equilibrium:
 
     def queue_value(self, distance: ArrayLike, ahead_in_queue: ArrayLike = 0.0) -> Floats:
         """Return G at a place in the equilibrium queue at this distance; at its back G is zero (Theorem 5.1)."""
-        return self.gain(distance, self.depth(np.asarray(distance) - 1) + ahead_in_queue)
+        return self.gain(distance, self.depth(np.asarray(distance) - 1) + np.asarray(ahead_in_queue))
 
     def best_queue_value(self, as_published: bool = False) -> float:
         """Return the mean value of the front of the best queue (Corollary 5.1).
@@ -123,7 +123,7 @@ class Equilibrium:
         return np.asarray(conditional_gain.py_func(x, swept, loss_rate, self.noise_rate * noise_reach))  # type: ignore[attr-defined]
 
 
-@kernel
+@inlined
 def conditional_gain(distance: float, sweep_rate: float, loss_rate: float, noise_fill_rate: float) -> float:
     """Return G = (x λu P(Q > q) - λi C(x)) / (λi S(x) + λu P(Q > q)): Proposition 2.1 over one denominator."""
     return (distance * noise_fill_rate - loss_rate) / (sweep_rate + noise_fill_rate + 1e-300)

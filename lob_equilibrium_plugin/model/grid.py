@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lob_equilibrium_plugin.arrays import Floats, kernel
+from lob_equilibrium_plugin.arrays import Floats, inlined
 
 _BITS_OF_ONE = 1023 << 52
 
@@ -28,13 +28,13 @@ class Grid(NamedTuple):
         return np.asarray(self.scale * (2.0**octave * (1 + step / self.density) - 1))
 
 
-@kernel
+@inlined
 def octaves_to(ratio: float) -> float:
     """Return log2(1 + ratio), drawn straight between powers of two: a value's place on a Grid, in octaves."""
     return float(np.float64(1.0 + ratio).view(np.int64) - _BITS_OF_ONE) * 2.0**-52
 
 
-@kernel
+@inlined
 def split(place: float, nodes: int) -> tuple[int, float]:
     """Return the cell that holds a place, and the share of the way across it. Places off the grid take its ends."""
     place = min(max(place, 0.0), nodes - 1.0)

@@ -29,7 +29,7 @@ def implied_shifts(book: Equilibrium) -> Floats:
 def implied_shift(book: Equilibrium, spread: ArrayLike, imbalance: ArrayLike) -> Floats:
     """Return the efficient price less the mid. Imbalance is (bid size - ask size) / (bid size + ask size)."""
     even, odd = (np.interp(np.asarray(imbalance), IMBALANCES, shifts) for shifts in implied_shifts(book))
-    return np.where(np.asarray(spread) % 2 == 1, odd, even)
+    return np.asarray(np.where(np.asarray(spread) % 2 == 1, odd, even))
 
 
 def move_probabilities(

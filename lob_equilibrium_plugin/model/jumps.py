@@ -31,7 +31,7 @@ class JumpLaw(ABC):
     def mean_excess(self, x: ArrayLike) -> Floats:
         """Return C(x) = E[(B - x)+]."""
         x = np.asarray(x, float)
-        return self.scale * self._mean_excess(np.abs(x) / self.scale) + np.maximum(-x, 0)
+        return np.asarray(self.scale * self._mean_excess(np.abs(x) / self.scale) + np.maximum(-x, 0))
 
     def characteristic_gap(self, z: Complexes) -> Complexes:
         """Return 1 - E[exp(izB)], continued to complex z. The gap keeps its digits near zero."""
@@ -81,7 +81,7 @@ class NormalJumps(JumpLaw):
         return np.asarray(np.maximum(np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi) - x * ndtr(-x), 0))
 
     def _characteristic_gap(self, z: Complexes) -> Complexes:
-        return -np.expm1(-(z**2) / 2)
+        return np.asarray(-np.expm1(-(z**2) / 2))
 
 
 class ParetoJumps(JumpLaw):
@@ -138,7 +138,7 @@ class StableJumps(JumpLaw):
         return _read_table(x, excess, survival, self.stability - 1)
 
     def _characteristic_gap(self, z: Complexes) -> Complexes:
-        return -np.expm1(-(z**self.stability))
+        return np.asarray(-np.expm1(-(z**self.stability)))
 
 
 JUMP_LAWS: dict[str, type[JumpLaw]] = {law.name: law for law in (StableJumps, NormalJumps, ParetoJumps)}
@@ -150,7 +150,7 @@ _TABLE_X = np.sinh(np.arange(0, 14.5, _TABLE_STEP))
 
 @lru_cache(maxsize=1)
 def _table_waves() -> Complexes:
-    return np.exp(1j * _TABLE_X[1:, None] * RAY) * RAY_STEP / np.pi
+    return np.asarray(np.exp(1j * _TABLE_X[1:, None] * RAY) * RAY_STEP / np.pi)
 
 
 @lru_cache(maxsize=64)

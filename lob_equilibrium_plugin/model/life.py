@@ -77,7 +77,7 @@ class LifeGrids:
 
     @cached_property
     def distances(self) -> Floats:
-        return np.r_[self.centre - self.nearer.nodes[:0:-1], self.centre + self.farther.nodes]
+        return self.centre + np.concatenate([-self.nearer.nodes[:0:-1], self.farther.nodes])
 
 
 def solve_life(book: Equilibrium, flow: OrderFlow, grids: LifeGrids, sized: bool) -> tuple[Floats, Floats]:
@@ -111,7 +111,7 @@ class _Solver:
         """With nothing ahead, trades shorten the order itself."""
         for part in range(len(self.sizes)):
             rates = np.diff(self._rates_past(self.sizes[part] - self.sizes[: part + 1]), axis=1)
-            inflow = np.einsum("xn,xnvs->xvs", rates, self.stages[:, 0, :part])
+            inflow = _weighed(rates, self.stages[:, 0, :part])
             leaving = self._fill_rate(self.sizes[part]) + rates.sum(axis=1)
             forcing = inflow + self._payoff(self.sizes[part])
             self.stages[:, 0, part] = self._integrate(self.moves, leaving, forcing)
@@ -122,8 +122,7 @@ class _Solver:
         past = self._rates_past(queue - self.queues[: place + 1])[:, 1:]
         past[:, -1] += self.flow.cancel_rate * queue / (queue - self.queues[place - 1])
         forcing = self._from_front(queue, past[:, 0])
-        shorter = self.stages[:, 1:place].reshape(len(rows), place - 1, forcing[0].size)
-        forcing += (np.diff(past, axis=1)[:, None] @ shorter).reshape(forcing.shape)
+        forcing += _weighed(np.diff(past, axis=1), self.stages[:, 1:place])
 
         capped = np.interp(np.minimum(self.piles, queue), self.queues, np.arange(len(self.queues)))
         below = np.minimum(capped.astype(int), place - 1)
@@ -139,7 +138,7 @@ class _Solver:
         forcing = np.empty_like(self.stages[:, 0])
         for part, size in enumerate(self.sizes):
             rates = np.diff(np.c_[self._rates_past(queue + size - self.sizes[: part + 1]), clearing_rate], axis=1)
-            inflow = np.einsum("xn,xnvs->xvs", rates, self.stages[:, 0, : part + 1])
+            inflow = _weighed(rates, self.stages[:, 0, : part + 1])
             forcing[:, part] = inflow + self._payoff(queue + size)
         return forcing
 
@@ -173,6 +172,12 @@ class _Solver:
         return stages.transpose(1, 2, 0).reshape(forcing.shape)
 
 
+def _weighed(rates: Floats, stages: Floats) -> Floats:
+    """Sum stages [x, node, ...] over the nodes, at rates [x, node]."""
+    each = stages.shape[2:]
+    return np.asarray(rates[:, None] @ stages.reshape(*rates.shape, math.prod(each))).reshape(len(rates), *each)
+
+
 def _jump_weights(jumps: JumpLaw, x: Floats, filling: Floats) -> Floats:
     """Return the chance that a jump short of `filling` takes the order from each distance to each other."""
     gaps, jump, fills = np.diff(x), x[:, None] - x, jumps.survival(filling)[:, None]
@@ -186,7 +191,7 @@ def _jump_weights(jumps: JumpLaw, x: Floats, filling: Floats) -> Floats:
     inner = np.arange(1, len(x) - 1)
     for neighbour, gap in ((inner - 1, gaps[:-1]), (inner + 1, gaps[1:])):
         weights[inner, neighbour] = np.maximum(weights[inner, neighbour] - added / gap / (gaps[:-1] + gaps[1:]), 0)
-    return weights
+    return np.asarray(weights)
 
 
 def _added_variance(jumps: JumpLaw, gaps: Floats) -> Floats:

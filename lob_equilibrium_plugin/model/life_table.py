@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit, logit
 
-from lob_equilibrium_plugin.arrays import Floats, Record, Records, kernel
+from lob_equilibrium_plugin.arrays import Floats, Record, Records, inlined
 from lob_equilibrium_plugin.model.grid import octaves_to, split
 from lob_equilibrium_plugin.model.life import LifeGrids
 
@@ -39,12 +39,10 @@ def life_table(grids: LifeGrids, filled: Floats, gain: Floats, odds: tuple[float
     if any(odds):
         chance = expit(odds[0] + (1 + odds[1]) * logit(chance))
     table = np.empty((*chance.shape, 4), np.float32)
-    table[..., FILL] = chance
-    table[..., WAIT] = np.moveaxis(_integral(np.moveaxis(1 - chance, -1, 0), grids.clock.nodes), 0, -1)
+    table[..., FILL], table[..., WAIT] = chance, (1 - chance) @ _trapezoids(grids.clock.nodes).T
     sizes = grids.size.nodes[: len(chance)]
-    for field, per_unit in ((SHARE, chance), (VALUE, chance * mean_gain)):
-        table[0, ..., field] = per_unit[0]
-        table[1:, ..., field] = _integral(per_unit, sizes)[1:] / sizes[1:, None, None, None]
+    means = np.vstack([np.eye(1, len(sizes)), _trapezoids(sizes)[1:] / sizes[1:, None]])
+    table[..., SHARE], table[..., VALUE] = np.tensordot(means, chance, 1), np.tensordot(means, chance * mean_gain, 1)
     return table
 
 
@@ -56,15 +54,16 @@ def _monotone(filled: Floats) -> Floats:
     return chance
 
 
-def _integral(values: Floats, nodes: Floats) -> Floats:
-    areas = (values[1:] + values[:-1]) * (np.diff(nodes) / 2)[:, None, None, None]
-    return np.concatenate([np.zeros_like(values[:1]), np.cumsum(areas, axis=0)])
+def _trapezoids(nodes: Floats) -> Floats:
+    """Return the matrix that integrates values at the nodes from the first node to each."""
+    ends = np.eye(len(nodes))
+    return np.vstack([np.zeros(len(nodes)), np.cumsum((ends[1:] + ends[:-1]) * np.diff(nodes)[:, None] / 2, axis=0)])
 
 
 Cell = tuple[int, float, int, float, int, float]  # an index and a share of the way to the next, for u, x and q
 
 
-@kernel
+@inlined
 def find_cell(axes: Record, table: Floats, size: float, distance: float, queue: float) -> Cell:
     beyond = distance - axes.centre
     along = _place(axes.farther, beyond) if beyond >= 0 else -_place(axes.nearer, -beyond)
@@ -74,51 +73,51 @@ def find_cell(axes: Record, table: Floats, size: float, distance: float, queue: 
     return u, du, x, dx, q, dq
 
 
-@kernel
+@inlined
 def read_field(axes: Record, table: Floats, cell: Cell, time: float, field: int) -> float:
     t, dt = split(_place(axes.clock, time), table.shape[3])
     before = _at_node(table, cell, t, field)
     return before + dt * (_at_node(table, cell, t + 1, field) - before)
 
 
-@kernel
+@inlined
 def read_wait(axes: Record, table: Floats, cell: Cell, time: float, chance: float) -> float:
     """Return the mean of min(wait, time). Past the table's end, nothing more fills."""
     overtime = max(time - axes.times[table.shape[3] - 1], 0.0)
     return min(max(read_field(axes, table, cell, time, WAIT) + overtime * (1 - chance), time * (1 - chance)), time)
 
 
-@kernel
+@inlined
 def read_quantile(axes: Record, table: Floats, cell: Cell, chance: float) -> float:
     """Return the time by which the order has filled with this chance; infinite if that is past the table's end."""
-    low, high = 0, table.shape[3] - 1
-    below, above = 0.0, _at_node(table, cell, high, FILL)
-    if above < chance:
+    low, nodes = 0, table.shape[3] - 1
+    if _at_node(table, cell, nodes, FILL) < chance:
         return np.inf
-    while high - low > 1:
-        middle = (low + high) // 2
-        found = _at_node(table, cell, middle, FILL)
-        if found < chance:
-            low, below = middle, found
-        else:
-            high, above = middle, found
-    return float(axes.times[low] + (axes.times[high] - axes.times[low]) * (chance - below) / (above - below))
+    while nodes > 1:  # a bisection with no branch to mispredict
+        half = nodes >> 1
+        low += half * (_at_node(table, cell, low + half, FILL) < chance)
+        nodes -= half
+    below, above = _at_node(table, cell, low, FILL), _at_node(table, cell, low + 1, FILL)
+    return float(axes.times[low] + (axes.times[low + 1] - axes.times[low]) * (chance - below) / (above - below))
 
 
-@kernel
+@inlined
 def _place(grid: Floats, value: float) -> float:
     return float(octaves_to(value * grid[0]) * grid[1])
 
 
-@kernel
+@inlined
 def _at_node(table: Floats, cell: Cell, t: int, field: int) -> float:
     u, du, x, dx, q, dq = cell
     value = _on_plane(table, u, x, dx, q, dq, t, field)
     return value + du * (_on_plane(table, u + 1, x, dx, q, dq, t, field) - value) if du > 0 else value
 
 
-@kernel
+@inlined
 def _on_plane(table: Floats, u: int, x: int, dx: float, q: int, dq: float, t: int, field: int) -> float:
-    near = (1 - dq) * table[u, x, q, t, field] + dq * table[u, x, q + 1, t, field]
-    far = (1 - dq) * table[u, x + 1, q, t, field] + dq * table[u, x + 1, q + 1, t, field]
+    # Unsigned indices spare numba its test for negative ones.
+    plane, x0, x1 = table[np.uint64(u)], np.uint64(x), np.uint64(x + 1)
+    q0, q1, when = np.uint64(q), np.uint64(q + 1), np.uint64(t)
+    near = (1 - dq) * plane[x0, q0, when, field] + dq * plane[x0, q1, when, field]
+    far = (1 - dq) * plane[x1, q0, when, field] + dq * plane[x1, q1, when, field]
     return float((1 - dx) * near + dx * far)

@@ -43,4 +43,4 @@ def up_probability(jumps: JumpLaw, expected_jumps: float, offset: ArrayLike) -> 
 
 def _gap(jumps: JumpLaw, expected_jumps: float) -> Complexes:
     """Return 1 less the characteristic function of the efficient price's move, along the ray."""
-    return -np.expm1(-expected_jumps * jumps.characteristic_gap(RAY))
+    return np.asarray(-np.expm1(-expected_jumps * jumps.characteristic_gap(RAY)))

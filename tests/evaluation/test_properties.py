@@ -86,7 +86,14 @@ def test_queue_value_is_what_going_to_the_back_gives_up(market):
     at_front, at_back = valued(market, front), valued(market, front.drop(columns="queue_ahead"))
     np.testing.assert_allclose(at_front.queue_value, at_front.order_value - at_back.order_value, atol=1e-12)
     assert np.all(at_back.queue_value == 0)
-    assert at_front.queue_value.mean() > 0
+    assert at_front.queue_value.mean() > 0 <= at_front.queue_value.min()
+
+
+@pytest.mark.parametrize("spread", [1, 2, 7])
+def test_fair_value_never_falls_as_the_bid_queue_grows(market, spread):
+    model = market[0]
+    fair = model.fair_value(1000 * model.tick, (1000 + spread) * model.tick, np.geomspace(1, 1e6, 50), 1000)
+    assert np.all(np.diff(fair) >= -1e-12)
 
 
 def test_bids_and_asks_mirror_each_other(market, orders):

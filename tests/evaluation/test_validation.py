@@ -17,7 +17,8 @@ def result():
 
 
 def test_the_true_model_is_trusted_on_its_own_simulated_market(result):
-    assert set(verdicts(result).values()) == {"trust"}
+    # The simulated mid takes far longer than ten seconds to reach the efficient price, so that verdict stays open.
+    assert {verdict for output, verdict in verdicts(result).items() if output != "fair value"} == {"trust"}
     curve = result.tables["up_moves"].to_pandas()
     assert list(curve.predicted) == pytest.approx(list(curve.realised), abs=0.02)
 

@@ -14,7 +14,9 @@ import pytest
 from lob_equilibrium_plugin import plugins
 from lob_equilibrium_plugin.errors import DataError, ParameterError, PluginError
 from lob_equilibrium_plugin.market import delimited
+from lob_equilibrium_plugin.market.feed import scan
 from market.samples import OPEN, assert_same, make_book, make_trades, price_columns, scanned
+from support import simulated
 
 BOOK = make_book()
 TRADES = make_trades(BOOK)
@@ -289,3 +291,10 @@ def test_full_width_text_reads_as_plain(clean):
     wide = {code: code + 0xFEE0 for code in range(33, 127)}
     trades = TRADES.assign(**{name: TRADES[name].astype(str).str.translate(wide) for name in ("price", "side")})
     assert_same(scanned(BOOK, trades), clean)
+
+
+@pytest.mark.parametrize("query", ["", "?use_mmap"])
+def test_a_uri_may_have_escapes_and_a_query(tmp_path, query):
+    simulated().book.to_pandas()[:50].to_parquet(tmp_path / "my book.parquet")
+    uri = (tmp_path / "my book.parquet").as_uri() + query
+    assert scan(uri, None, lambda feed: sum(len(chunk.ts) for chunk in feed)) == 50

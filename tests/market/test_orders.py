@@ -10,7 +10,8 @@ from typer.testing import CliRunner
 from lob_equilibrium_plugin.cli.reading import FLAGS, with_read_options
 from lob_equilibrium_plugin.errors import DataError, LobWarning, ParameterError
 from lob_equilibrium_plugin.market.adapter import ReadOptions
-from lob_equilibrium_plugin.market.orders import parse_sides, read_orders, read_table
+from lob_equilibrium_plugin.market.columns import parse_sides
+from lob_equilibrium_plugin.market.orders import read_orders
 from lob_equilibrium_plugin.market.writing import check_writable, write_table
 from market.samples import OPEN
 
@@ -111,9 +112,9 @@ def test_sides_have_many_spellings(sides):
     assert parse_sides([*sides, None]).tolist() == [1, -1, 0]
 
 
-def test_any_table_is_read_with_its_types(tmp_path):
+def test_orders_to_cost_are_read_with_their_types(tmp_path):
     (tmp_path / "costs.csv").write_text("side;size;horizon;account\nbuy;1.500;0,5;007\n")
-    assert read_table(tmp_path / "costs.csv").to_pylist() == [
+    assert read_orders(tmp_path / "costs.csv", required=("side", "size")).table.to_pylist() == [
         {"side": "buy", "size": 1500, "horizon": 0.5, "account": "007"}
     ]
 
@@ -160,4 +161,4 @@ def test_every_read_option_has_a_flag():
     assert CliRunner().invoke(app, flags.split()).exit_code == 0
     options = {"columns": {"ts": "a=b", "size": "qty"}, "symbol": "ES", "day_first": False, "price_scale": 100}
     assert received == [("f.csv", options)]
-    assert list(FLAGS) == list(ReadOptions.__annotations__)
+    assert [*FLAGS, "plugins"] == list(ReadOptions.__annotations__)

@@ -26,7 +26,7 @@ def test_the_fading_sums_match_their_definitions():
         **dict.fromkeys(("quote_flow_fast", "quote_flow"), (book.ts, flow)),
         **dict.fromkeys(("mid_move_fast", "mid_move"), (book.ts, move)),
         "quote_changes": (book.ts, (bid_flow.abs() + ask_flow.abs()) > 0),
-        "mid_travel": (book.ts, move.abs()),
+        **dict.fromkeys(("mid_travel", "mid_travel_slow"), (book.ts, move.abs())),
     }
     for found, (name, window) in zip(scene["sums"], (DIRECTIONS | ACTIVITIES).items(), strict=False):
         ts, amounts = events[name]

@@ -1,5 +1,6 @@
 """The backward equation against an event-by-event simulation that shares none of its grids."""
 
+import numba
 import numpy as np
 import pytest
 from scipy import stats
@@ -19,6 +20,14 @@ from lob_equilibrium_plugin.model.life_table import (
 from support import STOCKS, published
 
 PATHS = 30_000
+
+
+@numba.njit
+def look_up(axes, table, size, distance, queue, horizon, field):
+    """Return a field, and the wait by which half of the fills within the horizon have come."""
+    cell = find_cell(axes, table, size, distance, queue)
+    half = read_field(axes, table, cell, horizon, FILL) / 2
+    return read_field(axes, table, cell, horizon, field), read_quantile(axes, table, cell, half)
 
 
 def simulate_lives(book, flow, distance, queue, size, horizon):
@@ -74,14 +83,13 @@ def test_the_solution_matches_simulated_orders(solved, level, place, size, horiz
     x = book.half_spread + 0.6 + level
     queue, size = place * float(book.pile(x)), size * float(book.pile(x))
     wait, share, gain = simulate_lives(book, flow, x, queue, size, horizon)
-    cell = find_cell(axes, table, size, x, queue)
 
     def solution(field):
-        return read_field(axes, table, cell, float(horizon), field)
+        return look_up(axes, table, size, x, queue, float(horizon), field)[0]
 
     assert solution(FILL) == pytest.approx(np.isfinite(wait).mean(), abs=0.02)
     assert solution(SHARE) == pytest.approx(share.mean(), abs=0.02)
     assert solution(WAIT) == pytest.approx(np.minimum(wait, horizon).mean(), abs=0.02 * horizon)
     assert solution(VALUE) == pytest.approx(gain.mean(), abs=0.02 + 4 * gain.std() / PATHS**0.5)
-    chance = solution(FILL) / 2
-    assert np.mean(wait <= read_quantile(axes, table, cell, chance)) == pytest.approx(chance, abs=0.02)
+    chance, halfway = look_up(axes, table, size, x, queue, float(horizon), FILL)
+    assert np.mean(wait <= halfway) == pytest.approx(chance / 2, abs=0.02)

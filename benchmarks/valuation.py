@@ -1,0 +1,94 @@
+"""Valuing orders: in bulk, one at a time, and from the command line."""
+
+import subprocess
+import sys
+import tempfile
+import timeit
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pluggy
+import pyarrow as pa
+import pyarrow.parquet as pq
+from scipy.interpolate import RegularGridInterpolator
+
+import lob_equilibrium_plugin as lob
+from calibration import MEDIUM
+
+REMARKS: list[str] = []
+COMMAND = [sys.executable, "-m", "lob_equilibrium_plugin"]
+
+
+@cache
+def market() -> tuple[lob.Model, pa.Table, pa.Table]:
+    book, trades = lob.simulate(lob.Model.from_parameters(**MEDIUM, noise_sigma=272.9), days=10)
+    return lob.calibrate(book, trades), book, trades
+
+
+def best_time(work: Callable[[], object], repeat: int = 5, number: int = 1) -> float:
+    return min(timeit.repeat(work, repeat=repeat, number=number)) / number
+
+
+def random_orders(book: pa.Table, count: int) -> pa.Table:
+    """Orders in time order, each at its own stamp, anywhere in the first three queues of either side."""
+    random = np.random.default_rng(0)
+    rows, buys = np.sort(random.integers(len(book) - 1, size=count)), random.random(count) < 0.5
+    stamps, behind = book["ts"].cast(pa.int64()).to_numpy(), 0.01 * random.integers(3, size=count)
+    ts = np.sort(stamps[rows] + (np.minimum(np.diff(stamps), 10**10)[rows] * random.random(count)).astype(np.int64))
+    price = np.where(buys, book["bid_price_0"].to_numpy()[rows] - behind, book["ask_price_0"].to_numpy()[rows] + behind)
+    columns = {"side": np.where(buys, "buy", "sell"), "price": price, "queue_ahead": random.uniform(0, 150, count)}
+    return pa.table({"ts": pa.array(ts, pa.timestamp("ns", "UTC")), **columns})
+
+
+def measure_orders() -> tuple[float, float]:
+    """The baseline reads one number per order from a grid the shape of our own table."""
+    model, book, trades = market()
+    orders, tenth = random_orders(book, 2_000_000), random_orders(book, 200_000)
+    ours, few = (best_time(lambda each=each: lob.value_orders(model, book, each, trades)) for each in (orders, tenth))
+    REMARKS.append(f"`value_orders`, 0.2 and 2 million orders: {few:.2f} and {ours:.2f} s.")
+    table = model.valuer.table(sized=False)[0, ..., 0].astype(float)
+    look_up = RegularGridInterpolator([np.linspace(0, 1, nodes) for nodes in table.shape], table)
+    points = np.random.default_rng(0).random((len(orders), 3))
+    return ours, best_time(lambda: look_up(points))
+
+
+def measure_replay_value() -> tuple[float, float]:
+    replay = lob.Replay(market()[0])
+    replay.on_book(10**18, [(100.00, 300), (99.99, 200)], [(100.02, 100), (100.03, 200)])
+    replay.place("ours", "buy", 100.00, 100, queue_ahead=120)
+
+    class Plugin:
+        @pluggy.HookimplMarker("baseline")
+        def value(self, order_id: str) -> str:
+            return order_id
+
+    manager = pluggy.PluginManager("baseline")
+    manager.register(Plugin())
+    hook = manager.hook.value
+    return best_time(lambda: replay.value("ours"), 15, 10_000), best_time(lambda: hook(order_id="ours"), 15, 10_000)
+
+
+def command_time(words: list[str], folder: str = ".") -> float:
+    return best_time(lambda: subprocess.run(words, cwd=folder, check=True, capture_output=True))
+
+
+@cache
+def import_time() -> float:
+    return command_time([sys.executable, "-c", "import numba, pyarrow.parquet, pandas, scipy.special"])
+
+
+def measure_command() -> tuple[float, float]:
+    model, book, trades = market()
+    with tempfile.TemporaryDirectory() as folder:
+        model.save(Path(folder, "model.json"))
+        tables = {"book": book[:5000], "trades": trades[:4000], "orders": random_orders(book[:5000], 1000)}
+        for name, table in tables.items():
+            pq.write_table(table, Path(folder, f"{name}.parquet"))
+        words = "value model.json book.parquet --trades trades.parquet --orders orders.parquet -o out.parquet"
+        return command_time([*COMMAND, *words.split()], folder), import_time()
+
+
+def measure_help() -> tuple[float, float]:
+    return command_time([*COMMAND, "--help"]), import_time()

@@ -1,0 +1,97 @@
+"""Pin what is promised for good. A line of interface.txt may be added, or gain an optional argument at its end.
+
+To rewrite that file after such a change, run this one as a script.
+"""
+
+import dataclasses
+import inspect
+import os
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+import typer
+
+import lob_equilibrium_plugin as lob
+from lob_equilibrium_plugin import hookspecs, report
+from lob_equilibrium_plugin.cli.app import app
+from lob_equilibrium_plugin.evaluation.status import STATUSES
+from support import REFERENCE, ROOT, orders_at_best, published, quietly, simulated
+
+PINNED = REFERENCE / "interface.txt"
+INTERNAL = {"book", "flow_fit", "evidence", "order_flow", "valuer"}  # of a Model
+
+
+def signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    return str(inspect.Signature([parameter.replace(annotation=parameter.empty) for parameter in parameters]))
+
+
+def describe(name, thing):
+    if not inspect.isclass(thing):
+        yield name + (signature(thing) if inspect.isfunction(thing) else "")
+        return
+    fields = [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
+    fields = fields or getattr(thing, "_fields", None) or (list(thing.__annotations__) if dict in thing.__mro__ else [])
+    yield f"class {name}: {' '.join(field for field in fields if field not in INTERNAL)}".strip()
+    own = {member for base in thing.__mro__ if base.__module__.startswith("lob_") for member in vars(base)}
+    for member in sorted(own - set(fields) - INTERNAL):
+        if not member.startswith("_") or (member == "__init__" and thing in (lob.Replay, lob.Plugins)):
+            found = getattr(thing, member)
+            yield f"{name}.{member}" + (signature(found) if callable(found) else "")
+
+
+def names():
+    for module in (lob, report):
+        for name in sorted(module.__all__):
+            yield from describe(name, getattr(module, name))
+    for name in sorted(vars(hookspecs)):
+        if name.startswith("lobeq_"):
+            yield f"hook {name}{signature(getattr(hookspecs, name))}"
+
+
+def commands():
+    for name, command in sorted(typer.main.get_command(app).commands.items()):
+        yield f"lob-eq {name} {' '.join(word for each in command.params for word in (*each.opts, *each.secondary_opts))}"
+
+
+def columns():
+    model, (book, trades) = published(), simulated()
+    orders = orders_at_best(book, 2000)
+    tables = {
+        "value_orders": lob.value_orders(model, book, orders, trades),
+        "replay_orders": lob.replay_orders(model, book, orders, trades),
+        "estimate_costs": lob.estimate_costs(model, pd.DataFrame({"side": ["buy"], "size": [1]})),
+        "tick_sweep": lob.tick_sweep(model, [model.tick]),
+        "Replay.log": lob.Replay(model).log(),
+        **{f"validate {name}": table for name, table in lob.validate(model, book, trades).tables.items()},
+    }
+    for name, table in tables.items():
+        yield f"columns of {name}: {' '.join(table.column_names)}"
+    yield f"statuses: {', '.join(STATUSES)}"
+
+
+def interface():
+    return quietly(lambda: [*names(), *commands(), *columns()])
+
+
+def test_the_public_interface_is_as_promised():
+    assert interface() == PINNED.read_text().splitlines()
+
+
+def test_kernels_run_where_no_cache_can_be_written(tmp_path):
+    """Files stand where numba's cache folders would go, which stops even root from making them."""
+    package = tmp_path / "lob_equilibrium_plugin"
+    shutil.copytree(ROOT / package.name, package, ignore=shutil.ignore_patterns("__pycache__"))
+    for blocked in (package / "model" / "__pycache__", tmp_path / "home"):
+        blocked.touch()
+    home = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "home"))
+    code = "from lob_equilibrium_plugin.model import moves; print(moves.reference_price(9, 10, 1, 1), moves.__file__)"
+    environment = os.environ | home | {"NUMBA_CACHE_DIR": ""}
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment, text=True)
+    assert printed.split() == ["10.0", str(package / "model" / "moves.py")]
+
+
+if __name__ == "__main__":
+    PINNED.write_text("\n".join(interface()) + "\n")
