@@ -134,7 +134,7 @@ def test_the_roi_backtest_gives_the_same_values_for_its_second_asset():
     valuer.update()
     replay = lob.Replay(MODEL)
     replay.on_book(OPEN, [(100.0, 35), (99.99, 80)], [(100.01, 50)])
-    assert valuer.value(7) == pytest.approx(replay.value_new("buy", 99.99, 20), nan_ok=True)
+    assert valuer.value(7) == pytest.approx(tuple(replay.value_new("buy", 99.99, 20)), nan_ok=True)
 
 
 def test_a_trade_and_its_later_depth_update_count_once():

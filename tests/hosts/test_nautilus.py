@@ -143,7 +143,7 @@ def test_each_instrument_has_its_own_model(tmp_path):
     for valuation, model, bids in zip(found, (MODEL, flow_model()), (BIDS, [(100.0, 60)]), strict=True):
         alone = lob.Replay(model)
         alone.on_book(at(0), bids, ASKS)
-        assert valuation == pytest.approx(alone.value_new("buy", 100.0, 20, ts=at(3)), nan_ok=True)
+        assert valuation == pytest.approx(tuple(alone.value_new("buy", 100.0, 20, ts=at(3))), nan_ok=True)
 
 
 def test_a_data_callback_reads_a_value_that_includes_its_own_event():
