@@ -37,6 +37,6 @@ $(INSTALLED)-dev: $(INSTALLED)
 	.venv-bench/bin/pip install --quiet -e '.[hftbacktest]' 'nautilus_trader==1.231.*'
 	touch $@
 
-# numba's cache does not notice a change to a kernel in another file.
+# Removes compiled kernels.
 clean:
 	find lob_equilibrium_plugin hooks adapters -name __pycache__ -prune -exec rm -r {} +

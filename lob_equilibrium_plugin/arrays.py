@@ -1,6 +1,9 @@
 """Array types, and the decorators that compile the loops over them."""
 
+import zlib
 from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -15,13 +18,24 @@ Record: TypeAlias = Any  # one element of Records; its fields are known to numba
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_KERNEL_FOLDERS = [Path(__file__).parent / name for name in ("model", "market", "calibration", "evaluation")]
+
 
 def joined(parts: Sequence[Records]) -> Records:
     """Concatenate records of one type as plain bytes; NumPy would copy them field by field, many times slower."""
     return np.concatenate([part.view(f"V{part.itemsize}") for part in parts]).view(parts[0].dtype)
 
 
+@cache
+def _digest(*folders: Path) -> str:
+    sources = (path.read_bytes() for folder in folders for path in sorted(folder.glob("*.py")))
+    return f"{zlib.crc32(b''.join(sources)):08x}"
+
+
 def _compile(function: F, **options: Any) -> F:
+    # numba's cache notices a change to a function's own file, but not to the kernels that it calls, and would go on
+    # giving their old answers. It files code under its name, so the name is made to carry the state of them all.
+    function.__qualname__ += f"_{_digest(*_KERNEL_FOLDERS, Path(function.__code__.co_filename).parent)}"
     options |= {"nogil": True, "error_model": "numpy"}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))

@@ -6,7 +6,19 @@ from numbers import Real
 
 from lob_equilibrium_plugin.errors import ParameterError
 
-_SIGNS = {"buy": 1, "b": 1, "bid": 1, "1": 1, "sell": -1, "s": -1, "ask": -1, "a": -1, "-1": -1}
+_SIGNS: dict[object, int] = {
+    1: 1,
+    -1: -1,
+    "buy": 1,
+    "b": 1,
+    "bid": 1,
+    "1": 1,
+    "sell": -1,
+    "s": -1,
+    "ask": -1,
+    "a": -1,
+    "-1": -1,
+}
 
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
@@ -40,7 +52,7 @@ def choice(name: str, value: str, allowed: Collection[str]) -> str:
 
 def side_sign(side: str | int) -> int:
     """Return 1 for a buy and -1 for a sell."""
-    sign = _SIGNS.get(str(side).strip().lower())
+    sign = _SIGNS.get(side) or _SIGNS.get(str(side).strip().lower())
     if sign is None:
         raise ParameterError(f"side must be 'buy' or 'sell', got {side!r}.")
     return sign

@@ -53,7 +53,8 @@ def names():
 
 def commands():
     for name, command in sorted(typer.main.get_command(app).commands.items()):
-        yield f"lob-eq {name} {' '.join(word for each in command.params for word in (*each.opts, *each.secondary_opts))}"
+        flags = [word for each in command.params for word in (*each.opts, *each.secondary_opts)]
+        yield f"lob-eq {name} {' '.join(flags)}"
 
 
 def columns():
@@ -91,6 +92,18 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     environment = os.environ | home | {"NUMBA_CACHE_DIR": ""}
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment, text=True)
     assert printed.split() == ["10.0", str(package / "model" / "moves.py")]
+
+
+def test_a_change_to_a_kernel_reaches_its_cached_callers(tmp_path):
+    package = tmp_path / "lob_equilibrium_plugin"
+    shutil.copytree(ROOT / package.name, package, ignore=shutil.ignore_patterns("__pycache__"))
+    header = "from lob_equilibrium_plugin.arrays import kernel\n"
+    caller = "from .callee import answer\n@kernel\ndef ask():\n    return answer()\n"
+    (package / "model" / "caller.py").write_text(header + caller)
+    for answer in ("1", "2"):
+        (package / "model" / "callee.py").write_text(f"{header}@kernel\ndef answer():\n    return {answer}\n")
+        code = "from lob_equilibrium_plugin.model.caller import ask; print(ask())"
+        assert subprocess.check_output([sys.executable, "-B", "-c", code], cwd=tmp_path, text=True).strip() == answer
 
 
 if __name__ == "__main__":

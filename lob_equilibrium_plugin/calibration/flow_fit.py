@@ -134,6 +134,5 @@ def _ridge(
     gram = design.T @ (design * seconds[:, None])
     penalty = prior_seconds * (np.diag(gram) / max(seconds.sum(), 1e-9) + 1e-3)
     root = np.linalg.cholesky(gram + np.diag(penalty))
-    return np.asarray(
-        lsq_linear(root.T, np.linalg.solve(root, design.T @ (seconds * target)), (least, np.inf), "bvls").x
-    )
+    moments = np.linalg.solve(root, design.T @ (seconds * target))
+    return np.asarray(lsq_linear(root.T, moments, (least, np.inf), "bvls").x)

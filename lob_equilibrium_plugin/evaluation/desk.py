@@ -10,6 +10,7 @@ from lob_equilibrium_plugin.arrays import Floats, Ints, Record, Records, kernel
 from lob_equilibrium_plugin.calibration.terms import READING, read_market
 from lob_equilibrium_plugin.calibration.valuer import Estimates, estimate
 from lob_equilibrium_plugin.evaluation.status import GRID_TOLERANCE, OK, order_status
+from lob_equilibrium_plugin.market import ladders, matching
 from lob_equilibrium_plugin.market.chunk import ASK, BID, PRICE, SIZE, BookState
 from lob_equilibrium_plugin.market.placement import PLACEMENT, look_along, look_around
 from lob_equilibrium_plugin.market.signals import SCENE, TAPE, new_tape, note_book, note_trade, read_scene
@@ -63,6 +64,27 @@ def take_book(desks: Records, levels: Floats, orders: Records, line: Ints, ts: i
     note_book(desks[0].tape, ts, levels, 0, state)
     desks[0].is_read = 0
     return meet_book(orders, line, ts, levels, 0, False) if settled and state == OK else 0
+
+
+@kernel
+def take_level(
+    states: Records, resting: Records, buckets: Ints, rungs: Records, trades: Records, removals: Records,
+    desks: Records, levels: Floats, orders: Records, line: Ints,
+    ts: int, sign: int, ticks: float, size: float, last: bool, settled: bool,
+) -> int:  # fmt: skip
+    """Update a builder's level and take in its book, in one call, as hosts send millions of these.
+
+    Return the orders filled, or a negative number if the update is not plainly valid or the builder must grow.
+    """
+    price, book = np.rint(ticks), (states, resting, buckets, rungs, trades, removals)
+    if not (abs(ticks - price) <= GRID_TOLERANCE and 0 <= size < np.inf and levels.shape[2] == states[0].depth):
+        return -1
+    if matching.apply_one(*book, ts, matching.LEVEL, 0, sign, price, size) < 0:
+        return -1
+    if not last:
+        return 0
+    ladders.copy_top(states, rungs, levels[:, :, :, 0])
+    return take_book(desks, levels, orders, line, ts, settled)
 
 
 @kernel
@@ -124,7 +146,7 @@ def appraise_live(
     placement.sign, placement.price, placement.size = order.sign, order.price, order.size - order.filled
     placement.ahead = order.ahead if order.ahead < np.inf else np.nan
     look_around(placement, levels, 0)
-    _add_own_volume(placement, orders, line, index)
+    add_own_volume(placement, orders, line, index)
     return _appraise(constants, table, desks[0], ts, horizon)
 
 
@@ -144,14 +166,14 @@ def appraise_new(
     placement = desks[0].placement
     placement.sign, placement.price, placement.size, placement.ahead = wanted
     look_around(placement, levels, 0)
-    _add_own_volume(placement, orders, line, -1)
+    add_own_volume(placement, orders, line, -1)
     if not np.isnan(wanted[3]):
         placement.ahead = wanted[3]
     return _appraise(constants, table, desks[0], ts, horizon)
 
 
 @kernel
-def _add_own_volume(placement: Record, orders: Records, line: Ints, index: int) -> None:
+def add_own_volume(placement: Record, orders: Records, line: Ints, index: int) -> None:
     side, is_ahead = BID if placement.sign > 0 else ASK, True
     for place in range(1, line[side, 0] + 1):
         other = orders[line[side, place]]

@@ -59,8 +59,14 @@ class LiveMarket(ABC):
 
     def on_level(self, ts: Stamp, side: Side, price: float, size: float, last: bool = True) -> list[Fill]:
         """Take a level's new total size; zero removes it. `last` is False until the last update of one message."""
-        sign, ticks = checks.side_sign(side), self._on_grid(price)
-        self._book_builder().apply(self._advance(ts), Action.LEVEL, 0, sign, ticks, _size(size))
+        sign, now, builder = checks.side_sign(side), self._advance(ts), self._builder or self._book_builder()
+        filled = desk.take_level(
+            *builder.arrays, self._desk, self._levels, self._orders, self._line,
+            now, sign, float(price) / self._tick, float(size), last, now != self._cleared_at,
+        )  # fmt: skip
+        if filled >= 0:
+            return self._collect_fills() if filled else []
+        builder.apply(now, Action.LEVEL, 0, sign, self._on_grid(price), _size(size))
         return self._take_built_book() if last else []
 
     def on_event(

@@ -18,6 +18,9 @@ MAX_PRICES = 1 << 20
 BUCKETS_PER_ORDER = 8  # so that few orders share one
 
 
+BookArrays = tuple[Records, Records, Ints, Records, Records, Records]
+
+
 class Rebuilt(NamedTuple):
     """A row for each stamp at which the top levels changed, and the trades and removals along the way."""
 
@@ -61,13 +64,15 @@ class BookBuilder:
         removal. The result is a view that the next call overwrites.
         """
         while True:
-            count = matching.apply_one(
-                self._state, self._orders, self._buckets, self._ladders, self._trades, self._removals,
-                ts, int(action), order_id, sign, float(price), float(size),
-            )  # fmt: skip
+            count = matching.apply_one(*self.arrays, ts, int(action), order_id, sign, float(price), float(size))
             if count != ladders.NONE:
                 return self._removals[:count]
             self._grow()
+
+    @property
+    def arrays(self) -> BookArrays:
+        """The book, for `matching.apply_one`. The arrays are replaced when `apply` grows them."""
+        return self._state, self._orders, self._buckets, self._ladders, self._trades, self._removals
 
     def top(self, out: Floats | None = None) -> Floats:
         """Return float64 [BID or ASK, PRICE or SIZE, level], in `out` if given; a missing level is NaN with size 0."""

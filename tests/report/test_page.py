@@ -65,6 +65,7 @@ def test_words_from_users_stay_text(top_of_book, later, tmp_path):
 
 
 def test_a_model_with_no_data_says_so_and_the_users_plot_settings_are_neither_used_nor_changed(given, tmp_path):
+    open_figures = pyplot.get_fignums()
     with matplotlib.rc_context({"axes.facecolor": "#123456"}):
         lob.write_report(given, tmp_path / "report.html")
         assert matplotlib.rcParams["axes.facecolor"] == "#123456"
@@ -73,7 +74,7 @@ def test_a_model_with_no_data_says_so_and_the_users_plot_settings_are_neither_us
     assert "Nothing here has been checked" in page.text
     assert page.tags.count("img") == 8
     assert b"#123456" not in base64.b64decode(page.links[-1].partition(",")[2])
-    assert not pyplot.get_fignums()
+    assert pyplot.get_fignums() == open_figures
 
 
 def test_an_interruption_leaves_the_earlier_report(given, tmp_path, monkeypatch):

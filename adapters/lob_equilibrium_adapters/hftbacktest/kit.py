@@ -30,7 +30,7 @@ STATE = np.dtype(
 )
 TICKET = np.dtype(
     [
-        *[(name, "i8") for name in ("order_id", "slot", "sign", "price", "valued_at", "compared_at")],
+        *[(name, "i8") for name in ("order_id", "slot", "sign", "price", "valued_at")],
         *[(name, "f8") for name in ("quantity", "left", "order_value", "queue_value")],
     ]
 )

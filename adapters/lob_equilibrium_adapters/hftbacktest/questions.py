@@ -5,7 +5,7 @@ import numpy as np
 from lob_equilibrium_adapters.hftbacktest.following import NONE, find_ticket, read_side
 from lob_equilibrium_adapters.hftbacktest.kit import Kit, kit_at
 from lob_equilibrium_plugin.arrays import Record, inlined, kernel
-from lob_equilibrium_plugin.calibration.valuer import ESTIMATES, share_and_gain, volumes_ahead
+from lob_equilibrium_plugin.calibration.valuer import ESTIMATES, against_back, share_and_gain, volumes_ahead
 from lob_equilibrium_plugin.evaluation import desk
 from lob_equilibrium_plugin.evaluation.status import GRID_TOLERANCE, INVALID, OFF_GRID, OK, order_status
 from lob_equilibrium_plugin.market.placement import look_around
@@ -56,46 +56,38 @@ def queue_ahead(address: int, order_id: int) -> float:
 
 @kernel
 def order_value(address: int, order_id: int) -> float:
-    kit = kit_at(address)
-    state = kit.state[0]
-    index = find_ticket(kit.tickets, state.count, order_id)
-    if index == NONE:
-        return np.nan
-    ticket = kit.tickets[index]
-    if ticket.valued_at != state.version:
-        ticket.order_value, ticket.valued_at = _worth(kit, ticket.slot, False), state.version
-    return float(ticket.order_value)
+    return _values(kit_at(address), order_id)[0]
 
 
 @kernel
 def queue_value(address: int, order_id: int) -> float:
-    kit = kit_at(address)
-    state = kit.state[0]
-    index = find_ticket(kit.tickets, state.count, order_id)
-    if index == NONE:
-        return np.nan
-    ticket = kit.tickets[index]
-    if ticket.compared_at != state.version:
-        ticket.queue_value, ticket.compared_at = _worth(kit, ticket.slot, True), state.version
-    return float(ticket.queue_value)
+    return _values(kit_at(address), order_id)[1]
 
 
 @inlined
-def _worth(kit: Kit, slot: int, over_the_back: bool) -> float:
-    """Return an order's value, or how far that exceeds its value at the back of its level."""
+def _values(kit: Kit, order_id: int) -> tuple[float, float]:
+    state = kit.state[0]
+    index = find_ticket(kit.tickets, state.count, order_id)
+    if index == NONE:
+        return np.nan, np.nan
+    ticket = kit.tickets[index]
+    if ticket.valued_at != state.version:
+        ticket.order_value, ticket.queue_value = _worth(kit, ticket.slot)
+        ticket.valued_at = state.version
+    return ticket.order_value, ticket.queue_value
+
+
+@inlined
+def _worth(kit: Kit, slot: int) -> tuple[float, float]:
+    """Return an order's value, and how far that exceeds its value at the back of its level."""
     model, state, seen, order = kit.constants[0], kit.state[0], kit.desk[0], _place(kit, slot)
     desk.read_desk(kit.constants, seen, state.now)
     if order_status(seen.scene, order) != OK:
-        return np.nan
-    better, ahead, level = volumes_ahead(model, seen.reading, order)
-    if over_the_back and not ahead < level:
-        return 0.0
+        return np.nan, np.nan
+    better, ahead, _ = volumes_ahead(model, seen.reading, order)
     share, gain = share_and_gain(model, kit.table, seen.reading, order, better, ahead, state.horizon)
-    worth = share * gain
-    if over_the_back:
-        share, gain = share_and_gain(model, kit.table, seen.reading, order, better, level, state.horizon)
-        worth -= share * gain
-    return float(worth * model.tick)
+    gain, lead = against_back(model, kit.table, seen.reading, order, state.horizon, share, gain)
+    return share * gain * model.tick, lead * model.tick
 
 
 @inlined
@@ -104,5 +96,5 @@ def _place(kit: Kit, slot: int) -> Record:
     placement.sign, placement.price, placement.size = order.sign, order.price, order.size
     placement.ahead = order.ahead if order.ahead < np.inf else np.nan
     look_around(placement, kit.levels, 0)
-    desk._add_own_volume(placement, kit.orders, kit.line, slot)
+    desk.add_own_volume(placement, kit.orders, kit.line, slot)
     return placement
