@@ -172,7 +172,7 @@ def against_back(
     return gain - min(lead, 0.0) / share, max(lead, 0.0)
 
 
-@kernel
+@inlined
 def share_and_gain(
     model: Record, table: Floats, reading: Record, order: Record, better: float, ahead: float, horizon: float
 ) -> tuple[float, float]:
