@@ -92,7 +92,7 @@ def fit(statistics: Statistics, *, noise: str = "shape", seed: int = 0) -> Model
     evidence = Evidence(
         quality=statistics.quality,
         seconds=seen.seconds,
-        volume_rate=statistics.trades.volume / seen.seconds if statistics.has_trades else None,
+        volume_rate=statistics.trades.volume / statistics.trades.seconds if statistics.has_trades else None,
         noise_fit="gaussian" if isinstance(book.noise, GaussianNoise) else noise,
         interval=interval,
         move_sizes=tuple(MOVE_SIZES[counts > 0].tolist()),
@@ -103,7 +103,7 @@ def fit(statistics: Statistics, *, noise: str = "shape", seed: int = 0) -> Model
         cancel_rule_fitted=rule is not None,
         warnings=(*statistics.quality.notes, *_doubts(statistics, jump_fit, book)),
     )
-    flow = fit_flow(book, statistics.trades, statistics.sample, seen.seconds) if statistics.method == "flow" else None
+    flow = fit_flow(book, statistics.trades, statistics.sample) if statistics.method == "flow" else None
     return Model(statistics.tick, book, flow, rule or CancelRule(), evidence)
 
 

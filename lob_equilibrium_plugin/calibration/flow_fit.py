@@ -40,12 +40,14 @@ class FlowFit:
         before, after = (mean_time_with_tick(each, self.flow.rate) for each in (book, book.on_tick(ratio)))
         return replace(
             self,
+            usual={name: level / (ratio if name.startswith("mid_") else 1) for name, level in self.usual.items()},
             coefficients=coefficients_on_tick(self.coefficients, ratio),
             mean_time_to_trade=self.mean_time_to_trade * after / before,
         )
 
 
-def fit_flow(book: Equilibrium, trades: TradeStatistics, sample: ProbeSample, seconds: float) -> FlowFit:
+def fit_flow(book: Equilibrium, trades: TradeStatistics, sample: ProbeSample) -> FlowFit:
+    seconds = trades.seconds
     flow = _order_flow(book, trades, sample.probes, seconds)
     usual = _usual_levels(sample.moments["scene"]["sums"], flow)
     valuer = Valuer(1.0, book, flow, {}, usual)

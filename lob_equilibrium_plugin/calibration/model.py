@@ -131,6 +131,12 @@ class Model:
         """Return the volume at the tick that lies at a distance from the efficient price."""
         return self.book.pile(np.divide(distance, self.tick))
 
+    def far_depth(self, distance: ArrayLike) -> Floats:
+        """Return the form that `depth` tends to far from the price, where jumps have a power-law tail."""
+        if not self.book.jumps.tail_weight:
+            raise ParameterError("The paper gives the far shape only for jumps with a power-law tail. Use depth.")
+        return self.book.far_depth(np.divide(distance, self.tick))
+
     def mean_depth(self, levels: int = 10) -> Floats:
         """Return the mean volume at the best price, and at each tick behind it."""
         return self.book.mean_piles(checks.whole("levels", levels, 1, 10_000))
@@ -214,6 +220,8 @@ class Model:
         return replace(self, tick=float(tick), book=self.book.on_tick(ratio), flow_fit=flow_fit)
 
     def _move_probabilities(self, lean: ArrayLike, horizon: float, spread: ArrayLike | None) -> tuple[Floats, Floats]:
+        if np.any(np.abs(np.asarray(lean)) > 1):
+            raise ParameterError("An imbalance is (bid size - ask size) / (bid size + ask size), from -1 to 1.")
         ticks = 1 if spread is None else np.round(np.divide(spread, self.tick))
         return imbalance.move_probabilities(self.book, ticks, lean, checks.positive("horizon", horizon))
 

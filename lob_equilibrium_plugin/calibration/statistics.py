@@ -7,7 +7,7 @@ from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.calibration.book_statistics import BookGatherer, BookStatistics
 from lob_equilibrium_plugin.calibration.probes import ProbeSample, ProbeSampler, varied_probes
 from lob_equilibrium_plugin.calibration.rule_fit import RULE_MOMENTS, rule_probes
-from lob_equilibrium_plugin.calibration.trade_statistics import TradeStatistics, with_implied_trades
+from lob_equilibrium_plugin.calibration.trade_statistics import Silence, TradeStatistics, with_implied_trades
 from lob_equilibrium_plugin.errors import DataError
 from lob_equilibrium_plugin.market.adapter import ReadOptions
 from lob_equilibrium_plugin.market.cancellation import CancelRule
@@ -74,17 +74,22 @@ def gather(
 def gather_spans(
     feed: Feed, spans: Iterable[Span], method: str, intervals: tuple[float, ...], rule: CancelRule | None = None
 ) -> Statistics:
-    books, trades = BookGatherer(intervals), TradeStatistics()
-    sampler = ProbeSampler(varied_probes if method == "flow" else lambda _: [], rule=rule)
-    trials = ProbeSampler(rule_probes, RULE_MOMENTS)
+    layout = varied_probes if method == "flow" else lambda _: []
+    books, trades, silence = BookGatherer(intervals), TradeStatistics(), Silence()
+    sampler, trials = ProbeSampler(layout, rule=rule), ProbeSampler(rule_probes, RULE_MOMENTS)
     has_trades = False
     for span in spans:
+        if len(span.trades) and not has_trades and method == "flow":  # forget the trades that were only implied
+            sampler, trades = ProbeSampler(layout, rule=rule), TradeStatistics()
         has_trades |= len(span.trades) > 0
         traded = span if has_trades or method == "paper" else with_implied_trades(span)
         books.add(span)
         trades += TradeStatistics.of(traded)
         sampler.add(span, traded)
+        silence.add(span)
         if span.removals is not None:
             trials.add(span)
-    samples = sampler.sample(), trials.sample()
-    return Statistics(feed.name, method, feed.tick, has_trades, feed.quality, books.statistics, trades, *samples)
+    quality = feed.quality + DataQuality(notes=silence.notes(books.statistics.seconds, trades) if has_trades else ())
+    return Statistics(
+        feed.name, method, feed.tick, has_trades, quality, books.statistics, trades, sampler.sample(), trials.sample()
+    )

@@ -64,10 +64,16 @@ def set_stretch(terms: Records) -> None:
 
 
 def coefficients_on_tick(coefficients: Coefficients, ratio: float) -> Coefficients:
-    """Keep the adverse selection's size in price, as the terms in units of the root of the spread would not."""
-    scaled = ("constant", "not_first", "volume_ahead", "ticks_behind")
-    adverse = {name: value / (ratio**0.5 if name in scaled else 1) for name, value in coefficients["adverse"].items()}
-    return {**coefficients, "adverse": adverse}
+    """Rewrite the terms for a tick `ratio` times as large, so that each keeps its effect in price."""
+    powers = {
+        **{("pull", name): -1.0 for name in DIRECTIONS},
+        ("speed", "flow_pull"): 0.5,
+        **{("adverse", name): -0.5 for name in ("constant", "not_first", "volume_ahead", "ticks_behind")},
+    }
+    return {
+        group: {name: value * ratio ** powers.get((group, name), 0) for name, value in terms.items()}
+        for group, terms in coefficients.items()
+    }
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from lob_equilibrium_plugin.arrays import Floats, Ints, Records, kernel
 from lob_equilibrium_plugin.calibration.sampling import sampled
-from lob_equilibrium_plugin.market.chunk import PRICE, SIZE, TRADE
+from lob_equilibrium_plugin.market.chunk import PRICE, SECOND, SIZE, TRADE
 from lob_equilibrium_plugin.market.spans import Span
 from lob_equilibrium_plugin.model.noise import TabulatedNoise
 
@@ -16,6 +16,7 @@ _QUANTILES = 1 - np.geomspace(1, 0.002, 40)[1:]
 
 @dataclass(frozen=True)
 class TradeStatistics:
+    seconds: float = 0.0
     orders: int = 0
     volume: float = 0.0
     noise_orders: int = 0  # those that the mid did not follow; the others belong to the price's jumps
@@ -23,6 +24,7 @@ class TradeStatistics:
 
     def __add__(self, other: "TradeStatistics") -> "TradeStatistics":
         return TradeStatistics(
+            self.seconds + other.seconds,
             self.orders + other.orders,
             self.volume + other.volume,
             self.noise_orders + other.noise_orders,
@@ -33,7 +35,7 @@ class TradeStatistics:
     def of(cls, span: Span) -> "TradeStatistics":
         noise = np.empty(len(span.trades), TRADE)
         orders, noise_orders, volume = _market_orders(span.trades, span.ts, np.r_[span.mids, span.next_mid], noise)
-        return cls(orders, volume, noise_orders, noise[:noise_orders])
+        return cls((span.until - int(span.ts[0])) / SECOND, orders, volume, noise_orders, noise[:noise_orders])
 
     def size_law(self) -> TabulatedNoise:
         """Return the law of the noise orders' sizes: their quantiles, then Hill's estimate of the tail."""
@@ -44,6 +46,27 @@ class TradeStatistics:
         largest = sizes[-max(len(sizes) // 20, 2) :]
         exponent = np.clip(1 / max(np.log(largest / largest[0]).mean(), 1e-9), 1.2, 5)
         return TabulatedNoise((0.0, *knots.tolist()), (0.5, *((1 - shares) / 2).tolist()), float(exponent))
+
+
+class Silence:
+    """Finds the longest stretch of trading with no trade, which shows trades that cover only part of the book."""
+
+    def __init__(self) -> None:
+        self._longest = self._running = 0.0
+
+    def add(self, span: Span) -> None:
+        gaps = np.diff(span.trades["ts"], prepend=span.ts[0], append=span.until) / SECOND
+        gaps[0] += self._running
+        self._longest, self._running = max(self._longest, gaps.max()), gaps[-1]
+
+    def notes(self, seconds: float, trades: TradeStatistics) -> tuple[str, ...]:
+        if self._longest < max(0.1 * seconds, 30 * (seconds - self._longest) / trades.orders):
+            return ()
+        return (
+            f"There are no trades in one stretch of {self._longest:,.0f} s, {self._longest / seconds:.0%} of the "
+            "book's time, which distorts every figure about fills. Give the missing trades, or leave that stretch "
+            "of the book out (see --hours).",
+        )
 
 
 @kernel

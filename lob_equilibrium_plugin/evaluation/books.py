@@ -33,15 +33,21 @@ class Ladder:
         behind, known = np.r_[behind, further], np.array([sizes.sum()])
         return cls(behind[:, None], np.r_[sizes, piles[further]][:, None], known, np.array([onward_pile(piles)]))
 
-    def walk(self, size: float) -> tuple[Floats, Floats]:
-        """Return the mean ticks past the best price that a size pays in each book, and the share that is a guess."""
+    def walk(self, size: float, gone: float = 0.0) -> tuple[Floats, Floats]:
+        """Return the mean ticks past the best price that a size pays in each book, and the share that is a guess.
+
+        `gone` is the volume that has been taken already.
+        """
         if size == 0:
             return np.zeros(len(self.known)), np.zeros(len(self.known))
+        return (self._paid(gone + size) - self._paid(gone)) / size, np.clip((gone + size - self.known) / size, 0, 1)
+
+    def _paid(self, size: float) -> Floats:
         taken = np.diff(np.minimum(self.sizes.cumsum(axis=0), size), axis=0, prepend=0)
         rest = np.maximum(size - taken.sum(axis=0), 0)
         whole, part = np.divmod(rest, self.onward)
         onward_cost = rest * self.behind[-1] + (whole + 1) * (self.onward * whole / 2 + part)
-        return ((taken * self.behind).sum(axis=0) + onward_cost) / size, np.maximum(1 - self.known / size, 0)
+        return np.asarray((taken * self.behind).sum(axis=0) + onward_cost)
 
 
 @dataclass(frozen=True)

@@ -133,7 +133,7 @@ def spread_rows(model: Model, seen: Statistics) -> Iterator[Row]:
 
 
 def market_rows(model: Model, seen: Statistics) -> Iterator[Row]:
-    between = seen.book.seconds / seen.trades.orders if seen.has_trades else None
+    between = seen.trades.seconds / seen.trades.orders if seen.has_trades else None
     yield {"figure": "mean spread", "predicted": model.mean_spread, "realised": seen.book.means()[0][0] * model.tick}
     yield {"figure": "time between trades", "predicted": model.mean_time_to_trade(), "realised": between}
 

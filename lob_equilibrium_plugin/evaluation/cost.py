@@ -11,7 +11,7 @@ import numpy as np
 
 from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.calibration.model import Model
-from lob_equilibrium_plugin.errors import DataError, LobWarning
+from lob_equilibrium_plugin.errors import DataError, LobWarning, ParameterError
 from lob_equilibrium_plugin.evaluation.books import Books
 from lob_equilibrium_plugin.evaluation.replay import Replay
 from lob_equilibrium_plugin.evaluation.status import OK, STATUSES
@@ -22,7 +22,7 @@ from lob_equilibrium_plugin.market.chunk import PRICE
 from lob_equilibrium_plugin.market.feed import Feed, scan
 from lob_equilibrium_plugin.market.signals import new_tape, observe
 from lob_equilibrium_plugin.market.spans import spans
-from lob_equilibrium_plugin.model.impact import implied_volume_rate, lasting_impact, price_scatter
+from lob_equilibrium_plugin.model.impact import implied_volume_rate, lasting_impact, price_scatter, stale_share
 from lob_equilibrium_plugin.tables import Summary, Table
 
 TACTICS = ("immediate", "passive", "best")
@@ -109,6 +109,8 @@ def estimate_cost(
         The price for basis points, where there is no live book.
     """
     planner = Planner(checked_model(model), level, slices, maker_fee, taker_fee, risk_aversion, price)
+    if book is None and trades is not None:
+        raise ParameterError("Trades are of use only with a live book. Give the book too, or leave them out.")
     live = None if book is None else _live_books(model, book, trades, read)
     estimate = planner.estimate(checks.side_sign(side), checks.number("size", size, 0), checked_horizon(horizon), live)
     for message in estimate.warnings:
@@ -170,8 +172,13 @@ class _Order:
         self._planner, self._size, self._horizon = planner, size, horizon
         self._price = planner.price if live is None else float(live.levels[:, PRICE, 0, 0].mean()) * model.tick
         fees = planner.maker_fee / model.tick, planner.taker_fee / model.tick
-        stages = [(live, 1), (Books.usual(model), count - 1)] if live else [(Books.usual(model), count)]
-        self._stages = [(Tactics(model, books, sign, horizon / count, *fees), n) for books, n in stages if n]
+        stale = stale_share(model.book, model.order_flow, horizon / count)
+        # On average over the later slices, what those before them took and has not come back.
+        gone = size / count * float(np.cumsum(stale ** np.arange(1, count)).mean()) if count > 1 else 0.0
+        stages = [(live or Books.usual(model), 0.0, 1), (Books.usual(model), gone, count - 1)]
+        self._stages = [
+            (Tactics(model, books, sign, horizon / count, *fees, gone), n) for books, gone, n in stages if n
+        ]
 
     def cost(self, crossed_share: float, level: int | None) -> TacticCost:
         model, count = self._planner.model, self._planner.slices
@@ -206,7 +213,7 @@ class _Order:
         crossed = tactics.cross(crossed_share * size)
         if level is None:
             return crossed
-        return crossed.mixed_with(tactics.rest((1 - crossed_share) * size, level), crossed_share)
+        return crossed.mixed_with(tactics.rest((1 - crossed_share) * size, level, crossed_share * size), crossed_share)
 
 
 @lru_cache(maxsize=8)

@@ -13,9 +13,10 @@ from lob_equilibrium_plugin.evaluation.valuation import DEFAULT, BatchValuation,
 from lob_equilibrium_plugin.market import cancellation
 from lob_equilibrium_plugin.market.adapter import ReadOptions
 from lob_equilibrium_plugin.market.cancellation import CancelRule
-from lob_equilibrium_plugin.market.chunk import SECOND
+from lob_equilibrium_plugin.market.chunk import SECOND, BookState
 from lob_equilibrium_plugin.market.feed import Feed, scan
 from lob_equilibrium_plugin.market.orders import read_orders
+from lob_equilibrium_plugin.market.signals import STALE_AFTER
 from lob_equilibrium_plugin.market.spans import Span, spans
 from lob_equilibrium_plugin.market.tracking import CAUSES, follow, markouts, new_orders, start_orders, waits
 
@@ -83,7 +84,13 @@ class Outcomes:
         self._wait[rows] = np.where(orders["done"], waits(orders), np.nan)
         self._gain[rows] = markouts(orders, span, MARKOUT, self._gain[rows])
         self._filled[rows], self._cause[rows] = orders["filled"], orders["cause"]
-        self._watched[rows] = np.clip((span.end - 1 - orders["placed"]) / SECOND, 0, self._horizon)
+        # Only time with a usable book counts, and a night between two rows does not.
+        edges = np.r_[span.ts, span.end] - span.ts[0]
+        stood = np.diff(edges) * ((span.state == BookState.OK) & (np.diff(edges) <= STALE_AFTER))
+        start, end = (
+            np.interp(orders[at] - span.ts[0], edges, np.r_[0, stood.cumsum()]) for at in ("placed", "expires")
+        )
+        self._watched[rows] = np.round(np.nan_to_num(self._watched[rows]) + (end - start) / SECOND, 6)
 
     def columns(self, tick: float) -> dict[str, pa.Array]:
         return {

@@ -15,7 +15,7 @@ from lob_equilibrium_plugin.evaluation import desk
 from lob_equilibrium_plugin.evaluation.status import GRID_TOLERANCE
 from lob_equilibrium_plugin.market import tracking
 from lob_equilibrium_plugin.market.builder import Action, BookBuilder
-from lob_equilibrium_plugin.market.cancellation import EXACT, CancelRule
+from lob_equilibrium_plugin.market.cancellation import EXACT, RULES, CancelRule
 from lob_equilibrium_plugin.market.chunk import PRICE, SIZE
 
 Stamp = int | datetime | np.datetime64
@@ -44,25 +44,28 @@ class LiveMarket(ABC):
         self._orders, self._line = tracking.new_orders(16, rule), np.zeros((2, 17), np.int64)
         self._builder: BookBuilder | None = None
         self._now, self._cleared_at = 0, -1
-        self._has_trade_feed = self._is_exact = False
+        self._has_trade_feed = self._is_exact = self._from_snapshot = False
 
     def on_book(self, ts: Stamp, bids: Levels, asks: Levels) -> list[Fill]:
         """Take a snapshot: the (price, size) of each level on each side."""
         sides = _side_levels(bids), _side_levels(asks)
-        levels = np.empty((2, 2, max(self._levels.shape[2], len(sides[0]), len(sides[1])), 1))
+        levels = np.empty((2, 2, max(len(sides[0]), len(sides[1]), 1), 1))
         off_grid = desk.copy_snapshot(*sides, self._tick, levels)
         if not math.isnan(off_grid):
             raise _off_grid(off_grid, self._tick)
         self._advance(ts)
-        self._levels, self._builder = levels, None
+        self._levels, self._builder, self._from_snapshot = levels, None, True
+        self._set_exact(False)
         return self._take_book(settled=True)
 
     def on_level(self, ts: Stamp, side: Side, price: float, size: float, last: bool = True) -> list[Fill]:
         """Take a level's new total size; zero removes it. `last` is False until the last update of one message."""
         sign, now, builder = checks.side_sign(side), self._advance(ts), self._builder or self._book_builder()
+        if self._is_exact:
+            self._set_exact(False)
         filled = desk.take_level(
             *builder.arrays, self._desk, self._levels, self._orders, self._line,
-            now, sign, float(price) / self._tick, float(size), last, now != self._cleared_at,
+            now, sign, _float(price) / self._tick, _float(size), last, now != self._cleared_at,
         )  # fmt: skip
         if filled >= 0:
             return self._collect_fills() if filled else []
@@ -75,8 +78,9 @@ class LiveMarket(ABC):
         """Take an add, cancel, modify or fill of one of the market's orders, with that order's own side."""
         code = ACTIONS[checks.choice("action", action, ACTIONS)]
         sign, ticks, key = checks.side_sign(side), self._on_grid(price), _key(order_id)
-        if self._exact_if_able and not self._is_exact:
-            self._orders["rule"], self._is_exact = EXACT, True
+        if self._exact_if_able and self._from_snapshot:
+            raise ParameterError("A snapshot of levels has no order ids. Call on_clear, and add each of its orders.")
+        self._set_exact(self._exact_if_able)
         now, fills = self._advance(ts), 0
         if code == Action.FILL and not self._has_trade_feed:
             fills += desk.take_trade(self._desk, self._orders, self._line, now, -sign, ticks, _size(size))
@@ -91,7 +95,7 @@ class LiveMarket(ABC):
     def on_clear(self, ts: Stamp) -> list[Fill]:
         """Empty the book, as before a snapshot. Our orders keep their places, and updates with this stamp move none."""
         self._cleared_at = self._advance(ts)
-        self._builder = BookBuilder(self._depth)
+        self._builder, self._from_snapshot = BookBuilder(self._depth), False
         return self._take_built_book()
 
     def on_trade(self, ts: Stamp, price: float, size: float, side: Side | None = None) -> list[Fill]:
@@ -120,9 +124,15 @@ class LiveMarket(ABC):
         return self._collect_fills() if filled else []
 
     def _take_built_book(self) -> list[Fill]:
-        self._resize(self._depth)
-        self._book_builder().top(self._levels.reshape(2, 2, -1))
+        levels = self._book_builder().top()
+        if self._from_snapshot:  # it may have shown only the top, so what lies past the levels in hand is unknown
+            levels = levels[..., : max(np.count_nonzero(levels[:, SIZE].any(axis=0)), 1)]
+        self._levels = levels[..., None].copy()
         return self._take_book(settled=self._now != self._cleared_at)
+
+    def _set_exact(self, exact: bool) -> None:
+        if exact != self._is_exact:
+            self._orders["rule"], self._is_exact = EXACT if exact else RULES.index(self._rule.name), exact
 
     def _book_builder(self) -> BookBuilder:
         """Start from the last snapshot, so that updates can follow one."""
@@ -132,16 +142,12 @@ class LiveMarket(ABC):
                 self._builder.apply(self._now, Action.LEVEL, 0, 1 - 2 * side, *self._levels[side, :, level, 0])
         return self._builder
 
-    def _resize(self, depth: int) -> None:
-        if depth != self._levels.shape[2]:
-            self._levels = np.empty((2, 2, depth, 1))
-
     def _aggressor(self, ticks: float) -> int:
         """A print at the mid, or before any book, has no side and moves nothing."""
         return int(np.sign(np.nan_to_num(ticks - self._levels[:, PRICE, 0, 0].mean())))
 
     def _in_ticks(self, price: float) -> float:
-        ticks = float(price) / self._tick
+        ticks = _float(price) / self._tick
         if not math.isfinite(ticks):
             raise ParameterError(f"A price must be a finite number, got {price!r}.")
         whole = round(ticks)
@@ -158,9 +164,9 @@ def nanoseconds(ts: Stamp) -> int:
     """Return a stamp as nanoseconds since the epoch. One without a zone is taken to be in UTC."""
     if isinstance(ts, int | np.integer):
         return int(ts)
-    if isinstance(ts, np.datetime64):
+    if isinstance(ts, np.datetime64) and not np.isnat(ts):
         return int(ts.astype("datetime64[ns]").astype(np.int64))
-    if isinstance(ts, datetime):
+    if isinstance(ts, datetime) and ts == ts:  # pandas' NaT is a datetime that does not equal itself
         microseconds = ((ts if ts.tzinfo else ts.replace(tzinfo=UTC)) - _EPOCH) // timedelta(microseconds=1)
         return int(microseconds * 1000 + getattr(ts, "nanosecond", 0))
     raise ParameterError(f"A stamp must be whole nanoseconds since the epoch, or a datetime, got {ts!r}.")
@@ -170,8 +176,15 @@ def _off_grid(price: float, tick: float) -> ParameterError:
     return ParameterError(f"The price {price} is off the model's grid of {tick:g}. Is the model for this instrument?")
 
 
+def _float(value: float) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return math.nan  # which the caller refuses by name
+
+
 def _size(size: float) -> float:
-    if not 0 <= size < math.inf:
+    if not 0 <= _float(size) < math.inf:
         raise ParameterError(f"A size must be zero or more, got {size!r}.")
     return float(size)
 

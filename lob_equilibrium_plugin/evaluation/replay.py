@@ -21,6 +21,8 @@ from lob_equilibrium_plugin.evaluation.valuation import DEFAULT, Estimator, chec
 from lob_equilibrium_plugin.market import cancellation, tracking
 from lob_equilibrium_plugin.market.cancellation import DUST, CancelRule
 from lob_equilibrium_plugin.market.chunk import PRICE, SECOND
+from lob_equilibrium_plugin.market.signals import NO_BOOK
+from lob_equilibrium_plugin.model.impact import stale_share
 from lob_equilibrium_plugin.plugins import Plugins
 
 
@@ -114,6 +116,8 @@ class Replay(LiveMarket):
         if order_id in self._live:
             raise ParameterError(f"The order {order_id!r} is already live. Amend it, or use another id.")
         sign, ticks, size, ahead = self._wanted(side, price, size, queue_ahead)
+        if ts is None and not self._now and self._desk["tape"]["state"][0] == NO_BOOK:
+            raise ParameterError("No event has set the clock yet. Feed a book first, or give the order's ts.")
         now, slot = self._advance(ts or self._now), self._free_slot()
         order = self._orders[slot]
         order["sign"], order["price"], order["size"], order["filled"], order["cause"] = sign, ticks, size, 0, 0
@@ -203,18 +207,21 @@ class Replay(LiveMarket):
         if math.isnan(fair):
             return []
         left, tick = ticket.size - ticket.filled, self.model.tick
-        later = tick * Books.usual(self.model).crossing_cost(left) + taker_fee if must_fill else 0.0
+        maker_fee, taker_fee = checks.number("maker_fee", maker_fee), checks.number("taker_fee", taker_fee)
+        touch = self._levels[int(ticket.sign > 0), PRICE, 0, 0]
+        paid = tick * float(touch + ticket.sign * Ladder.seen(self.model, self._levels, ticket.sign).walk(left)[0][0])
+        now = ticket.sign * (paid - fair)
+        stale = stale_share(self.model.book, self.model.order_flow, checked_horizon(horizon or self.horizon))
+        later = stale * now + (1 - stale) * tick * Books.usual(self.model).crossing_cost(left) + taker_fee
 
         def resting(action: str, price: float, valuation: Valuation) -> Choice:
             share = valuation.expected_filled / left if left else valuation.fill_probability
-            value = valuation.order_value - share * maker_fee - (1 - share) * later
+            value = valuation.order_value - share * maker_fee - (1 - share) * later * must_fill
             return Choice(action, price, value, valuation.fill_probability)
 
         choices = [resting("keep", ticket.price, self.value(order_id, horizon))]
         choices += [resting("move", *move) for move in self._moves(ticket, prices, horizon)]
-        touch = self._levels[int(ticket.sign > 0), PRICE, 0, 0]
-        paid = tick * float(touch + ticket.sign * Ladder.seen(self.model, self._levels, ticket.sign).walk(left)[0][0])
-        choices.append(Choice("cross", paid, ticket.sign * (fair - paid) - taker_fee, 1.0))
+        choices.append(Choice("cross", paid, -now - taker_fee, 1.0))
         return sorted((choice for choice in choices if not math.isnan(choice.value)), key=lambda choice: -choice.value)
 
     def log(self) -> pa.Table:
@@ -252,7 +259,12 @@ class Replay(LiveMarket):
 
     def _wanted(self, side: Side, price: float, size: float, ahead: float | None) -> tuple[int, float, float, float]:
         volume = math.nan if ahead is None else checks.number("queue_ahead", ahead, 0)
-        return checks.side_sign(side), self._on_grid(price), checks.number("size", size, 0), volume
+        return (
+            checks.side_sign(side),
+            self._on_grid(checks.positive("price", price)),
+            checks.number("size", size, 0),
+            volume,
+        )
 
     def _ticket(self, order_id: Hashable) -> Ticket:
         try:

@@ -8,7 +8,7 @@ from lob_equilibrium_plugin.arrays import Floats
 from lob_equilibrium_plugin.calibration.model import Model
 from lob_equilibrium_plugin.evaluation.books import Books
 from lob_equilibrium_plugin.market.chunk import PRICE
-from lob_equilibrium_plugin.model.impact import price_scatter
+from lob_equilibrium_plugin.model.impact import price_scatter, stale_share
 
 PARTS = ("spread", "depth", "adverse_selection", "clean_up", "fees")
 # A path that never came back to our price is a Brownian meander, whose end has this share of a free path's variance.
@@ -42,14 +42,15 @@ class Tactics:
     horizon: float
     maker_fee: float
     taker_fee: float
+    gone: float = 0.0  # what earlier slices took, and has not come back
 
     def cross(self, size: float) -> Outcome:
-        depth, extrapolated = self.books.ladders[self.sign].walk(size)
+        depth, extrapolated = self.books.ladders[self.sign].walk(size, self.gone)
         none = np.zeros(len(depth))
         parts = np.array([self.books.half_spreads, depth, none, none, none + self.taker_fee])
         return Outcome(parts, none, none + np.nan, extrapolated)
 
-    def rest(self, size: float, level: int) -> Outcome:
+    def rest(self, size: float, level: int, crossed: float) -> Outcome:
         """Join the queue `level` ticks behind the best price, and cross what is left at the horizon.
 
         The fair value is a martingale. So what the fills lose to adverse selection, the price must gain on average
@@ -57,23 +58,33 @@ class Tactics:
         """
         distance = self.books.half_spreads + level
         chance, share, adverse, lean = self._life(size, level)
-        left, usual = 1 - share, Books.usual(self.model)
-        remainder = size * float(self.books.weights @ left) / max(float(self.books.weights @ (1 - chance)), 1e-12)
-        later, later_guess = usual.ladders[self.sign].walk(min(remainder, size))
-        later = later + usual.half_spreads
-        later_mean = usual.weights @ later
+        left, weights = 1 - share, self.books.weights
+        remainder = size * min(float(weights @ left) / max(float(weights @ (1 - chance)), 1e-12), 1)
+        clean_up, clean_up_variance, extrapolated = self._clean_up(remainder, crossed, lean)
         drift = share * adverse + left * lean
         fees = share * self.maker_fee + left * self.taker_fee
-        parts = np.array([-share * distance, 0 * share, drift, left * later_mean, fees])
+        parts = np.array([-share * distance, 0 * share, drift, left * clean_up, fees])
 
         scatter = price_scatter(self.model.book, self.horizon) * self.model.valuer.read(self.books.scenes)["volatility"]
-        gap = np.minimum(drift / np.maximum(left, 1e-9), 3 * scatter) + later_mean + self.taker_fee
-        gap += distance - self.maker_fee
-        unfilled_variance = (1 - share * (1 - _MEANDER_VARIANCE)) * scatter**2 + usual.weights @ (
-            later - later_mean
-        ) ** 2
-        return Outcome(
-            parts, share * left * gap**2 + left * unfilled_variance, chance, left * (usual.weights @ later_guess)
+        chase = np.minimum(drift / np.maximum(left, 1e-9), 3 * scatter)
+        gap = chase + clean_up + distance + self.taker_fee - self.maker_fee
+        unfilled_variance = (1 - share * (1 - _MEANDER_VARIANCE)) * scatter**2 + clean_up_variance
+        return Outcome(parts, share * left * gap**2 + left * unfilled_variance, chance, left * extrapolated)
+
+    def _clean_up(self, size: float, crossed: float, lean: Floats) -> tuple[Floats, float, Floats]:
+        """Return the cost over the fair value of crossing at the horizon, its variance, and the share guessed at.
+
+        It meets a usual book, unless nothing has happened by then: today's book, less what was crossed at once.
+        """
+        stale, usual = stale_share(self.model.book, self.model.order_flow, self.horizon), Books.usual(self.model)
+        same, same_guess = self.books.ladders[self.sign].walk(size, self.gone + crossed)
+        fresh, fresh_guess = usual.ladders[self.sign].walk(size)
+        costs = fresh + usual.half_spreads
+        mean = usual.weights @ costs
+        return (
+            stale * (same + self.books.half_spreads - lean) + (1 - stale) * mean,
+            (1 - stale) * float(usual.weights @ (costs - mean) ** 2),
+            stale * same_guess + (1 - stale) * (usual.weights @ fresh_guess),
         )
 
     def _life(self, size: float, level: int) -> tuple[Floats, Floats, Floats, Floats]:

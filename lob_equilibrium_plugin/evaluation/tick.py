@@ -130,7 +130,8 @@ def recommend_tick(mean_spread: float, tick: float, target: tuple[float, float] 
     if low > high:
         raise ParameterError(f"The target must run from low to high, as in 1.5 to 2; got {low:g} to {high:g}.")
     # A spread pinned at one tick says only that the tick is too large, so no more than a hundredfold cut is offered.
-    half_spread, power = _half_spread(mean_spread, tick), math.floor(math.log10(tick))
+    half_spread = max(_half_spread(mean_spread, tick), equilibrium.MIN_HALF_SPREAD * tick)
+    power = math.floor(math.log10(tick))
     ticks = [float(f"{digits}e{power + shift}") for shift in range(-2, 7) for digits in (1, 2, 2.5, 5)]
 
     def miss(candidate: float) -> tuple[float, float, float]:

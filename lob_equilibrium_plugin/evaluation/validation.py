@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
+import numpy as np
 import pyarrow as pa
 
 from lob_equilibrium_plugin import checks
@@ -82,7 +83,9 @@ def validate(
 ) -> Validation:
     """Follow imaginary orders through later data, and say which of the model's outputs held."""
     estimator = Estimator(model, SHORT_WATCH, fill_model, value_estimator, plugins=read.get("plugins"))
-    horizons = [checks.positive("a horizon, in seconds,", horizon, LONG_WATCH) for horizon in horizons]
+    horizons = [
+        checks.positive("a horizon, in seconds,", horizon, LONG_WATCH) for horizon in np.ravel(horizons).tolist()
+    ]
 
     def consume(feed: Feed) -> tuple[Statistics, UpMoves]:
         moves = UpMoves()

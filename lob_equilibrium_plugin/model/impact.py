@@ -19,6 +19,11 @@ def price_scatter(book: Equilibrium, horizon: float) -> float:
     return float(2 * book.jumps.mean_excess(0) * math.sqrt(math.pi / 2 * moment))
 
 
+def stale_share(book: Equilibrium, flow: OrderFlow, seconds: float) -> float:
+    """Return the chance that a book has not formed anew after this long. It does so at each event."""
+    return math.exp(-(book.jump_rate + flow.rate) * seconds)
+
+
 def implied_volume_rate(book: Equilibrium, flow: OrderFlow) -> float:
     """Return the volume traded a second: the noise trades, and what each jump sweeps."""
     sizes = np.r_[0, flow.sizes.inverse_survival(np.geomspace(0.5, 1e-9, 200)[1:])]

@@ -7,8 +7,22 @@ import pandas as pd
 import pytest
 
 import lob_equilibrium_plugin as lob
+from lob_equilibrium_plugin.calibration.probes import FRONT
+from lob_equilibrium_plugin.calibration.statistics import gather
 from lob_equilibrium_plugin.calibration.terms import TERM_NAMES
-from support import STOCKS, orders_at_best, published, quietly, real_market, real_model, simulated
+from support import (
+    SECOND,
+    STOCKS,
+    T0,
+    book_frame,
+    orders_at_best,
+    published,
+    quietly,
+    real_market,
+    real_model,
+    saved_flow_model,
+    simulated,
+)
 
 DAYS = {"large": 1, "medium": 10, "small": 30}
 
@@ -112,3 +126,46 @@ def test_out_of_sample_it_beats_a_constant_and_the_mid_against_true_outcomes(nam
     assert np.mean((found.fill_probability - filled) ** 2) < 0.97 * filled.var()
     mid = found.groupby("ts").price.transform("mean")
     assert np.mean((found.later_mid - found.fair_value) ** 2) < 0.97 * np.mean((found.later_mid - mid) ** 2)
+
+
+def front_probes(rows, trades=None, sign=1):
+    """Return the probes at the front of one side's best queue, by the second at which each was placed."""
+    probes = gather(book_frame(rows), trades, tick=0.02).sample.probes
+    probes = probes[(probes["kind"] == FRONT) & (probes["order"]["sign"] == sign)]
+    return dict(zip(((probes["ts"] - T0) // SECOND).tolist(), probes, strict=True))
+
+
+STILL = [(second, [(10.00, 100)], [(10.02, 100)]) for second in range(31)]
+SALE = pd.DataFrame({"ts": [T0 + 10 * SECOND], "price": 10.0, "size": 5, "side": "sell"})
+
+
+def test_a_probe_is_filled_only_by_what_comes_after_the_scene_that_it_saw():
+    probes = front_probes(STILL, SALE)
+    assert [probes[second]["wait"] for second in (8, 9, 10, 11)] == [2, 1, np.inf, np.inf]
+
+
+def test_a_probe_is_not_counted_as_watched_past_a_break():
+    next_day = [(second + 86_400, *sides) for second, *sides in STILL]
+    assert front_probes(STILL + next_day, SALE)[25]["watch"] == pytest.approx(5)
+
+
+def test_without_trades_a_retreat_of_the_bid_fills_bids_and_not_asks():
+    rows = [(second, [(10.00 if second < 10 else 9.98, 100)], [(10.02, 100)]) for second in range(31)]
+    assert (front_probes(rows)[8]["wait"], front_probes(rows, sign=-1)[8]["wait"]) == (2, np.inf)
+
+
+@pytest.mark.parametrize("day", [2, 5])
+def test_trades_for_only_part_of_the_book_are_warned_of(day):
+    book, trades = (frame.to_pandas() for frame in simulated(days=4))
+    with pytest.warns(lob.LobWarning, match="no trades in one stretch.*75%"):
+        model = lob.calibrate(book, trades[trades.ts.dt.day == day])
+    if day == 5:
+        assert model.order_flow.rate == pytest.approx(published().noise_rate, rel=0.05)
+
+
+def test_on_a_finer_tick_recent_flow_keeps_its_pull_in_price():
+    model, (book, trades) = saved_flow_model(), simulated()
+    model.flow_fit.coefficients["pull"].update(paper_shift=-1.0, imbalance=0.0, mid_move=0.3)
+    orders = orders_at_best(book, 100)
+    fair = [lob.value_orders(each, book, orders, trades)["fair_value"] for each in (model, model.on_tick(0.004))]
+    np.testing.assert_allclose(*fair, atol=1e-9)

@@ -119,3 +119,39 @@ def test_in_a_table_each_order_meets_the_book_of_its_own_time():
     found = quietly(lob.estimate_costs, published(), orders, book=BOOK).to_pandas()
     assert found.immediate_cost[0] == pytest.approx(0.03)
     assert found.status[1] == "before the first book row"
+
+
+WIDENING = book_frame([(0, [(10.00, 300)], [(10.02, 300)]), (5, [(10.00, 300)], [(10.06, 300)])])
+
+
+def test_the_live_book_is_the_last_row_of_the_data():
+    assert cost(book=WIDENING).immediate.cost == pytest.approx(0.03)
+
+
+def test_in_a_table_no_order_meets_a_later_book():
+    orders = pd.DataFrame({"ts": [T0 + 5 * SECOND, T0 + 5 * SECOND - 1], "side": "buy", "size": 100})
+    found = quietly(lob.estimate_costs, published(), orders, book=WIDENING)
+    assert found["immediate_cost"].to_pylist() == pytest.approx([0.03, 0.01])
+
+
+@pytest.mark.parametrize(("side", "sign", "prices"), [("buy", 1, (10.00, 9.98)), ("sell", -1, (10.02, 10.04))])
+@pytest.mark.parametrize("level", [0, 1])
+def test_the_passive_cost_follows_from_the_value_of_the_order_that_rests(side, sign, prices, level):
+    replay = lob.Replay(published(), horizon=5)
+    replay.on_book(T0, [(10.00, 600), (9.98, 150)], [(10.02, 30), (10.04, 150)])
+    order, passive = replay.value_new(side, prices[level], 20), cost(side, 20, 5, book=replay, level=level).passive
+    assert passive.fill_probability == pytest.approx(order.fill_probability)
+    # The order's value is against the fair value, and a cost is against the mid.
+    assert passive.cost - passive.clean_up == pytest.approx(sign * (order.fair_value - 10.01) - order.order_value)
+
+
+@pytest.mark.parametrize("book", [None, BOOK], ids=["usual", "live"])
+def test_with_no_time_for_the_book_to_refill_no_tactic_beats_crossing(book):
+    found = cost(size=1000, horizon=1e-6, book=book)
+    assert found.passive.cost == pytest.approx(found.immediate.cost, rel=1e-3)
+    assert found.best.cost == pytest.approx(found.immediate.cost, rel=1e-3)
+
+
+def test_slices_in_quick_succession_walk_one_book():
+    whole, sliced = (cost(size=1000, horizon=1e-6, slices=slices).immediate for slices in (1, 2))
+    assert sliced.depth == pytest.approx(whole.depth, rel=1e-3)

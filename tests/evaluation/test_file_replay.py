@@ -69,3 +69,11 @@ def test_order_by_order_data_gives_the_true_waits(name):
     orders = probes[["ts", "side", "price", "queue_ahead"]]
     found = quietly(lob.replay_orders, model, real_market(name) / "events.parquet", orders, horizon=60).to_pandas()
     assert np.isclose(found.wait, probes.wait, atol=1e-6, equal_nan=True).mean() >= 0.995
+
+
+def test_a_night_or_a_crossed_book_is_not_time_watched():
+    book = book_frame(
+        [(0, BIDS, ASKS), (5, [(10.04, 5)], ASKS), (8, BIDS, ASKS), (9, BIDS, ASKS), (86_400, BIDS, ASKS)]
+    )
+    orders = pd.DataFrame({"ts": [T0 + 4 * SECOND, T0 + 600 * SECOND], "side": "buy", "price": 10.0})
+    assert lob.replay_orders(published(), book, orders, horizon=60)["watched"].to_pylist() == [2, 0]

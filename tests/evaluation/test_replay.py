@@ -208,7 +208,7 @@ def test_an_order_not_yet_placed_is_valued_as_it_will_be():
     assert replay.value("next") == expected
 
 
-def test_compare_keeps_a_good_place_and_crosses_when_time_is_up():
+def test_compare_keeps_a_good_place_and_has_only_crossing_left_when_time_is_up():
     replay = started()
     replay.on_trade(at(1), 10.00, 100, "sell")
     replay.on_book(at(1), bids(300), ASKS)
@@ -217,7 +217,8 @@ def test_compare_keeps_a_good_place_and_crosses_when_time_is_up():
     assert choices["keep", 10.00] == replay.value("ours").order_value
     assert choices["move", 9.98] < choices["keep", 10.00]
     assert choices["cross", 10.02] == pytest.approx(-0.01)
-    assert replay.compare("ours", horizon=0.01, must_fill=True)[0].action == "cross"
+    hurried = replay.compare("ours", horizon=1e-6, must_fill=True)
+    assert [choice.value for choice in hurried] == pytest.approx([-0.01] * len(hurried), rel=1e-4)
 
 
 def test_the_log_has_each_orders_prediction_and_outcome():
@@ -251,6 +252,8 @@ def test_stamps_may_be_datetimes_and_snapshots_in_any_order():
 
 def test_memory_does_not_grow_with_the_events_seen():
     replay = started(keep_log=False)
+    replay.on_clear(at(0))
+    replay.on_event(at(0), "add", -1, "sell", 10.02, 5)
 
     def run(start):
         for step in range(start, start + 2000):
@@ -276,6 +279,12 @@ def test_memory_does_not_grow_with_the_events_seen():
         (lambda replay: replay.place("new", "buy", 10.01), "off the model's grid of 0.02"),
         (lambda replay: replay.on_book(at(1), [(10.01, 5)], ASKS), "off the model's grid"),
         (lambda replay: replay.on_book(at(1), [10.0, 5], ASKS), r"\(price, size\) pairs"),
+        (lambda replay: replay.place("new", "buy", -1), "price must be positive"),
+        (lambda replay: replay.on_trade(at(0), 10.0, None), "A size must be"),
+        (lambda replay: replay.on_level(at(0), "buy", "high", 5), "A price must be"),
+        (lambda replay: replay.on_book(np.datetime64("NaT"), bids(), ASKS), "whole nanoseconds"),
+        (lambda replay: replay.compare("ours", taker_fee=math.nan), "taker_fee must be"),
+        (lambda replay: lob.Replay(replay.model).place(1, "buy", 10.0), "Feed a book first"),
         (lambda replay: replay.on_trade(1.5, 10.0, 5), "whole nanoseconds"),
         (lambda replay: replay.on_level(at(1), "up", 10.0, 5), "side must be"),
         (lambda replay: lob.Replay(replay.model, cancel_rule="power:x"), "Write it like power:3"),
@@ -287,3 +296,56 @@ def test_misuse_is_a_clear_error_and_loses_nothing(call, message):
     with pytest.raises(lob.ParameterError, match=message):
         call(replay)
     assert replay.value("ours") == before
+
+
+def test_a_trade_without_a_side_is_a_sale_at_the_bid_and_a_purchase_at_the_ask():
+    replay = started()
+    replay.place("offer", "sell", 10.02, 20)
+    replay.on_trade(at(1), 10.00, 30)
+    replay.on_trade(at(2), 10.02, 50)
+    assert (ahead(replay), ahead(replay, "offer")) == (70, 250)
+
+
+def test_a_sale_that_crosses_walks_down_the_bids_and_each_choice_pays_its_own_fee():
+    replay = started()
+    replay.place("offer", "sell", 10.02, 200)
+    found = {choice.action: choice for choice in replay.compare("offer", [], maker_fee=0.001, taker_fee=0.003)}
+    resting = replay.value("offer")
+    assert found["cross"].price == pytest.approx(9.99)
+    assert found["cross"].value == pytest.approx(9.99 - replay.fair_value - 0.003)
+    assert found["keep"].value == pytest.approx(resting.order_value - 0.001 * resting.expected_filled / 200)
+
+
+def test_a_sale_gains_when_the_mid_then_falls():
+    replay = started()
+    replay.place("offer", "sell", 10.02, 20)
+    replay.on_trade(at(1), 10.02, 400, "buy")
+    for second in (2, 12):
+        replay.on_book(at(second), [(9.96, 5)], [(9.98, 5)])
+    assert replay.log()["realised_gain"][1].as_py() == pytest.approx(0.05)
+
+
+def test_a_shallower_snapshot_does_not_send_a_deep_order_to_the_front():
+    replay = started()
+    replay.place("deep", "buy", 9.98, 5)
+    replay.on_book(at(1), bids()[:1], ASKS[:1])
+    assert (ahead(replay, "deep"), replay.value("deep").beyond_depth) == (150, True)
+
+
+def test_an_update_after_a_snapshot_does_not_show_what_lies_past_it():
+    replay = started()
+    replay.place("deep", "buy", 9.90, 5)
+    replay.on_level(at(1), "buy", 10.00, 90)
+    assert replay.value("deep").beyond_depth
+    replay.on_level(at(2), "buy", 9.90, 500)
+    assert ahead(replay, "deep") == 500
+
+
+def test_trades_fill_again_when_order_events_give_way_to_snapshots():
+    replay = started()
+    with pytest.raises(lob.ParameterError, match="Call on_clear"):
+        replay.on_event(at(1), "add", 1, "buy", 10.00, 100)
+    replay.on_clear(at(1))
+    replay.on_event(at(1), "add", 1, "buy", 10.00, 100)
+    replay.on_book(at(2), bids(), ASKS)
+    assert replay.on_trade(at(3), 10.00, 110, "sell")[0].quantity == 10

@@ -62,6 +62,10 @@ def test_the_advised_tick_gives_the_target_spread(spread, tick, advised):
     assert 1.5 <= found.mean_spread / found.tick <= 2
 
 
+def test_a_spread_pinned_at_one_tick_is_advised_a_finer_tick():
+    assert lob.recommend_tick(0.01, 0.01).tick == lob.recommend_tick(0.010002, 0.01).tick < 0.01
+
+
 def test_mifid_ticks_match_all_114_cells_from_each_bands_lower_bound():
     table = pd.read_csv(REFERENCE / "rts11.csv", index_col=0)
     tops = [*table.index[1:] * 0.9999, 1e7]

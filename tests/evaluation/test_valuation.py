@@ -103,3 +103,13 @@ def test_a_feed_without_trades_is_not_read_as_a_dead_market():
 def test_an_impossible_horizon_is_refused(horizon):
     with pytest.raises(lob.ParameterError, match="horizon"):
         value([(0, BIDS, ASKS)], (0, "buy", 10.0), horizon=horizon)
+
+
+def test_an_order_sees_a_trade_with_its_own_stamp_and_not_one_just_after():
+    model, book = saved_flow_model(), book_frame([(0, [(10.00, 100)], [(10.02, 100)])])
+    sale = pd.DataFrame({"ts": [T0 + 10 * SECOND], "price": 10.0, "size": 5, "side": "sell"})
+    model.flow_fit.coefficients["pull"]["trade_flow"] = 0.5
+    orders = pd.DataFrame({"ts": [T0 + 10 * SECOND - 1, T0 + 10 * SECOND], "side": "buy", "price": 10.0})
+    before, at_it = quietly(lob.value_orders, model, book, orders, sale)["fair_value"].to_pylist()
+    assert before == pytest.approx(10.01, abs=1e-9)
+    assert at_it < before - 1e-4

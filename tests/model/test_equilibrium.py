@@ -62,7 +62,7 @@ def test_up_probability_rises_with_imbalance_and_mirrors_down():
 
 def test_depth_tends_to_its_far_form():
     gaussian = published().book
-    ratios = gaussian.depth([1e3, 1e10, 1e40]) / gaussian.far_depth([1e3, 1e10, 1e40])
+    ratios = published().depth([1e2, 1e10, 1e40]) / published().far_depth([1e2, 1e10, 1e40])
     assert np.all(np.diff(np.abs(ratios - 1)) < 0)
     assert ratios[-1] == pytest.approx(1, abs=0.02)
     power_law = replace(gaussian, noise=TabulatedNoise((0, 100), (0.5, 0.1), 1.4))
