@@ -22,9 +22,9 @@ from lob_equilibrium_adapters.hftbacktest.queue_models import WATCH, host_waits
 
 sys.path.append(str(Path(__file__).parents[1] / "examples"))
 import nautilus_backtest as nt
+from example_market import decimals
 
 from hosts import level_deltas
-from market import decimals
 
 MARKETS = Path(__file__).parents[2] / "shared" / "data" / "markets"
 SECOND = 10**9

@@ -21,9 +21,8 @@ from lob_equilibrium_adapters import hftbacktest, nautilus
 from lob_equilibrium_adapters.nautilus.host import data, enums
 
 sys.path.append(str(Path(__file__).parents[1] / "examples"))
+import example_market
 import nautilus_backtest as nt
-
-import market as example_market
 
 TICK, SIZE = 0.01, 100.0
 CHURN = 60  # changes of one level between two of the simulator's events

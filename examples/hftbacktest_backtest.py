@@ -5,12 +5,12 @@ worth more than nothing, and leaves only for something that is worth more than t
 """
 
 import numpy as np
+from example_market import decimals, from_command_line, report
 from hftbacktest import BUY, GTX, LIMIT, SELL, BacktestAsset, HashMapMarketDepthBacktest
 from hftbacktest.order import FILLED
 from numba import njit
 
 from lob_equilibrium_adapters.hftbacktest import attach, closest_queue_model, to_events
-from market import decimals, from_command_line, report
 
 STEP = 100_000_000
 

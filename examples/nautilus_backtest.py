@@ -9,9 +9,9 @@ import math
 from decimal import Decimal
 
 import nautilus_trader
+from example_market import decimals, from_command_line, report
 
 from lob_equilibrium_adapters.nautilus import attach
-from market import decimals, from_command_line, report
 
 IS_V2 = nautilus_trader.__version__.startswith("2.")
 CAN_FILL = IS_V2 or int(nautilus_trader.__version__.split(".")[1]) >= 231

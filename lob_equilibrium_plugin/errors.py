@@ -26,7 +26,9 @@ class MissingExtraError(LobError, ImportError):
 
     @classmethod
     def naming(cls, extra: str) -> "MissingExtraError":
-        return cls(f"This needs the '{extra}' extra. In the project's folder, run: pip install '.[{extra}]'")
+        return cls(
+            f"This needs the '{extra}' extra. Install the project again with it, as in: pip install '.[{extra}]'"
+        )
 
 
 class LobWarning(UserWarning):

@@ -78,13 +78,13 @@ def from_json(data: bytes, name: str) -> Model:
 
 
 def _parsed(data: bytes, name: str) -> Json:
-    advice = "Give a file that `lob-eq calibrate` wrote."
+    advice = "Give a file that `lob-eq calibrate` wrote; on the command line, the model comes first."
     if len(data) > _LARGEST_FILE:
         raise ModelFileError(f"{name} is too large to be a model. {advice}")
     try:
         saved = json.loads(data)
     except (ValueError, RecursionError) as error:
-        raise ModelFileError(f"{name} is not a model, or is damaged: it is not JSON ({error}). {advice}") from error
+        raise ModelFileError(f"{name} is not a model, or is damaged: it is not JSON. {advice}") from error
     if not isinstance(saved, dict) or saved.get("format") != FORMAT:
         raise ModelFileError(f"{name} is JSON, but not a model. {advice}")
     return saved

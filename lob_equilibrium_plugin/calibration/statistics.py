@@ -68,7 +68,17 @@ def gather(
     def consume(feed: Feed) -> Statistics:
         return gather_spans(feed, trading_spans(feed), method, intervals)
 
-    return scan(book, trades, consume, tick=tick, hours=hours, removals=method == "flow", progress=progress, read=read)
+    return scan(
+        book,
+        trades,
+        consume,
+        tick=tick,
+        hours=hours,
+        removals=method == "flow",
+        causal=False,
+        progress=progress,
+        read=read,
+    )
 
 
 def gather_spans(

@@ -80,9 +80,9 @@ def _terms(fit: FlowFit) -> Table:
 def _data(model: Model, evidence: Evidence) -> Table:
     quality, rule = evidence.quality, "fitted" if evidence.cancel_rule_fitted else "the default"
     rows: list[tuple[Cell, ...]] = [
-        ("book rows", quality.rows, f"over {evidence.seconds:,.0f} s of continuous trading"),
+        ("book rows read", quality.rows, f"{evidence.seconds:,.0f} s of continuous trading were used"),
         *((f"  left out: {each.reason}", each.rows, f"over {each.seconds:,.1f} s") for each in quality.left_out),
-        ("trades", quality.trades, ""),
+        ("trades read", quality.trades, ""),
         ("price moves", sum(evidence.move_counts), f"sampled every {evidence.interval:g} s"),
         ("ticks of depth", len(evidence.mean_piles), f"noise law: {evidence.noise_fit}"),
         ("cancellation rule", "", f"{model.cancel_rule} ({rule})"),

@@ -20,7 +20,7 @@ _SHOWN = ("side", "size", "immediate_cost", "passive_cost", "best_cost", "best_c
 def cost(
     model: options.ModelFile,
     book: Annotated[
-        list[str] | None, Argument(metavar="[BOOK...]", help="A live book: its last row, or that at each order's ts.")
+        list[str] | None, Argument(metavar="BOOK", help="A live book: its last row, or that at each order's ts.")
     ] = None,
     *,
     side: Annotated[str | None, Option(metavar="buy|sell", help="The order's side.")] = None,
@@ -33,12 +33,14 @@ def cost(
     trades: options.TradeFiles = None,
     level: Annotated[int, Option(metavar="TICKS", help="How far behind the best price `passive` rests.")] = 0,
     slices: Annotated[int, Option(metavar="N", help="Trade in this many equal parts over the horizon.")] = 1,
-    maker_fee: Annotated[float, Option(metavar="PRICE", help="Per unit; a rebate is negative.")] = 0.0,
-    taker_fee: Annotated[float, Option(metavar="PRICE", help="Per unit.")] = 0.0,
+    maker_fee: Annotated[float, Option(metavar="PRICE", help="In price units, per unit; a rebate is negative.")] = 0.0,
+    taker_fee: Annotated[float, Option(metavar="PRICE", help="In price units, per unit.")] = 0.0,
     risk_aversion: Annotated[
         float, Option(metavar="N", help="`best` has the least cost plus this many standard deviations.")
     ] = 0.0,
-    price: Annotated[float | None, Option("--price", metavar="PRICE", help="For basis points, with no book.")] = None,
+    price: Annotated[
+        float | None, Option("--price", metavar="PRICE", help="Needed for basis_points if there is no book.")
+    ] = None,
     json: options.Json = False,
     read: ReadOptions,
 ) -> None:
@@ -48,7 +50,7 @@ def cost(
     terms |= {"maker_fee": maker_fee, "taker_fee": taker_fee, "risk_aversion": risk_aversion, **read}
     if orders is not None and side is None and size is None:
         table = lob.estimate_costs(lob.load(model), orders, horizon, **terms)
-        emit_table(table, output, json, "Cost per unit against the mid", _SHOWN)
+        emit_table(table, output, json, "Cost per unit against the mid", _SHOWN, read.get("columns"))
         return
     if side is None or size is None or orders is not None or output is not None:
         raise ParameterError("Give --side and --size for one order, or --orders (and -o, to save it) for a table.")

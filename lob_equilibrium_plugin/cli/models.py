@@ -17,6 +17,8 @@ from lob_equilibrium_plugin.files import atomic_path
 from lob_equilibrium_plugin.market.adapter import ReadOptions
 from lob_equilibrium_plugin.tables import Summary, Table
 
+_SIMULATED = {b"source": b"simulated by lob-eq"}
+
 
 @with_read_options
 def calibrate(
@@ -35,7 +37,7 @@ def calibrate(
 ) -> None:
     """Calibrate a model on order-book data."""
     check_output(output, book, trades, table=False)
-    with progress_bar("Calibrating") as progress, warnings.catch_warnings():
+    with progress_bar("Calibrating (a first run also compiles)") as progress, warnings.catch_warnings():
         warnings.simplefilter("ignore", LobWarning)  # the summary lists them
         model = lob.calibrate(
             book, trades, method, tick=tick, hours=hours, interval=interval, noise=noise, seed=seed, progress=progress,
@@ -54,7 +56,7 @@ def show(model: options.ModelFile, json: options.Json = False) -> None:
 
 def simulate(
     model: Annotated[
-        Path | None, Argument(metavar="[MODEL.json]", help="By default, the paper's fit for Air Liquide.")
+        Path | None, Argument(metavar="MODEL.json", help="By default, the paper's fit for Air Liquide.")
     ] = None,
     *,
     output: Annotated[
@@ -72,6 +74,9 @@ def simulate(
     from lob_equilibrium_plugin.evaluation.simulate import Simulation
 
     simulation = Simulation(lob.load(model) if model else published_model(), seconds, days, levels, seed)
+    for path in (output / "book.parquet", output / "trades.parquet"):
+        if path.exists() and not _is_simulated(path):
+            raise ParameterError(f"{path} exists, and is not from this command. Choose another folder.")
     try:
         output.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -82,7 +87,7 @@ def simulate(
             for name, table in market._asdict().items():
                 if name not in writers:
                     path = stack.enter_context(atomic_path(output / f"{name}.parquet"))
-                    writers[name] = stack.enter_context(pq.ParquetWriter(path, table.schema))
+                    writers[name] = stack.enter_context(pq.ParquetWriter(path, table.schema.with_metadata(_SIMULATED)))
                 writers[name].write_table(table)
                 rows[name] += len(table)
             if progress:
@@ -103,6 +108,15 @@ def plugins(json: options.Json = False) -> None:
         print_json([dict(zip(header, row, strict=True)) for row in rows])
     else:
         print_summary(Summary([Table("Installed", header, rows)]))
+
+
+def _is_simulated(path: Path) -> bool:
+    import pyarrow.parquet as pq
+
+    try:
+        return bool(pq.read_schema(path).metadata == _SIMULATED)
+    except (OSError, ValueError):
+        return False
 
 
 def _show(model: "lob.Model", as_json: bool) -> None:

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 ModelFile = Annotated[Path, Argument(metavar="MODEL.json", help="A model that `calibrate` wrote.", show_default=False)]
 BookFiles = Annotated[
-    list[str], Argument(metavar="BOOK...", help="Order-book data: files, folders or globs.", show_default=False)
+    list[str], Argument(metavar="BOOK", help="Order-book data: files, folders or globs.", show_default=False)
 ]
 TradeFiles = Annotated[
     list[str] | None, Option("--trades", metavar="FILE", help="Trades, if they are not in the book's file. Repeatable.")

@@ -10,7 +10,7 @@ from lob_equilibrium_plugin.cli.output import check_output, emit_table, progress
 from lob_equilibrium_plugin.cli.reading import with_read_options
 from lob_equilibrium_plugin.market.adapter import ReadOptions
 
-_ORDER = ("side", "price", "size", "queue_ahead")
+_ORDER = ("ts", "side", "price", "size", "queue_ahead")
 
 
 @with_read_options
@@ -38,7 +38,7 @@ def value(
             fill_model=fill_model, value_estimator=value_estimator, progress=progress, **read,
         )  # fmt: skip
     shown = (*_ORDER, "fair_value", "fill_probability", "expected_wait", "order_value", "queue_value", "status")
-    emit_table(table, output, json, f"Orders, over {horizon:g} s", shown)
+    emit_table(table, output, json, f"Orders, over {horizon:g} s", shown, read.get("columns"))
 
 
 @with_read_options
@@ -70,4 +70,4 @@ def replay(
             fill_model=fill_model, value_estimator=value_estimator, progress=progress, **read,
         )  # fmt: skip
     shown = (*_ORDER, "fill_probability", "wait", "filled", "cause", "gain_if_filled", "realised_gain", "status")
-    emit_table(table, output, json, f"Orders, each resting for {horizon:g} s", shown)
+    emit_table(table, output, json, f"Orders, each resting for {horizon:g} s", shown, read.get("columns"))

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lob_equilibrium_plugin.errors import ParameterError
+from lob_equilibrium_plugin.market.spellings import find_columns
 from lob_equilibrium_plugin.tables import Cell, Summary, Table
 
 if TYPE_CHECKING:
@@ -40,7 +42,14 @@ def remark(message: str) -> None:
     print(message, file=sys.stderr)
 
 
-def emit_table(table: pa.Table, output: Path | None, as_json: bool, title: str, shown: Iterable[str]) -> None:
+def emit_table(
+    table: pa.Table,
+    output: Path | None,
+    as_json: bool,
+    title: str,
+    shown: Iterable[str],
+    columns: Mapping[str, str] | None,
+) -> None:
     """Write a table if there is a file to write; otherwise print all of it as JSON, or its head for reading."""
     from lob_equilibrium_plugin.market.writing import write_table
 
@@ -50,11 +59,14 @@ def emit_table(table: pa.Table, output: Path | None, as_json: bool, title: str, 
     if as_json:
         print_json(_rows(table))
     elif output is None:
-        names = [name for name in shown if name in table.column_names]
+        found = find_columns(table.column_names, columns)
+        names = [found.get(name, name) for name in shown if found.get(name, name) in table.column_names]
         rows = [list(map(_cell, row.values())) for row in _rows(table.select(names)[:_ROWS_SHOWN])]
         note = f"Shown: {len(rows)} of {len(table):,} rows, and {len(names)} of {table.num_columns} columns."
         print_summary(
-            Summary([Table(title, names, rows, exact=("price", "fair_value", "tick"))], [f"{note} -o writes all."])
+            Summary(
+                [Table(title, names, rows, exact=(found.get("price", ""), "fair_value"))], [f"{note} -o writes all."]
+            )
         )
 
 
@@ -65,12 +77,19 @@ def check_output(output: Path | None, *inputs: object, table: bool = True) -> No
     if output.is_dir() or not output.parent.is_dir():
         raise ParameterError(f"Cannot write {output}. Name a file, in a folder that exists.")
     names = [name for each in inputs if each for name in (each if isinstance(each, list) else [each])]
-    if any(Path(str(name)).resolve() == output.resolve() for name in names):
+    if any(_reads(str(name), output) for name in names):
         raise ParameterError(f"The output {output} is also an input, and would be lost. Choose another name.")
     if table:
         from lob_equilibrium_plugin.market.writing import check_writable
 
         check_writable(output)
+
+
+def _reads(name: str, output: Path) -> bool:
+    """Say whether an input, which may be a folder or a glob, takes in the file that is about to be replaced."""
+    given, target = Path(name).expanduser().resolve(), output.resolve()
+    is_data = target.exists() and target.suffix.lower() not in (".json", ".html")
+    return given == target or (is_data and (given in target.parents or fnmatch(str(target), str(given))))
 
 
 @contextmanager

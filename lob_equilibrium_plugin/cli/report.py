@@ -16,9 +16,7 @@ from lob_equilibrium_plugin.market.adapter import ReadOptions
 @with_read_options
 def report(
     model: options.ModelFile,
-    book: Annotated[
-        list[str] | None, Argument(metavar="[BOOK...]", help="Later data, to validate the model on.")
-    ] = None,
+    book: Annotated[list[str] | None, Argument(metavar="BOOK", help="Later data, to validate the model on.")] = None,
     *,
     output: Annotated[Path, Option("--output", "-o", metavar="REPORT.html", help="Write the page here.")],
     trades: options.TradeFiles = None,

@@ -18,12 +18,14 @@ _REGIMES = ("mifid", "us", "tokyo-topix500", "tokyo-other")
 
 
 def tick(
-    model: Annotated[Path | None, Argument(metavar="[MODEL.json]", help="Or give --spread and --tick.")] = None,
+    model: Annotated[Path | None, Argument(metavar="MODEL.json", help="Or give --spread and --tick.")] = None,
     *,
     to: Annotated[
         list[float] | None, Option(metavar="TICK", help="The new tick. Repeat it, or leave it out, for a sweep.")
     ] = None,
-    spread: Annotated[float | None, Option(metavar="PRICE", help="With no model: today's mean spread.")] = None,
+    spread: Annotated[
+        float | None, Option(metavar="PRICE", help="With no model: today's mean spread, in price units.")
+    ] = None,
     tick: Annotated[float | None, Option(metavar="PRICE", help="With no model: today's tick.")] = None,
     regime: Annotated[str | None, Option(metavar="NAME", help=f"Take the new tick from {', '.join(_REGIMES)}.")] = None,
     price: Annotated[float | None, Option("--price", metavar="PRICE", help="The instrument's, for --regime.")] = None,
@@ -75,7 +77,7 @@ def _forecast(
     horizon: float,
     analyzer: str,
 ) -> tuple[dict[str, object], Summary]:
-    from lob_equilibrium_plugin.evaluation.tick import UNCHECKED, ticks_around
+    from lob_equilibrium_plugin.evaluation.tick import UNCHECKED, UNITS, ticks_around
 
     if model and len(ticks) == 1:
         change = lob.tick_change(model, ticks[0], size=size, horizon=horizon, analyzer=analyzer)
@@ -86,7 +88,7 @@ def _forecast(
     else:
         rows = [asdict(lob.forecast_spread(*today, each)) for each in ticks]
     lines = [(name, *(row[name] for row in rows)) for name in rows[0]]
-    notes = [UNCHECKED if model else "The range covers the outcomes of the paper's eleven real tick changes."]
+    notes = [UNITS, UNCHECKED] if model else ["The range covers the outcomes of the paper's eleven real tick changes."]
     return {"sweep": rows}, Summary([Table("On each tick", [""] * len(lines[0]), lines)], notes)
 
 

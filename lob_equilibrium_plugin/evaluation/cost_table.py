@@ -94,7 +94,7 @@ def _table(wanted: Orders, answers: list[CostEstimate | int]) -> pa.Table:
     }
     doubts = [" ".join(each.warnings) or None if each else None for each in estimates]
     if count := sum(doubt is not None for doubt in doubts):
-        message = f"{count:,} orders are large for this market; see the `warning` column."
+        message = f"Orders that are large for this market: {count:,}. See the `warning` column."
         warnings.warn(message, LobWarning, stacklevel=3)
     status = words(STATUSES, np.array([answer if isinstance(answer, int) else OK for answer in answers], np.uint8))
     return with_columns(wanted.table, {**columns, "warning": pa.array(doubts, pa.string()), "status": status})

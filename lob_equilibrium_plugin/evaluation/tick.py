@@ -17,6 +17,10 @@ from lob_equilibrium_plugin.tables import Cell, Summary, Table
 # The least and the most that the spread turned out to be, over its forecast, on the paper's eleven real changes.
 _WORST_OUTCOMES = (1 / 1.3817, 1 / (1 - 0.1885))
 TARGET_SPREAD = (1.5, 2.0)  # ticks: what MiFID II's regime aims for
+UNITS = (
+    "Values and costs are in price units. queue_value is the front of the best queue over its back, for the horizon; "
+    "best_queue_value is the paper's, given a fill by the next event."
+)
 UNCHECKED = (
     "Only the mean spread has been checked against real tick changes; its range covers the paper's eleven. "
     "The other figures are the model's, and have not been checked against a real change."
@@ -71,7 +75,7 @@ class TickChange:
         rows.insert(2, ("  low and high", "", "{:.4g} to {:.4g}".format(*self.spread_range)))
         rows.insert(4, ("  by ticks", *(_shares(market.spread_distribution) for market in (self.before, self.after))))
         title = f"A change of tick, with fills and costs for a size of {self.size:,.4g} over {self.horizon:g} s"
-        return Summary([Table(title, ("", "before", "after"), rows)], [UNCHECKED])
+        return Summary([Table(title, ("", "before", "after"), rows)], [UNITS, UNCHECKED])
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()

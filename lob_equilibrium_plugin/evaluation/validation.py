@@ -91,7 +91,9 @@ def validate(
         moves = UpMoves()
         return gather_spans(feed, moves.watching(trading_spans(feed)), "flow", (), model.cancel_rule), moves
 
-    seen, moves = scan(book, trades, consume, tick=model.tick, hours=hours, removals=True, progress=progress, read=read)
+    seen, moves = scan(
+        book, trades, consume, tick=model.tick, hours=hours, removals=True, causal=False, progress=progress, read=read
+    )
     seen.quality.require_usable()
     if seen.book.seconds < SHORT_WATCH:
         raise DataError(f"There are only {seen.book.seconds:.0f} s of trading to validate on. Give a minute at least.")

@@ -16,6 +16,7 @@ from lob_equilibrium_plugin.errors import LobError, LobWarning, ParameterError, 
 from lob_equilibrium_plugin.evaluation.estimators import Fills, RestingOrders
 from lob_equilibrium_plugin.evaluation.status import GRID_TOLERANCE, INVALID, OFF_GRID, OK, STATUSES, order_statuses
 from lob_equilibrium_plugin.market.adapter import ReadOptions
+from lob_equilibrium_plugin.market.clock import show_time
 from lob_equilibrium_plugin.market.feed import Feed, scan
 from lob_equilibrium_plugin.market.orders import Orders, read_orders
 from lob_equilibrium_plugin.market.placement import place
@@ -129,7 +130,8 @@ class BatchValuation:
         self._waiting = rows[np.argsort(orders.ts[rows], kind="stable")]
         self._stamps = orders.ts[self._waiting]
         self.estimates = np.full((len(estimator.columns), len(orders)), np.nan)
-        self._unseen = 0
+        self._unseen = self._far = self._resting = 0
+        self._spread_sum = 0.0
 
     def advance(self, span: Span) -> Iterator[Block]:
         """Value the orders stamped within a span, and yield those that rest."""
@@ -147,6 +149,7 @@ class BatchValuation:
                 orders.queue_ahead[rows],
             )
             status = self.status[rows] = order_statuses(scenes, placements)
+            self._far += int(np.count_nonzero(_is_far(placements["price"], scenes["quote"][:, 0])))
             if not (resting := status == OK).all():
                 rows, scenes, placements = rows[resting], scenes[resting], placements[resting]
             if len(rows):
@@ -155,6 +158,8 @@ class BatchValuation:
                 for column, values in zip(self.estimates, found, strict=True):
                     column[slice(rows[0], rows[-1] + 1) if in_a_run else rows] = values
                 self._unseen += int(np.count_nonzero(placements["unseen"]))
+                self._resting += len(rows)
+                self._spread_sum += float((scenes["quote"][:, 2] - scenes["quote"][:, 0]).sum())
                 yield Block(rows, scenes, placements)
         self._waiting, self._stamps = self._waiting[due:], self._stamps[due:]
 
@@ -170,11 +175,26 @@ class BatchValuation:
         model = self._estimator.model
         yield from feed.quality.notes
         if self._unseen:
-            yield f"{self._unseen:,} orders lie beyond the visible depth, where the model's own depth stands in."
+            yield f"Orders beyond the visible depth, where the model's own depth stands in: {self._unseen:,}."
+        if self._far:
+            yield f"Orders priced at over twice, or under half, the market: {self._far:,}. Give prices in price units."
+        ratio = self._spread_sum * model.tick / max(self._resting, 1) / model.mean_spread
+        if self._resting >= 20 and not 0.25 < ratio < 4:
+            yield f"The spread here is {ratio:.2g} times the model's. Is it the model of this instrument?"
         if model.flow_fit and model.evidence and model.evidence.volume_rate and not feed.quality.trades:
             yield "The model learnt from trades, and there are none here. Give them too, for sharper estimates."
         if len(self.status) and not (self.status == OK).any():
             yield f"No order could be valued; most are: {STATUSES[np.bincount(self.status).argmax()]}."
+            first, last, stamps = feed.quality.first_ts, feed.quality.last_ts, self._orders.ts[self._orders.valid]
+            if first and last and len(stamps) and (stamps.max() < first or stamps.min() > last):
+                yield (
+                    f"The orders run from {show_time(int(stamps.min()))} to {show_time(int(stamps.max()))}, and the book from "
+                    f"{show_time(first)} to {show_time(last)}. Check --timezone and --date."
+                )
+
+
+def _is_far(prices: Floats, bids: Floats) -> Bools:
+    return (bids > 0) & ((prices > 2 * bids) | (prices < bids / 2))
 
 
 def checked_model(model: Model) -> Model:

@@ -44,7 +44,8 @@ def _fills(row: dict[str, Any]) -> Verdict:
     if skill is None:
         return Verdict(output, UNCHECKED, "no order filled, or all did")
     grade = _grade(skill > 0 and gap <= 0.05, skill > -0.05 and gap <= 0.1)
-    return Verdict(output, grade, f"skill {skill:.3f}; deciles are off by {gap:.3f} on average")
+    sharp = "" if row["low"] > 0 else ", not clearly better than a constant"
+    return Verdict(output, grade, f"deciles are off by {gap:.3f} on average; skill {skill:.3f}{sharp}")
 
 
 def _order_value(rows: Rows, spread_in_ticks: float) -> Verdict:
@@ -53,8 +54,9 @@ def _order_value(rows: Rows, spread_in_ticks: float) -> Verdict:
         return Verdict("order value", UNCHECKED, "no order could be watched for a minute")
     gap = max(abs(row["predicted"] - row["realised"]) for row in rows)
     covered = all(row["low"] <= row["predicted"] <= row["high"] for row in rows)
-    reason = f"off by up to {gap:.2f} tick at the best price, {'inside' if covered else 'outside'} the data's noise"
     close = 0.1 * spread_in_ticks**0.5
+    noise = "; the data is too noisy to say more" if covered and gap > close else ""
+    reason = f"front and back are within {gap:.2f} tick, where {close:.2f} is trusted{noise}"
     return Verdict("order value", _grade(gap <= close, covered or gap <= 2 * close), reason)
 
 

@@ -15,6 +15,8 @@ BLANKS = ("", "-", "--", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "non
 SIDES = {
     **dict.fromkeys(("buy", "b", "bid", "bids", "buyer", "bot", "bought", "long", "1", "+1"), 1),
     **dict.fromkeys(("sell", "s", "ask", "asks", "a", "offer", "seller", "sld", "sold", "short", "-1", "2"), -1),
+    **dict.fromkeys(("sell short", "short sell", "sell_short", "ss"), -1),
+    **dict.fromkeys(("buy to cover", "cover"), 1),
     **dict.fromkeys(("unknown", "n", "u", "0", "no_aggressor", "no_order_side", *BLANKS), 0),
 }
 TRUTHS = {

@@ -41,6 +41,7 @@ def scan(
     tick: float | None = None,
     hours: str | None = None,
     removals: bool = False,
+    causal: bool = True,
     progress: Callable[[int], object] | None = None,
     read: ReadOptions | None = None,
 ) -> T:
@@ -48,7 +49,8 @@ def scan(
 
     `consume` must start afresh each time that it is called, and let exceptions pass. It is called again if the rows
     prove too far out of order to sort while streaming, and, where no `tick` is given, if the tick proves to change
-    or the data to begin with an opening call.
+    or the data to begin with an opening call. With a `tick`, no row's fate depends on later data, unless `causal` is
+    False: then an opening call is left out too.
     """
     if tick is not None and not (isinstance(tick, Real) and 0 < tick < math.inf):
         raise ParameterError(f"tick must be a positive number, such as 0.01, got {tick!r}.")
@@ -66,10 +68,11 @@ def scan(
                     if tick is not None or feed.hindsight is None:
                         raise
                 else:
-                    if tick is not None or feed.hindsight is None:
+                    calls_to_drop = feed.hindsight and feed.hindsight.calls.spans and not causal and not hindsight
+                    if feed.hindsight is None or (tick is not None and not calls_to_drop):
                         return result
-            hindsight = feed.hindsight
-            tick = hindsight.regimes.rows.most_common(1)[0][0]
+            hindsight = feed.hindsight._replace(sets_tick=tick is None)
+            tick = tick or hindsight.regimes.rows.most_common(1)[0][0]
         except OutOfOrderError:
             if sort_first:
                 raise DataError(f"The trades in {market.book.name} cannot be put in order with its book.") from None
@@ -81,6 +84,7 @@ class Hindsight(NamedTuple):
 
     regimes: Regimes
     calls: OpeningCalls
+    sets_tick: bool = False  # whether stretches on other ticks go too
 
 
 class Feed:
@@ -129,8 +133,9 @@ class Feed:
             self._survey.observe(ts, levels)
         state = self._cleaner.book(ts, levels, stretch.book.flag)
         trades = self._cleaner.trades(stretch.trades, ts, levels, state)
-        if self._known:
+        if self._known and self._known.sets_tick:
             state[self._known.regimes.differ(ts, self.tick)] = BookState.OTHER_TICK
+        if self._known:
             state[self._known.calls.contain(ts)] = BookState.HALTED
         if self._hours:
             state[~self._hours.contain(ts, self.timezone)] = BookState.OUTSIDE_HOURS
@@ -172,13 +177,16 @@ class Feed:
         if market.trade_files and not self._tally.trades:
             yield f"There are no usable trades in {market.trades.name}."
 
-    def _hindsight_notes(self, regimes: Regimes, calls: OpeningCalls) -> Iterator[str]:
-        if self._known and len(regimes.rows) > 1:
+    def _hindsight_notes(self, regimes: Regimes, calls: OpeningCalls, sets_tick: bool) -> Iterator[str]:
+        if sets_tick and len(regimes.rows) > 1:
             yield f"The tick changes in the data: {regimes.describe()}. Only the commonest was kept."
         elif set(regimes.rows) - {self.tick}:
-            yield f"The tick in use is {self.tick:.10g}, but the prices show {regimes.describe()}."
+            yield (
+                f"The tick in use is {self.tick:.10g}, but the prices show {regimes.describe()}. "
+                "Is the model, or --tick, that of this instrument?"
+            )
         if calls.spans and not self._known:
-            yield f"The book up to {show_time(calls.spans[0][1])} looks like an opening call. --hours leaves it out."
+            yield f"The book up to {show_time(calls.spans[0][1])} looks like an opening call, but was kept."
 
 
 def _tick_of_head(stretches: Iterator[Stretch], market: Market) -> tuple[float, Iterator[Stretch]]:
@@ -214,6 +222,7 @@ class Tally:
         self.trades = 0
         self.book_span: tuple[int, int] | None = None
         self.trade_span: tuple[int, int] | None = None
+        self._used_span: tuple[int, int] | None = None
 
     def add(self, chunk: Chunk) -> None:
         self.trades += len(chunk.trades)
@@ -228,6 +237,7 @@ class Tally:
         for state in {*np.flatnonzero(rows).tolist(), self._last_state}:
             self._time[state] += stood.sum(where=states == state)
         self._last_state, self.book_span = int(chunk.state[-1]), _widened(self.book_span, chunk.ts)
+        self._used_span = _widened(self._used_span, chunk.ts[chunk.state == BookState.OK])
 
     def quality(self) -> DataQuality:
         left_out = tuple(
@@ -235,7 +245,7 @@ class Tally:
             for state in BookState
             if state != BookState.OK and self._rows[state]
         )
-        first, last = self.book_span or (None, None)
+        first, last = self._used_span or (None, None)
         return DataQuality(int(self._rows.sum()), self.trades, int(self._time.sum()) / SECOND, first, last, left_out)
 
 

@@ -172,4 +172,8 @@ class Regimes:
 
     def describe(self) -> str:
         total = self.rows.total()
-        return ", ".join(f"{tick:.10g} on {rows / total:.0%} of the rows" for tick, rows in self.rows.most_common(4))
+        return ", ".join(
+            f"{tick:.10g} on {rows / total:.0%} of the rows"
+            for tick, rows in self.rows.most_common(4)
+            if rows >= total / 200
+        )

@@ -1,7 +1,8 @@
 """Read the user's own tables: orders to value or replay, and the like."""
 
+import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -31,6 +32,10 @@ from lob_equilibrium_plugin.market.spellings import find_columns, require
 
 T = TypeVar("T")
 
+_LOOKALIKES = {
+    "size": ("size|qty|quantity|amount|lots|shares|volume", "of negligible size"),
+    "queue_ahead": ("queue|ahead", "at the back of their levels"),
+}
 RESTING = ("ts", "side", "price")  # an order to be costed needs a size instead, and perhaps no stamp
 
 
@@ -126,8 +131,23 @@ def _orders(source: Source, options: ReadOptions, timezone: str | None, required
     if clock.undated:
         message = f"The stamps in {source.name} are times of day. If the book's have a date, give it with --date."
         warnings.warn(message, LobWarning, stacklevel=4)
+    for doubt in _doubts(table, found, valid, source.name):
+        warnings.warn(doubt, LobWarning, stacklevel=4)
     ts, sign, price = np.where(valid, ts, 0), np.where(valid, sign, 1), np.where(valid, price, 0.0)
     return Orders(_typed(table, source), ts, sign, price, size, ahead, horizon, valid)
+
+
+def _doubts(table: pa.Table, found: Mapping[str, str], valid: Bools, name: str) -> Iterator[str]:
+    unused = [column for column in table.column_names if column not in found.values()]
+    for ours, (pattern, default) in _LOOKALIKES.items():
+        if ours not in found and (alike := [column for column in unused if re.search(pattern, column, re.I)]):
+            yield f"{name} has no {ours} column, so orders are {default}. Did you mean --column '{ours}={alike[0]}'?"
+    if not valid.all():
+        row = int(valid.argmin())
+        cells = table.select([found[each] for each in (*RESTING, "size", "queue_ahead") if each in found]).slice(row, 1)
+        shown = ", ".join(f"{column} {str(cells[column][0])[:40]!r}" for column in cells.column_names)
+        count = f"{np.count_nonzero(~valid):,} of {len(valid):,}"
+        yield f"Invalid orders in {name}: {count}. The first is order {row + 1:,}: {shown}."
 
 
 def _numbers(column: pa.Array, decimal: str) -> Floats:

@@ -37,7 +37,7 @@ class DataQuality:
     rows: int = 0  # book rows, one per stamp, including those left out
     trades: int = 0
     seconds: float = 0.0  # the time that the rows cover, without closures
-    first_ts: int | None = None
+    first_ts: int | None = None  # of the rows that were used
     last_ts: int | None = None
     left_out: tuple[LeftOut, ...] = ()
     notes: tuple[str, ...] = ()

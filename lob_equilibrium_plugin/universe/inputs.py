@@ -46,13 +46,13 @@ class Day:
     files: Listing
 
 
-def find_symbols(inputs: object, output: Place) -> dict[str, list[Row]]:
+def find_symbols(inputs: object, output: Place, read: ReadOptions) -> dict[str, list[Row]]:
     """Return each symbol's rows, in the order of the symbols."""
     place = Place.of(inputs) if isinstance(inputs, str | os.PathLike) else None
     with blaming(place.name if place else "the manifest"):
         if place and place.path in (output.path, *((output / f"summary.{kind}").path for kind in ("csv", "parquet"))):
             raise ParameterError(f"The output would be written over the input {place.name}. Choose another folder.")
-        rows = list(_subfolders(place, output) if place and place.is_folder else _manifest(inputs, place))
+        rows = list(_subfolders(place, output) if place and place.is_folder else _manifest(inputs, place, read))
         if not rows:
             raise DataError(f"it holds no symbols. {_LAYOUTS}")
     symbols = defaultdict(list)
@@ -86,8 +86,8 @@ def _subfolders(folder: Place, output: Place) -> Iterator[Row]:
             raise ParameterError(f"The output is inside the folder of the symbol {name}. Choose another.")
 
 
-def _manifest(given: object, place: Place | None) -> Iterator[Row]:
-    sources = expand(given, {}, "table")
+def _manifest(given: object, place: Place | None, read: ReadOptions) -> Iterator[Row]:
+    sources = expand(given, {"encoding": read["encoding"]} if "encoding" in read else {}, "table")
     batches = (batch for source in sources for batch in source.batches(verbatim=True))
     for number, cells in enumerate((cells for batch in batches for cells in batch.to_pylist()), 1):
         row = _filled(cells)

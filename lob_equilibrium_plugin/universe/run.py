@@ -76,7 +76,7 @@ def calibrate_universe(
     options = _checked(Options(method, tick, hours, interval, noise, seed, checked(read)))
     new_tick = None if new_tick is None else checks.positive("new_tick", new_tick)
     pool, folder = choose_workers(workers, scheduler), output_folder(output)
-    symbols = find_symbols(inputs, folder)
+    symbols = find_symbols(inputs, folder, options.read)
     store = Store(folder, symbols)
     run = _Run(store, options, new_tick, redo, progress)
     steps = (step for symbol, rows in symbols.items() for step in run.plan(symbol, rows))

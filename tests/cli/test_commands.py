@@ -110,6 +110,8 @@ def test_plugins_lists_every_kind(run):
         ("calibrate book.parquet --method best -o new.json", "Choose from: flow, paper"),
         ("calibrate book.parquet --hours noon -o new.json", "noon"),
         ("calibrate book.parquet -o book.parquet", "is also an input"),
+        ("calibrate . -o book.parquet", "is also an input"),
+        ("value model.json *.parquet --orders orders.csv -o trades.parquet", "is also an input"),
         ("calibrate book.parquet -o nowhere/new.json", "a folder that exists"),
         ("show book.parquet", "book.parquet is"),
         ("value model.json book.parquet --orders book.parquet -o new.parquet", "side"),
@@ -151,3 +153,22 @@ def test_progress_shows_on_stderr_in_a_terminal_only(folder):
 def test_help_imports_nothing_heavy():
     code = "import sys, lob_equilibrium_plugin.cli.app; print(*{'numpy', 'pyarrow', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+def test_simulate_replaces_only_its_own_files(run, tmp_path):
+    for _ in range(2):
+        run(f"simulate --seconds 60 -o {tmp_path}")
+    pd.read_parquet(tmp_path / "book.parquet").to_parquet(tmp_path / "book.parquet")
+    assert "is not from this command" in run(f"simulate --seconds 60 -o {tmp_path}", status=1)
+
+
+def test_orders_in_the_data_folder_are_not_taken_for_trades(run, folder, tmp_path):
+    for name in ("book.parquet", "orders.csv"):
+        (tmp_path / name).write_bytes((folder / name).read_bytes())
+    run(f"value model.json {DATA} --orders orders.csv -o {tmp_path}/out.parquet")
+    assert run(f"calibrate {tmp_path} --method paper --json")["data"]["trades"] == 0
+
+
+def test_the_screen_shows_an_orders_own_columns_under_their_own_names(run, tmp_path):
+    pd.read_csv("orders.csv").set_axis(["Time", "B/S", "Limit Price", "Qty"], axis=1).to_csv(tmp_path / "mine.csv")
+    assert "Limit Price" in run(f"value model.json {DATA} --orders {tmp_path}/mine.csv")

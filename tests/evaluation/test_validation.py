@@ -51,3 +51,15 @@ def test_order_by_order_data_gives_the_true_fill_rates_and_values():
     truth = pd.read_parquet(folder / "probes.parquet").query("level == 0")
     for row in found.tables["order_value"].to_pylist()[:3:2]:
         assert row["low"] < truth[truth.position == row["position"]].gain.fillna(0).mean() * 100 < row["high"]
+
+
+def test_other_hours_of_the_same_file_are_not_called_an_overlap():
+    model = quietly(lob.calibrate, *simulated(), method="paper", hours="09:30-13:00")
+    assert not any("flatter" in note for note in lob.validate(model, *simulated(), hours="13:00-16:00").notes)
+
+
+def test_an_opening_call_is_left_out_as_in_calibration():
+    pytest.importorskip("databento")
+    path = real_market("cme-ESH4").parents[1] / "formats" / "databento" / "esh4-glbx-mdp3-20231225.mbo.dbn.zst"
+    spread = lob.validate(real_model("cme-ESH4"), path).tables["market"].to_pylist()[0]
+    assert spread["realised"] == pytest.approx(spread["predicted"], rel=0.01)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -84,7 +86,7 @@ def test_wait_quantiles_are_the_horizons_that_give_those_chances():
 
 def test_an_order_beyond_the_visible_depth_is_valued_with_a_warning():
     orders = pd.DataFrame({"ts": [T0], "side": "buy", "price": 9.9})
-    with pytest.warns(lob.LobWarning, match="1 orders lie beyond the visible depth"):
+    with pytest.warns(lob.LobWarning, match="beyond the visible depth.*: 1"):
         found = lob.value_orders(published(), book_frame([(0, BIDS, ASKS)]), orders)
     assert 0 < found["fill_probability"][0].as_py() < 0.1
 
@@ -113,3 +115,26 @@ def test_an_order_sees_a_trade_with_its_own_stamp_and_not_one_just_after():
     before, at_it = quietly(lob.value_orders, model, book, orders, sale)["fair_value"].to_pylist()
     assert before == pytest.approx(10.01, abs=1e-9)
     assert at_it < before - 1e-4
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"OrderSize": 1500}, "no size column.*--column 'size=OrderSize'"),
+        ({"queue position": 0}, "no queue_ahead column"),
+        ({"side": ["Sell Short", "hold"], "price": 10.02}, r"1 of 2\. The first is order 2: .*side 'hold'"),
+        ({"side": "sell", "price": 501.0}, "over twice, or under half, the market: 2"),
+        ({"ts": T0 - 6 * 3600 * SECOND}, "The orders run from .* Check --timezone"),
+    ],
+)
+def test_likely_mistakes_in_the_orders_are_warned_of(columns, message):
+    orders = pd.DataFrame({"ts": [T0, T0], "side": "buy", "price": 10.0}).assign(**columns)
+    with pytest.warns(lob.LobWarning) as caught:
+        lob.value_orders(published(), book_frame([(0, BIDS, ASKS)]), orders)
+    assert any(re.search(message, str(warning.message)) for warning in caught)
+
+
+def test_a_model_of_another_instrument_is_warned_of():
+    book = simulated("small").book
+    with pytest.warns(lob.LobWarning, match="times the model's"):
+        lob.value_orders(published("large"), book, orders_at_best(book, 20))

@@ -93,7 +93,13 @@ def _kind(source: Source, found: Mapping[str, str]) -> Kind:
         "market",
     }:
         return "events"
-    return "levels" if "side" in found and _is_level_updates(source, found) else "trades"
+    if "side" in found and _is_level_updates(source, found):
+        return "levels"
+    # Orders with sizes, and our own output, have the columns of trades, and often lie in the same folder.
+    is_own = "fill_probability" in names or (
+        "order" in source.filename.lower() and "trade" not in source.filename.lower()
+    )
+    return "orders" if is_own and not source.named else "trades"
 
 
 def _is_level_updates(source: Source, found: Mapping[str, str]) -> bool:
