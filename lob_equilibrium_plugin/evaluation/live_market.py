@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Hashable, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.arrays import Floats
 from lob_equilibrium_plugin.errors import ParameterError
 from lob_equilibrium_plugin.evaluation import desk
+from lob_equilibrium_plugin.evaluation.order_log import Ticket
 from lob_equilibrium_plugin.evaluation.status import GRID_TOLERANCE
 from lob_equilibrium_plugin.market import tracking
 from lob_equilibrium_plugin.market.builder import Action, BookBuilder
@@ -44,6 +46,7 @@ class LiveMarket(ABC):
         self._orders, self._line = tracking.new_orders(16, rule), np.zeros((2, 17), np.int64)
         self._builder: BookBuilder | None = None
         self._now, self._cleared_at = 0, -1
+        self._unmarked: deque[tuple[int, Ticket, float]] = deque()  # fills: when each is due, its order and its weight
         self._has_trade_feed = self._is_exact = self._from_snapshot = False
 
     def on_book(self, ts: Stamp, bids: Levels, asks: Levels) -> list[Fill]:
@@ -112,11 +115,17 @@ class LiveMarket(ABC):
     def _collect_fills(self) -> list[Fill]:
         """Report what the tracker has just filled."""
 
+    @abstractmethod
+    def _mark_fills(self) -> None:
+        """Before the book changes, mark the fills whose markout has passed against the mid that stood then."""
+
     def _advance(self, ts: Stamp) -> int:
         """Move the clock on. It never runs back: a late event counts as of now."""
         stamp = ts if type(ts) is int else nanoseconds(ts)
         if stamp > self._now:
             self._now = stamp
+            if self._unmarked:
+                self._mark_fills()
         return self._now
 
     def _take_book(self, settled: bool) -> list[Fill]:

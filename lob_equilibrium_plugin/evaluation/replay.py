@@ -1,7 +1,6 @@
 """Track and value the user's own orders, event by event, whatever the host."""
 
 import math
-from collections import deque
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
@@ -91,7 +90,6 @@ class Replay(LiveMarket):
         self._live: dict[Hashable, Ticket] = {}
         self._free_slots = list(range(len(self._orders)))
         self._log: list[Ticket] | None = [] if keep_log else None
-        self._unmarked: deque[tuple[int, Ticket, float]] = deque()
 
     @property
     def fair_value(self) -> float:
@@ -303,13 +301,10 @@ class Replay(LiveMarket):
             self._end(ticket, "filled")
         return Fill(ticket.order_id, self._now, ticket.price, quantity, ticket.size - filled, cause)
 
-    def _advance(self, ts: Stamp) -> int:
-        """Before the book changes, mark the fills whose markout has passed against the mid that stood then."""
-        now = super()._advance(ts)
-        while self._unmarked and self._unmarked[0][0] < now:
+    def _mark_fills(self) -> None:
+        while self._unmarked and self._unmarked[0][0] < self._now:
             due, ticket, weight = self._unmarked.popleft()
             if not math.isnan(desk.fair_value(self._constants, self._desk, due)):
                 mid = float(self._desk["reading"]["mid"][0]) * self._tick
                 ticket.marked_gain += weight * ticket.sign * (mid - ticket.price)
                 ticket.marked_weight += weight
-        return now

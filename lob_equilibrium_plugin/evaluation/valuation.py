@@ -187,10 +187,8 @@ class BatchValuation:
             yield f"No order could be valued; most are: {STATUSES[np.bincount(self.status).argmax()]}."
             first, last, stamps = feed.quality.first_ts, feed.quality.last_ts, self._orders.ts[self._orders.valid]
             if first and last and len(stamps) and (stamps.max() < first or stamps.min() > last):
-                yield (
-                    f"The orders run from {show_time(int(stamps.min()))} to {show_time(int(stamps.max()))}, and the book from "
-                    f"{show_time(first)} to {show_time(last)}. Check --timezone and --date."
-                )
+                ends = [show_time(int(ts)) for ts in (stamps.min(), stamps.max(), first, last)]
+                yield "The orders run from {} to {}, and the book from {} to {}. Check --timezone.".format(*ends)
 
 
 def _is_far(prices: Floats, bids: Floats) -> Bools:

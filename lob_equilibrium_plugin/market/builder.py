@@ -56,6 +56,7 @@ class BookBuilder:
         self._ladders: Records = np.zeros((2, 1 << 8), ladders.LEVEL)
         self._trades, self._removals = np.empty(1, TRADE), np.empty(2, REMOVAL)
         self._shown = np.tile(np.repeat([np.nan, 0.0], depth), 2)  # the last row that `rebuild` returned
+        self.arrays = self._arrays()  # the book, for `matching.apply_one`; replaced when it grows
 
     def apply(self, ts: int, action: int, order_id: int, sign: int, price: float, size: float) -> Records:
         """Apply one event, and return the REMOVAL records that it caused: usually none or one.
@@ -68,11 +69,6 @@ class BookBuilder:
             if count != ladders.NONE:
                 return self._removals[:count]
             self._grow()
-
-    @property
-    def arrays(self) -> BookArrays:
-        """The book, for `matching.apply_one`. The arrays are replaced when `apply` grows them."""
-        return self._state, self._orders, self._buckets, self._ladders, self._trades, self._removals
 
     def top(self, out: Floats | None = None) -> Floats:
         """Return float64 [BID or ASK, PRICE or SIZE, level], in `out` if given; a missing level is NaN with size 0."""
@@ -119,6 +115,9 @@ class BookBuilder:
             notes.append(f"Left out {state['invalid']:,} events without a side, or with an impossible price or size.")
         return notes
 
+    def _arrays(self) -> BookArrays:
+        return self._state, self._orders, self._buckets, self._ladders, self._trades, self._removals
+
     def _grow(self) -> None:
         state = self._state[0]
         if state["used"] == len(self._orders) and state["free"] == ladders.NONE:
@@ -127,6 +126,7 @@ class BookBuilder:
             ladders.rehash(self._orders, self._buckets)
         if state["levels"].max() == self._ladders.shape[1]:
             self._ladders = np.concatenate([self._ladders, np.zeros_like(self._ladders)], axis=1)
+        self.arrays = self._arrays()
         if len(self._orders) > MAX_ORDERS or self._ladders.shape[1] > MAX_PRICES:
             raise DataError(
                 f"The book has grown past {MAX_ORDERS:,} orders or {MAX_PRICES:,} prices a side. "
