@@ -115,7 +115,7 @@ class Cleaner:
         price, size = self.in_ticks(trades["price"]), trades["size"]
         good = (price > 0) & (price < MAX_TICKS) & (size > 0) & (size < MAX_SIZE) & ~_is_absurd(price, mid)
         self.bad_trades += len(trades) - int(good.sum())
-        trades = trades.copy() if good.all() else trades[good]
+        trades = trades.compress(good)
         trades["price"] = price[good]
         if len(trades):
             self._infer_sides(trades, mid[good])

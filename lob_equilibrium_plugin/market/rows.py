@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from lob_equilibrium_plugin.arrays import Bools, Floats, Ints, Records
+from lob_equilibrium_plugin.arrays import Bools, Floats, Ints, Records, joined
 from lob_equilibrium_plugin.errors import DataError
 from lob_equilibrium_plugin.market.adapter import Kind
 from lob_equilibrium_plugin.market.chunk import ASK, BID, PRICE, SIZE, TRADE
@@ -50,7 +50,9 @@ class Rows:
     def join(parts: Sequence[Rows]) -> Rows:
         if len(parts) == 1:
             return parts[0]
-        return Rows(*(np.concatenate([getattr(part, name) for part in parts], -1) for name in ("ts", "values", "flag")))
+        ts, values, flags = ([getattr(part, name) for part in parts] for name in ("ts", "values", "flag"))
+        all_values = joined(values) if values[0].dtype.names else np.concatenate(values, -1)
+        return Rows(np.concatenate(ts), all_values, np.concatenate(flags))
 
     @staticmethod
     def of(records: Records) -> Rows:
