@@ -229,3 +229,10 @@ def test_bad_arguments_are_refused_before_anything_is_written(data, monkeypatch,
     with pytest.raises(lob.LobError, match=message):
         calibrated(inputs, output, **options)
     assert set(data.parent.rglob("*")) == before
+
+
+def test_a_manifest_is_read_in_the_encoding_given(tmp_path):
+    (tmp_path / "manifest.csv").write_text("symbol,book\nNestlé,missing.parquet\n", "cp1252")
+    with pytest.warns(lob.LobWarning):
+        summary = lob.calibrate_universe(tmp_path / "manifest.csv", tmp_path / "fits", workers=1, encoding="cp1252")
+    assert summary["symbol"].to_pylist() == ["Nestlé"]
