@@ -122,7 +122,7 @@ def _calm(readings: Records) -> Floats:
 
 def _trimmed(values: Floats) -> Floats:
     known = values[~np.isnan(values)]
-    centre, limit = (known.mean(), max(_OUTLIER * known.std(), 1.0)) if len(known) else (0.0, 1.0)
+    centre, limit = (float(known.mean()), max(_OUTLIER * float(known.std()), 1.0)) if len(known) else (0.0, 1.0)
     return np.clip(values, centre - limit, centre + limit)
 
 
@@ -134,7 +134,7 @@ def _ridge(
     known = ~np.isnan(target)
     design, target, seconds = design[known], target[known], seconds[known]
     gram = design.T @ (design * seconds[:, None])
-    penalty = prior_seconds * (np.diag(gram) / max(seconds.sum(), 1e-9) + 1e-3)
+    penalty = prior_seconds * (np.diag(gram) / max(float(seconds.sum()), 1e-9) + 1e-3)
     root = np.linalg.cholesky(gram + np.diag(penalty))
     moments = np.linalg.solve(root, design.T @ (seconds * target))
     return np.asarray(lsq_linear(root.T, moments, (least, np.inf), "bvls").x)

@@ -105,7 +105,8 @@ class UpMoves:
         for i in np.flatnonzero(counts.sum(axis=0)):
             total = counts[:, i].sum()
             row = {"imbalance": leans[:, i].sum() / total, "samples": int(total)}
-            yield {**row, "predicted": predicted[:, i] @ counts[:, i] / total, "realised": rises[:, i].sum() / total}
+            expected = float(predicted[:, i] @ counts[:, i])
+            yield {**row, "predicted": expected / total, "realised": rises[:, i].sum() / total}
 
     def _count(self, bid: Floats, bid_size: Floats, ask: Floats, ask_size: Floats) -> None:
         prices = np.array([reference_price(*quote) for quote in zip(bid, ask, bid_size, ask_size, strict=True)])
@@ -146,7 +147,7 @@ def _ratio(ts: Ints, top: Floats, bottom: Floats) -> tuple[float | None, float |
     """Return a ratio of sums, and its 95% interval from resampling blocks of time, as neighbours share their fate."""
     if not bottom.sum() > 0:
         return None, None, None
-    width = max(min(_BLOCK_SECONDS * SECOND, np.ptp(ts) // _FEWEST_BLOCKS), 1)
+    width = max(min(_BLOCK_SECONDS * SECOND, int(np.ptp(ts)) // _FEWEST_BLOCKS), 1)
     blocks = np.unique((ts - ts.min()) // width, return_inverse=True)[1]
     tops, bottoms = np.bincount(blocks, top), np.bincount(blocks, bottom)
     draws = np.random.default_rng(0).integers(len(tops), size=(_RESAMPLES, len(tops)))

@@ -84,7 +84,7 @@ def spans(chunks: Iterable[Chunk]) -> Iterator[Span]:
         if len(chunk.ts):
             if held is not None:
                 mid = chunk.levels[:, PRICE, 0, 0].mean() if chunk.state[0] == BookState.OK else np.nan
-                yield release(held, int(chunk.ts[0]), mid)
+                yield release(held, int(chunk.ts[0]), float(mid))
             held = chunk
     if held is not None:
         yield release(held, FOREVER, np.nan)
