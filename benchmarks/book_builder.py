@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lob_equilibrium_plugin.market.builder import EVENT, Action, BookBuilder
+from lob_equilibrium_plugin.market.builder import BookBuilder
+from lob_equilibrium_plugin.market.events import EVENT, Action
 from lob_equilibrium_plugin.market.sources import BATCH_ROWS
 
 EVENTS = 500_000

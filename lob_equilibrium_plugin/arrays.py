@@ -1,6 +1,7 @@
 """Array types, and the decorators that compile the loops over them."""
 
-import zlib
+import hashlib
+import sys
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
@@ -18,8 +19,6 @@ Record: TypeAlias = Any  # one element of Records; its fields are known to numba
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_KERNEL_FOLDERS = [Path(__file__).parent / name for name in ("model", "market", "calibration", "evaluation")]
-
 
 def joined(parts: Sequence[Records]) -> Records:
     """Concatenate records of one type as plain bytes; NumPy would copy them field by field, many times slower."""
@@ -27,15 +26,20 @@ def joined(parts: Sequence[Records]) -> Records:
 
 
 @cache
-def _digest(*folders: Path) -> str:
-    sources = (path.read_bytes() for folder in folders for path in sorted(folder.glob("*.py")))
-    return f"{zlib.crc32(b''.join(sources)):08x}"
+def _digest(package: str) -> str:
+    """Return a hash of every source file of a top-level package."""
+    digest = hashlib.blake2b(digest_size=8)
+    for folder in getattr(sys.modules[package], "__path__", ()):
+        for path in sorted(Path(folder).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
 
 
 def _compile(function: F, **options: Any) -> F:
+    package = function.__module__.partition(".")[0]
     # numba's cache notices a change to a function's own file, but not to the kernels that it calls, and would go on
     # giving their old answers. It files code under its name, so the name is made to carry the state of them all.
-    function.__qualname__ += f"_{_digest(*_KERNEL_FOLDERS, Path(function.__code__.co_filename).parent)}"
+    function.__qualname__ += "".join(f"_{_digest(name)}" for name in sorted({__package__, package}))
     options |= {"nogil": True, "error_model": "numpy"}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))

@@ -98,10 +98,13 @@ def test_a_change_to_a_kernel_reaches_its_cached_callers(tmp_path):
     package = tmp_path / "lob_equilibrium_plugin"
     shutil.copytree(ROOT / package.name, package, ignore=shutil.ignore_patterns("__pycache__"))
     header = "from lob_equilibrium_plugin.arrays import kernel\n"
-    caller = "from .callee import answer\n@kernel\ndef ask():\n    return answer()\n"
+    caller = "from .deeper.callee import answer\n@kernel\ndef ask():\n    return answer()\n"
     (package / "model" / "caller.py").write_text(header + caller)
+    (package / "model" / "deeper").mkdir()
     for answer in ("1", "2"):
-        (package / "model" / "callee.py").write_text(f"{header}@kernel\ndef answer():\n    return {answer}\n")
+        (package / "model" / "deeper" / "callee.py").write_text(
+            f"{header}@kernel\ndef answer():\n    return {answer}\n"
+        )
         code = "from lob_equilibrium_plugin.model.caller import ask; print(ask())"
         assert subprocess.check_output([sys.executable, "-B", "-c", code], cwd=tmp_path, text=True).strip() == answer
 

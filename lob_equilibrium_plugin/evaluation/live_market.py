@@ -16,9 +16,10 @@ from lob_equilibrium_plugin.evaluation import desk
 from lob_equilibrium_plugin.evaluation.order_log import Ticket
 from lob_equilibrium_plugin.evaluation.status import GRID_TOLERANCE
 from lob_equilibrium_plugin.market import tracking
-from lob_equilibrium_plugin.market.builder import Action, BookBuilder
+from lob_equilibrium_plugin.market.builder import BookBuilder
 from lob_equilibrium_plugin.market.cancellation import EXACT, RULES, CancelRule
 from lob_equilibrium_plugin.market.chunk import PRICE, SIZE
+from lob_equilibrium_plugin.market.events import Action
 
 Stamp = int | datetime | np.datetime64
 Side = str | int

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from lob_equilibrium_plugin.market.chunk import ASK, BID, PRICE, SIZE
-from lob_equilibrium_plugin.market.feed import DataQuality, scan
+from lob_equilibrium_plugin.market.feed import scan
+from lob_equilibrium_plugin.market.quality import DataQuality
 
 OPEN = pd.Timestamp("2024-03-15 14:30", tz="UTC")
 SHARED = Path(__file__).parents[3] / "shared" / "data"

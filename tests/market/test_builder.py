@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lob_equilibrium_plugin.market.builder import EVENT, Action, BookBuilder
+from lob_equilibrium_plugin.market.builder import BookBuilder
 from lob_equilibrium_plugin.market.chunk import ASK, BID, PRICE, BookState
+from lob_equilibrium_plugin.market.events import EVENT, Action
 from market.samples import OPEN, scanned
 
 DEPTH = 3

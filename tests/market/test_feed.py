@@ -11,7 +11,8 @@ import pytest
 from lob_equilibrium_plugin.errors import DataError, ParameterError
 from lob_equilibrium_plugin.market import ordering
 from lob_equilibrium_plugin.market.chunk import ASK, BID, PRICE, SIZE, BookState
-from lob_equilibrium_plugin.market.feed import DataQuality, scan
+from lob_equilibrium_plugin.market.feed import scan
+from lob_equilibrium_plugin.market.quality import DataQuality
 from market.samples import OPEN, assert_same, make_book, make_trades, price_columns, scanned, stamps
 
 
