@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lob_equilibrium_plugin.market.builder import BookBuilder
-from lob_equilibrium_plugin.market.events import EVENT, Action
-from lob_equilibrium_plugin.market.sources import BATCH_ROWS
+from lob_equilibrium_plugin.book.batch import EVENT, Action
+from lob_equilibrium_plugin.book.rebuild.builder import BookBuilder
+from lob_equilibrium_plugin.data.sources.source import BATCH_ROWS
 
 EVENTS = 500_000
 RESTING_ORDERS = 2000

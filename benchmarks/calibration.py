@@ -14,7 +14,7 @@ from cmaes import CMA
 from scipy import integrate
 
 import lob_equilibrium_plugin as lob
-from lob_equilibrium_plugin.calibration.likelihood import MoveLikelihood, fit_jumps
+from lob_equilibrium_plugin.calibration.fits.jumps import MoveLikelihood, fit_jumps
 
 REMARKS: list[str] = []
 # Two of the paper's fits: Bank of America, with 84,000 events a day, and Johnson & Johnson.

@@ -18,7 +18,7 @@ from hftbacktest.types import BUY_EVENT
 
 import lob_equilibrium_plugin as lob
 from lob_equilibrium_adapters import hftbacktest, nautilus
-from lob_equilibrium_adapters.nautilus.host import data, enums
+from lob_equilibrium_adapters.nautilus.compat import data, enums
 
 sys.path.append(str(Path(__file__).parents[1] / "examples"))
 import example_market

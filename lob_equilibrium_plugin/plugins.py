@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from importlib.metadata import entry_points
 from typing import TYPE_CHECKING, TypeVar
 
+import numpy as np
 import pluggy
 
-from lob_equilibrium_plugin import hookspecs
-from lob_equilibrium_plugin.errors import PluginError
+from lob_equilibrium_plugin import checks, hookspecs
+from lob_equilibrium_plugin.compiled import Floats, Records
+from lob_equilibrium_plugin.errors import LobError, PluginError
+from lob_equilibrium_plugin.estimators import Fills, RestingOrders
+from lob_equilibrium_plugin.model.kernel import ESTIMATES
+from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
 
 if TYPE_CHECKING:
-    from lob_equilibrium_plugin.evaluation.estimators import FillModel, TickAnalyzer, ValueEstimator
-    from lob_equilibrium_plugin.market.adapter import Adapter
+    from lob_equilibrium_plugin.data.adapter import Adapter
+    from lob_equilibrium_plugin.estimators import FillModel, TickAnalyzer, ValueEstimator
 
 T = TypeVar("T")
 
@@ -78,3 +83,44 @@ def installed() -> Plugins:
 
 def _broken(plugin: str, error: Exception) -> PluginError:
     return PluginError(f"The plugin {plugin!r} failed to load: {error}. Fix it or uninstall it.")
+
+
+DEFAULT = "equilibrium"
+
+
+class Estimator:
+    """A model, a horizon, and the estimators that were chosen by name."""
+
+    def __init__(
+        self,
+        model: Model,
+        horizon: float,
+        fill_model: str = DEFAULT,
+        value_estimator: str = DEFAULT,
+        wait_quantiles: Sequence[float] = (),
+        plugins: Plugins | None = None,
+    ) -> None:
+        self.model, self.horizon = checked_model(model), checked_horizon(horizon)
+        plugins = plugins or installed()
+        self._fill_model, self._value_estimator = (
+            plugins.fill_models[fill_model],
+            plugins.value_estimators[value_estimator],
+        )
+        self._names = f"The fill model {fill_model!r} or the value estimator {value_estimator!r}"
+        chances = [checks.number("a wait quantile", chance, 1e-3, 0.999) for chance in wait_quantiles]
+        self._quantiles = {f"wait_q{100 * chance:g}": chance for chance in chances}
+        self.columns = (*ESTIMATES, *self._quantiles)
+
+    def __call__(self, scenes: Records, placements: Records, horizon: float) -> list[Floats]:
+        orders = RestingOrders(self.model, horizon, scenes, placements)
+        try:
+            fills: Fills = self._fill_model(orders)
+            found = vars(fills) | vars(self._value_estimator(orders, self._fill_model))
+            if fills.expected_filled is None:
+                found["expected_filled"] = fills.fill_probability * orders.size
+            found |= {name: orders.wait_quantile(chance) for name, chance in self._quantiles.items()}
+            return [np.broadcast_to(np.asarray(found[name], float), len(orders)) for name in self.columns]
+        except LobError:
+            raise
+        except Exception as error:
+            raise PluginError(f"{self._names} failed: {error!r}. Fix it, or choose another.") from error

@@ -15,8 +15,8 @@ import typer
 
 import lob_equilibrium_plugin as lob
 from lob_equilibrium_plugin import hookspecs, report
+from lob_equilibrium_plugin.book.status import STATUSES
 from lob_equilibrium_plugin.cli.app import app
-from lob_equilibrium_plugin.evaluation.status import STATUSES
 from support import REFERENCE, ROOT, orders_at_best, published, quietly, simulated
 
 PINNED = REFERENCE / "interface.txt"
@@ -85,27 +85,29 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     """Files stand where numba's cache folders would go, which stops even root from making them."""
     package = tmp_path / "lob_equilibrium_plugin"
     shutil.copytree(ROOT / package.name, package, ignore=shutil.ignore_patterns("__pycache__"))
-    for blocked in (package / "model" / "__pycache__", tmp_path / "home"):
+    for blocked in (package / "equilibrium" / "__pycache__", tmp_path / "home"):
         blocked.touch()
     home = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "home"))
-    code = "from lob_equilibrium_plugin.model import moves; print(moves.reference_price(9, 10, 1, 1), moves.__file__)"
+    code = (
+        "import lob_equilibrium_plugin.equilibrium.price_moves as m; print(m.reference_price(9, 10, 1, 1), m.__file__)"
+    )
     environment = os.environ | home | {"NUMBA_CACHE_DIR": ""}
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment, text=True)
-    assert printed.split() == ["10.0", str(package / "model" / "moves.py")]
+    assert printed.split() == ["10.0", str(package / "equilibrium" / "price_moves.py")]
 
 
 def test_a_change_to_a_kernel_reaches_its_cached_callers(tmp_path):
     package = tmp_path / "lob_equilibrium_plugin"
     shutil.copytree(ROOT / package.name, package, ignore=shutil.ignore_patterns("__pycache__"))
-    header = "from lob_equilibrium_plugin.arrays import kernel\n"
+    header = "from lob_equilibrium_plugin.compiled import kernel\n"
     caller = "from .deeper.callee import answer\n@kernel\ndef ask():\n    return answer()\n"
-    (package / "model" / "caller.py").write_text(header + caller)
-    (package / "model" / "deeper").mkdir()
+    (package / "equilibrium" / "caller.py").write_text(header + caller)
+    (package / "equilibrium" / "deeper").mkdir()
     for answer in ("1", "2"):
-        (package / "model" / "deeper" / "callee.py").write_text(
+        (package / "equilibrium" / "deeper" / "callee.py").write_text(
             f"{header}@kernel\ndef answer():\n    return {answer}\n"
         )
-        code = "from lob_equilibrium_plugin.model.caller import ask; print(ask())"
+        code = "from lob_equilibrium_plugin.equilibrium.caller import ask; print(ask())"
         assert subprocess.check_output([sys.executable, "-B", "-c", code], cwd=tmp_path, text=True).strip() == answer
 
 

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, cast
 from lob_equilibrium_plugin.hookspecs import hookimpl
 
 if TYPE_CHECKING:
-    from lob_equilibrium_plugin.market.adapter import Adapter, Batch, ReadOptions
-    from lob_equilibrium_plugin.market.sources import Source
+    from lob_equilibrium_plugin.data.adapter import Adapter, Batch
+    from lob_equilibrium_plugin.data.options import ReadOptions
+    from lob_equilibrium_plugin.data.sources.source import Source
 
 FORMATS = {
     "databento": "Databento's DBN files and their CSV and Parquet exports.",

@@ -1,8 +1,8 @@
 """What a market would look like on another tick."""
 
 from lob_equilibrium_plugin import MarketOnTick, Model
-from lob_equilibrium_plugin.evaluation.books import Books
-from lob_equilibrium_plugin.evaluation.cost import Planner
+from lob_equilibrium_plugin.cost.estimate import Planner
+from lob_equilibrium_plugin.valuation.typical_books import Books
 
 
 def equilibrium_on_tick(model: Model, tick: float, size: float, horizon: float) -> MarketOnTick:

@@ -10,8 +10,8 @@ import lob_equilibrium_plugin as lob
 from lob_equilibrium_plugin.cli import options
 from lob_equilibrium_plugin.cli.output import check_output, emit_table, print_json, print_summary
 from lob_equilibrium_plugin.cli.reading import with_read_options
+from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.errors import LobWarning, ParameterError
-from lob_equilibrium_plugin.market.adapter import ReadOptions
 
 _SHOWN = ("side", "size", "immediate_cost", "passive_cost", "best_cost", "best_crossed_share", "best_level", "status")
 

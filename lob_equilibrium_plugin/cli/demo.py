@@ -6,7 +6,7 @@ from typing import Any
 import lob_equilibrium_plugin as lob
 from lob_equilibrium_plugin.cli import options
 from lob_equilibrium_plugin.cli.output import print_json, print_summary, progress_bar
-from lob_equilibrium_plugin.tables import Summary, Table
+from lob_equilibrium_plugin.display import Summary, Table
 
 # Air Liquide from October 2022 to March 2023, in the appendix of Huang et al. (arXiv:1902.10743).
 _TICK = 0.02

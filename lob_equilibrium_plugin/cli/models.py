@@ -12,10 +12,10 @@ from lob_equilibrium_plugin.cli import options
 from lob_equilibrium_plugin.cli.demo import published_model
 from lob_equilibrium_plugin.cli.output import check_output, print_json, print_summary, progress_bar, remark
 from lob_equilibrium_plugin.cli.reading import with_read_options
+from lob_equilibrium_plugin.data.options import ReadOptions
+from lob_equilibrium_plugin.display import Summary, Table
 from lob_equilibrium_plugin.errors import LobWarning, ParameterError
 from lob_equilibrium_plugin.files import atomic_path
-from lob_equilibrium_plugin.market.adapter import ReadOptions
-from lob_equilibrium_plugin.tables import Summary, Table
 
 _SIMULATED = {b"source": b"simulated by lob-eq"}
 
@@ -71,7 +71,7 @@ def simulate(
     """Simulate a model's market, event by event."""
     import pyarrow.parquet as pq
 
-    from lob_equilibrium_plugin.evaluation.simulate import Simulation
+    from lob_equilibrium_plugin.valuation.simulate import Simulation
 
     simulation = Simulation(lob.load(model) if model else published_model(), seconds, days, levels, seed)
     for path in (output / "book.parquet", output / "trades.parquet"):
@@ -120,7 +120,7 @@ def _is_simulated(path: Path) -> bool:
 
 
 def _show(model: "lob.Model", as_json: bool) -> None:
-    from lob_equilibrium_plugin.calibration.summary import figures
+    from lob_equilibrium_plugin.model.summary import figures
 
     if not as_json:
         print_summary(model.summary())

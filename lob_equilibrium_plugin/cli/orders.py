@@ -8,7 +8,7 @@ import lob_equilibrium_plugin as lob
 from lob_equilibrium_plugin.cli import options
 from lob_equilibrium_plugin.cli.output import check_output, emit_table, progress_bar
 from lob_equilibrium_plugin.cli.reading import with_read_options
-from lob_equilibrium_plugin.market.adapter import ReadOptions
+from lob_equilibrium_plugin.data.options import ReadOptions
 
 _ORDER = ("ts", "side", "price", "size", "queue_ahead")
 

@@ -10,9 +10,9 @@ from fnmatch import fnmatch
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from lob_equilibrium_plugin.data.parse.column_names import find_columns
+from lob_equilibrium_plugin.display import Cell, Summary, Table
 from lob_equilibrium_plugin.errors import ParameterError
-from lob_equilibrium_plugin.market.spellings import find_columns
-from lob_equilibrium_plugin.tables import Cell, Summary, Table
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -51,7 +51,7 @@ def emit_table(
     columns: Mapping[str, str] | None,
 ) -> None:
     """Write a table if there is a file to write; otherwise print all of it as JSON, or its head for reading."""
-    from lob_equilibrium_plugin.market.writing import write_table
+    from lob_equilibrium_plugin.data.output import write_table
 
     if output is not None:
         write_table(table, output)
@@ -80,7 +80,7 @@ def check_output(output: Path | None, *inputs: object, table: bool = True) -> No
     if any(_reads(str(name), output) for name in names):
         raise ParameterError(f"The output {output} is also an input, and would be lost. Choose another name.")
     if table:
-        from lob_equilibrium_plugin.market.writing import check_writable
+        from lob_equilibrium_plugin.data.output import check_writable
 
         check_writable(output)
 

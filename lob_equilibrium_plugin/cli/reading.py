@@ -7,8 +7,8 @@ from typing import Annotated, Any, cast
 
 import typer
 
+from lob_equilibrium_plugin.data.options import ReadOptions, checked
 from lob_equilibrium_plugin.errors import ParameterError
-from lob_equilibrium_plugin.market.adapter import ReadOptions, checked
 
 # By option: its type, its flag, what stands for its value in the help, and the help.
 FLAGS: dict[str, tuple[Any, str, str | None, str]] = {

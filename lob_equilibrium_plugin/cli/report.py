@@ -9,8 +9,8 @@ import lob_equilibrium_plugin as lob
 from lob_equilibrium_plugin.cli import options
 from lob_equilibrium_plugin.cli.output import check_output, print_json, progress_bar, remark
 from lob_equilibrium_plugin.cli.reading import with_read_options
+from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.errors import ParameterError
-from lob_equilibrium_plugin.market.adapter import ReadOptions
 
 
 @with_read_options
@@ -27,7 +27,7 @@ def report(
     read: ReadOptions,
 ) -> None:
     """Write a model's figures and tables as one HTML file."""
-    from lob_equilibrium_plugin.evaluation.valuation import checked_horizon
+    from lob_equilibrium_plugin.model.model import checked_horizon
 
     check_output(output, model, book, trades, table=False)
     if not book and (trades or hours or read):

@@ -11,8 +11,8 @@ import lob_equilibrium_plugin as lob
 from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.cli import options
 from lob_equilibrium_plugin.cli.output import print_json, print_summary
+from lob_equilibrium_plugin.display import Summary, Table
 from lob_equilibrium_plugin.errors import ParameterError
-from lob_equilibrium_plugin.tables import Summary, Table
 
 _REGIMES = ("mifid", "us", "tokyo-topix500", "tokyo-other")
 
@@ -77,7 +77,7 @@ def _forecast(
     horizon: float,
     analyzer: str,
 ) -> tuple[dict[str, object], Summary]:
-    from lob_equilibrium_plugin.evaluation.tick import UNCHECKED, UNITS, ticks_around
+    from lob_equilibrium_plugin.ticks.forecast import UNCHECKED, UNITS, ticks_around
 
     if model and len(ticks) == 1:
         change = lob.tick_change(model, ticks[0], size=size, horizon=horizon, analyzer=analyzer)

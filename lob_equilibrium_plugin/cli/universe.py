@@ -10,9 +10,9 @@ import lob_equilibrium_plugin as lob
 from lob_equilibrium_plugin.cli import options
 from lob_equilibrium_plugin.cli.output import print_json, print_summary, progress_bar, remark
 from lob_equilibrium_plugin.cli.reading import with_read_options
+from lob_equilibrium_plugin.data.options import ReadOptions
+from lob_equilibrium_plugin.display import Summary, Table
 from lob_equilibrium_plugin.errors import LobWarning
-from lob_equilibrium_plugin.market.adapter import ReadOptions
-from lob_equilibrium_plugin.tables import Summary, Table
 
 _SHOWN = ("symbol", "status", "days", "tick", "mean_spread", "jump_rate", "informed_share", "new_tick", "new_spread")
 _MOST_SHOWN = 30

@@ -8,7 +8,7 @@ import lob_equilibrium_plugin as lob
 from lob_equilibrium_plugin.cli import options
 from lob_equilibrium_plugin.cli.output import print_json, print_summary, progress_bar
 from lob_equilibrium_plugin.cli.reading import with_read_options
-from lob_equilibrium_plugin.market.adapter import ReadOptions
+from lob_equilibrium_plugin.data.options import ReadOptions
 
 
 @with_read_options

@@ -1,1 +1,1 @@
-"""The mathematics, in ticks and seconds. Theorem numbers are those of Huang et al., arXiv:1902.10743."""
+"""The calibrated Model: what a user holds."""

@@ -6,16 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from lob_equilibrium_plugin.arrays import Floats
-from lob_equilibrium_plugin.calibration.book_statistics import PILES
-from lob_equilibrium_plugin.calibration.evidence import Evidence
-from lob_equilibrium_plugin.calibration.model import Model
-from lob_equilibrium_plugin.evaluation.comparisons import UP_MOVE_HORIZON
-from lob_equilibrium_plugin.evaluation.tick import forecast_spread, recommend_tick, ticks_around
-from lob_equilibrium_plugin.evaluation.valuation import checked_horizon, checked_model
+from lob_equilibrium_plugin.compiled import Floats
+from lob_equilibrium_plugin.display import show
+from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
+from lob_equilibrium_plugin.model.parameters import PILES, Evidence
 from lob_equilibrium_plugin.report import style
 from lob_equilibrium_plugin.report.style import BLUE, GREEN, GREY, ORANGE, SHADE
-from lob_equilibrium_plugin.tables import show
+from lob_equilibrium_plugin.ticks.forecast import forecast_spread, recommend_tick, ticks_around
+from lob_equilibrium_plugin.validation.comparisons import UP_MOVE_HORIZON
 
 IMBALANCE = "Imbalance: (bid size − ask size) / (bid size + ask size)"
 _IMBALANCES = np.linspace(-0.98, 0.98, 99)

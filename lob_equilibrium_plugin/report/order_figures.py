@@ -3,12 +3,11 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from lob_equilibrium_plugin.calibration.model import Model
-from lob_equilibrium_plugin.evaluation.books import Books
-from lob_equilibrium_plugin.evaluation.cost import Planner
-from lob_equilibrium_plugin.evaluation.valuation import checked_horizon, checked_model
+from lob_equilibrium_plugin.cost.estimate import Planner
+from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
 from lob_equilibrium_plugin.report import style
 from lob_equilibrium_plugin.report.style import BLUE, COLOURS, GREEN, GREY, ORANGE, SHADE
+from lob_equilibrium_plugin.valuation.typical_books import Books
 
 _PLACES = np.linspace(0, 1, 41) ** 2  # value falls fastest at the front
 _PLACE = "Share of the queue that is ahead (0% is the front)"

@@ -14,15 +14,14 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lob_equilibrium_plugin.calibration.model import Model
-from lob_equilibrium_plugin.evaluation.cost import Planner
-from lob_equilibrium_plugin.evaluation.tick import TARGET_SPREAD, UNCHECKED, tick_sweep
-from lob_equilibrium_plugin.evaluation.validation import Validation
-from lob_equilibrium_plugin.evaluation.valuation import checked_horizon, checked_model
+from lob_equilibrium_plugin.cost.estimate import Planner
+from lob_equilibrium_plugin.display import Table, show
 from lob_equilibrium_plugin.files import atomic_path
+from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
 from lob_equilibrium_plugin.report import market_figures, order_figures, validation_figures
 from lob_equilibrium_plugin.report.style import INCHES
-from lob_equilibrium_plugin.tables import Table, show
+from lob_equilibrium_plugin.ticks.forecast import TARGET_SPREAD, UNCHECKED, tick_sweep
+from lob_equilibrium_plugin.validation.validate import Validation
 
 _COSTED_QUEUES = (0.1, 0.5, 1, 2, 5)
 _SWEEP_ROWS = {

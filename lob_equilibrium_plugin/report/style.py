@@ -4,7 +4,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from lob_equilibrium_plugin.tables import show
+from lob_equilibrium_plugin.display import show
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = BLUE, ORANGE, GREEN = "#0072b2", "#d55e00", "#009e73"

@@ -6,13 +6,13 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from lob_equilibrium_plugin.calibration.probes import SHORT_WATCH
+from lob_equilibrium_plugin.calibration.statistics.probes import SHORT_WATCH
 from lob_equilibrium_plugin.errors import DataError, ParameterError
-from lob_equilibrium_plugin.evaluation.comparisons import UP_MOVE_HORIZON
-from lob_equilibrium_plugin.evaluation.validation import Validation
 from lob_equilibrium_plugin.report import style
 from lob_equilibrium_plugin.report.market_figures import IMBALANCE
 from lob_equilibrium_plugin.report.style import BLUE, COLOURS, GREY, ORANGE
+from lob_equilibrium_plugin.validation.comparisons import UP_MOVE_HORIZON
+from lob_equilibrium_plugin.validation.validate import Validation
 
 Rows = list[dict[str, Any]]
 

@@ -12,13 +12,13 @@ from typing import Any, Unpack
 import pyarrow as pa
 
 from lob_equilibrium_plugin import checks
-from lob_equilibrium_plugin.calibration.statistics import METHODS, Statistics
+from lob_equilibrium_plugin.calibration.fits.noise import NOISE_FITS
+from lob_equilibrium_plugin.calibration.statistics.gather import METHODS, Statistics
+from lob_equilibrium_plugin.data.options import ReadOptions, checked
+from lob_equilibrium_plugin.data.parse.timestamps import Hours
 from lob_equilibrium_plugin.errors import DataError, LobWarning, ParameterError
-from lob_equilibrium_plugin.market.adapter import ReadOptions, checked
-from lob_equilibrium_plugin.market.clock import Hours
-from lob_equilibrium_plugin.model.noise_fits import NOISE_FITS
-from lob_equilibrium_plugin.universe.inputs import Day, Options, Row, days_of, find_symbols, number_in
-from lob_equilibrium_plugin.universe.merging import Merger
+from lob_equilibrium_plugin.universe.days import Merger
+from lob_equilibrium_plugin.universe.manifest import Day, Options, Row, days_of, find_symbols, number_in
 from lob_equilibrium_plugin.universe.store import Calibrated, Store, output_folder
 from lob_equilibrium_plugin.universe.summary import (
     CALIBRATED,

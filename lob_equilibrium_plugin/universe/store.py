@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from lob_equilibrium_plugin.calibration.model import Model
-from lob_equilibrium_plugin.calibration.model_file import from_json
+from lob_equilibrium_plugin.data.output import write_table
+from lob_equilibrium_plugin.data.sources.paths import Place
 from lob_equilibrium_plugin.errors import ParameterError
-from lob_equilibrium_plugin.market.writing import write_table
-from lob_equilibrium_plugin.universe.inputs import Day
-from lob_equilibrium_plugin.universe.places import Place
+from lob_equilibrium_plugin.model.file import from_json
+from lob_equilibrium_plugin.model.model import Model
+from lob_equilibrium_plugin.universe.manifest import Day
 from lob_equilibrium_plugin.universe.tasks import release
 
 _PLAIN = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,79}")

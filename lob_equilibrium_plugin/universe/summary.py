@@ -2,8 +2,8 @@
 
 import pyarrow as pa
 
-from lob_equilibrium_plugin.calibration.summary import PARAMETERS, figures
-from lob_equilibrium_plugin.evaluation.tick import forecast_spread, recommend_tick
+from lob_equilibrium_plugin.model.summary import PARAMETERS, figures
+from lob_equilibrium_plugin.ticks.forecast import forecast_spread, recommend_tick
 from lob_equilibrium_plugin.universe.store import Calibrated
 
 CALIBRATED, UNCHANGED, FAILED = "calibrated", "unchanged", "failed"

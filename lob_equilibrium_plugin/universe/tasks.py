@@ -7,11 +7,11 @@ from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from lob_equilibrium_plugin.calibration.fitting import fit
-from lob_equilibrium_plugin.calibration.model_file import from_json, to_json
-from lob_equilibrium_plugin.calibration.statistics import Statistics, gather
+from lob_equilibrium_plugin.calibration.calibrate import fit
+from lob_equilibrium_plugin.calibration.statistics.gather import Statistics, gather
 from lob_equilibrium_plugin.errors import DataError, LobError
-from lob_equilibrium_plugin.universe.inputs import Day, Options
+from lob_equilibrium_plugin.model.file import from_json, to_json
+from lob_equilibrium_plugin.universe.manifest import Day, Options
 
 T = TypeVar("T")
 

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import lob_equilibrium_plugin as lob
-from lob_equilibrium_plugin.calibration.probes import FRONT
-from lob_equilibrium_plugin.calibration.statistics import gather
-from lob_equilibrium_plugin.calibration.terms import TERM_NAMES
+from lob_equilibrium_plugin.calibration.statistics.gather import gather
+from lob_equilibrium_plugin.calibration.statistics.probes import FRONT
+from lob_equilibrium_plugin.model.terms import TERM_NAMES
 from support import (
     SECOND,
     STOCKS,

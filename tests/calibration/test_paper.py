@@ -7,9 +7,9 @@ import pytest
 from scipy import integrate
 
 import lob_equilibrium_plugin as lob
-from lob_equilibrium_plugin.calibration.fitting import fit
-from lob_equilibrium_plugin.calibration.likelihood import MoveLikelihood
-from lob_equilibrium_plugin.calibration.statistics import gather
+from lob_equilibrium_plugin.calibration.calibrate import fit
+from lob_equilibrium_plugin.calibration.fits.jumps import MoveLikelihood
+from lob_equilibrium_plugin.calibration.statistics.gather import gather
 from support import STOCKS, book_frame, published, quietly, real_market, simulated
 
 FITTED = ("jump_rate", "stability", "jump_scale", "half_spread", "noise_sigma", "informed_share")

@@ -11,10 +11,10 @@ import pyarrow.parquet as pq
 import pytest
 
 import lob_equilibrium_plugin as lob
-from lob_equilibrium_plugin.calibration.statistics import gather
+from lob_equilibrium_plugin.calibration.statistics.gather import gather
 from lob_equilibrium_plugin.cli import main
-from lob_equilibrium_plugin.universe.merging import Merger
-from lob_equilibrium_plugin.universe.places import Place
+from lob_equilibrium_plugin.data.sources.paths import Place
+from lob_equilibrium_plugin.universe.days import Merger
 from lob_equilibrium_plugin.universe.store import file_names
 from universe.markets import QUICK, calibrated, models_in, published, statuses, write_day
 

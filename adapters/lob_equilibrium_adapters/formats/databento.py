@@ -6,13 +6,13 @@ from typing import IO, Any
 import numpy as np
 import pyarrow as pa
 
-from lob_equilibrium_plugin.arrays import Bools, Floats, Ints
+from lob_equilibrium_plugin.compiled import Bools, Floats, Ints
+from lob_equilibrium_plugin.data.adapter import Batch, UnknownFormatError
+from lob_equilibrium_plugin.data.options import ReadOptions
+from lob_equilibrium_plugin.data.parse.timestamps import DAY
+from lob_equilibrium_plugin.data.parse.values import batch_of, distinct, parse_numbers, words
+from lob_equilibrium_plugin.data.sources.source import BATCH_ROWS, Source
 from lob_equilibrium_plugin.errors import DataError, MissingExtraError
-from lob_equilibrium_plugin.market.adapter import Batch, ReadOptions
-from lob_equilibrium_plugin.market.clock import DAY
-from lob_equilibrium_plugin.market.columns import batch_of, distinct, parse_numbers, words
-from lob_equilibrium_plugin.market.detection import UnknownFormatError
-from lob_equilibrium_plugin.market.sources import BATCH_ROWS, Source
 
 F_LAST, F_TOB = 128, 64
 PRICE_SCALE, UNDEFINED_PRICE = 1e9, 9e18

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from lob_equilibrium_plugin.arrays import Floats
+from lob_equilibrium_plugin.compiled import Floats
+from lob_equilibrium_plugin.data.adapter import Batch
+from lob_equilibrium_plugin.data.options import ReadOptions
+from lob_equilibrium_plugin.data.parse.column_names import MAX_LEVELS
+from lob_equilibrium_plugin.data.parse.timestamps import NO_TIME, Clock
+from lob_equilibrium_plugin.data.parse.values import CellError, batch_of, parse_numbers, words
+from lob_equilibrium_plugin.data.sources.source import Source
 from lob_equilibrium_plugin.errors import DataError
-from lob_equilibrium_plugin.market.adapter import Batch, ReadOptions
-from lob_equilibrium_plugin.market.clock import NO_TIME, Clock
-from lob_equilibrium_plugin.market.columns import CellError, batch_of, parse_numbers, words
-from lob_equilibrium_plugin.market.sources import Source
-from lob_equilibrium_plugin.market.spellings import MAX_LEVELS
 
 ZONE = "America/New_York"
 PRICE_SCALE = 10_000

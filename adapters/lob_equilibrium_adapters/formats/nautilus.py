@@ -7,11 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from lob_equilibrium_adapters.formats.table import level_columns
-from lob_equilibrium_plugin.arrays import Floats, Ints
-from lob_equilibrium_plugin.market.adapter import Batch, Kind, ReadOptions
-from lob_equilibrium_plugin.market.columns import batch_of, flat, mask, parse_numbers, parse_words, stored, words
-from lob_equilibrium_plugin.market.sources import Source
-from lob_equilibrium_plugin.market.spellings import CANONICAL_LEVEL
+from lob_equilibrium_plugin.compiled import Floats, Ints
+from lob_equilibrium_plugin.data.adapter import Batch, Kind
+from lob_equilibrium_plugin.data.options import ReadOptions
+from lob_equilibrium_plugin.data.parse.column_names import CANONICAL_LEVEL
+from lob_equilibrium_plugin.data.parse.values import batch_of, flat, mask, parse_numbers, parse_words, stored, words
+from lob_equilibrium_plugin.data.sources.source import Source
 
 F_TOB, F_MBP = 64, 16
 ADD, UPDATE, DELETE, CLEAR = range(1, 5)

@@ -8,10 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lob_equilibrium_plugin.arrays import Floats, Ints
-from lob_equilibrium_plugin.errors import DataError
-from lob_equilibrium_plugin.market.adapter import Batch, Kind, ReadOptions
-from lob_equilibrium_plugin.market.columns import (
+from lob_equilibrium_plugin.book.batch import ACTIONS
+from lob_equilibrium_plugin.compiled import Floats, Ints
+from lob_equilibrium_plugin.data.adapter import Batch, Kind, UnknownFormatError
+from lob_equilibrium_plugin.data.options import ReadOptions
+from lob_equilibrium_plugin.data.parse.column_names import CANONICAL_LEVEL, MAX_LEVELS, find_columns, plain, require
+from lob_equilibrium_plugin.data.parse.values import (
     batch_of,
     distinct,
     flat,
@@ -21,10 +23,8 @@ from lob_equilibrium_plugin.market.columns import (
     stored,
     words,
 )
-from lob_equilibrium_plugin.market.detection import UnknownFormatError
-from lob_equilibrium_plugin.market.events import ACTIONS
-from lob_equilibrium_plugin.market.sources import Source
-from lob_equilibrium_plugin.market.spellings import CANONICAL_LEVEL, MAX_LEVELS, find_columns, plain, require
+from lob_equilibrium_plugin.data.sources.source import Source
+from lob_equilibrium_plugin.errors import DataError
 
 TOP = ("bid_price_0", "bid_size_0", "ask_price_0", "ask_size_0")
 LISTS = ("bid_prices", "bid_sizes", "ask_prices", "ask_sizes")

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from lob_equilibrium_adapters.formats import table
-from lob_equilibrium_plugin.market.adapter import Batch, ReadOptions
-from lob_equilibrium_plugin.market.detection import UnknownFormatError
-from lob_equilibrium_plugin.market.sources import Source
+from lob_equilibrium_plugin.data.adapter import Batch, UnknownFormatError
+from lob_equilibrium_plugin.data.options import ReadOptions
+from lob_equilibrium_plugin.data.sources.source import Source
 
 
 def recognizes(source: Source) -> bool:

@@ -8,18 +8,17 @@ import numpy as np
 from hftbacktest import GTX, LIMIT, BacktestAsset, HashMapMarketDepthBacktest
 from hftbacktest.order import FILLED
 
-from lob_equilibrium_adapters.hftbacktest.feed import events_of
-from lob_equilibrium_plugin.arrays import Floats, Ints, Records
-from lob_equilibrium_plugin.calibration.model import Model
+from lob_equilibrium_adapters.hftbacktest.events import events_of
+from lob_equilibrium_plugin.book.batch import PRICE, SECOND, BookState
+from lob_equilibrium_plugin.book.queue import cancel_rules, tracker
+from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
+from lob_equilibrium_plugin.book.queue.position import place
+from lob_equilibrium_plugin.book.sessions import Span, spans
+from lob_equilibrium_plugin.compiled import Floats, Ints, Records
+from lob_equilibrium_plugin.data.options import ReadOptions
+from lob_equilibrium_plugin.data.stream.feed import scan
 from lob_equilibrium_plugin.errors import DataError
-from lob_equilibrium_plugin.evaluation.valuation import checked_model
-from lob_equilibrium_plugin.market import cancellation, tracking
-from lob_equilibrium_plugin.market.adapter import ReadOptions
-from lob_equilibrium_plugin.market.cancellation import CancelRule
-from lob_equilibrium_plugin.market.chunk import PRICE, SECOND, BookState
-from lob_equilibrium_plugin.market.feed import scan
-from lob_equilibrium_plugin.market.placement import place
-from lob_equilibrium_plugin.market.spans import Span, spans
+from lob_equilibrium_plugin.model.model import Model, checked_model
 
 WATCH = 60  # seconds
 _MOST_ROWS, _MOMENTS, _FEWEST_FILLS = 300_000, 2000, 20
@@ -62,12 +61,12 @@ def closest_queue_model(
 
     Negligible orders join the best bid and ask at 2,000 moments in the data's first 300,000 rows, for a minute each.
     """
-    tick, rule = checked_model(model).tick, cancellation.cancel_rule(cancel_rule or model.cancel_rule)
+    tick, rule = checked_model(model).tick, cancel_rules.cancel_rule(cancel_rule or model.cancel_rule)
     head = scan(book, trades, lambda feed: _head(spans(feed)), tick=tick, read=read)
     orders = _joiners(head, rule)
     for span in head:
-        tracking.follow(orders, span, compete=False)
-    ours = np.minimum(tracking.waits(orders), WATCH)
+        tracker.follow(orders, span, compete=False)
+    ours = np.minimum(tracker.waits(orders), WATCH)
     if (fills := np.sum(ours < WATCH)) < _FEWEST_FILLS:
         raise DataError(
             f"Only {fills} trial orders filled, too few to compare queue models. Give more data, with trades."
@@ -101,14 +100,14 @@ def _head(stream: Iterable[Span]) -> list[Span]:
 
 
 def _joiners(head: list[Span], rule: CancelRule) -> Records:
-    orders, stride = [tracking.new_orders(0, rule)], max(sum(len(span.ts) for span in head) // _MOMENTS, 1)
+    orders, stride = [tracker.new_orders(0, rule)], max(sum(len(span.ts) for span in head) // _MOMENTS, 1)
     for span in head:
         usable = (span.state == BookState.OK) & (span.ts < head[-1].ts[-1] - WATCH * SECOND)
         rows = np.repeat(np.flatnonzero(usable)[::stride], 2)
         sides = np.arange(len(rows)) % 2
         placements = place(span.levels, rows, 1 - 2 * sides, span.levels[sides, PRICE, 0, rows])
-        orders.append(tracking.start_orders(placements, span.ts[rows], WATCH, rule))
-    return np.concatenate(orders, dtype=tracking.ORDER)
+        orders.append(tracker.start_orders(placements, span.ts[rows], WATCH, rule))
+    return np.concatenate(orders, dtype=tracker.ORDER)
 
 
 @numba.njit  # type: ignore[untyped-decorator]

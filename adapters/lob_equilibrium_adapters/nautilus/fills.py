@@ -7,7 +7,7 @@ from typing import Any
 
 import nautilus_trader
 
-from lob_equilibrium_adapters.nautilus.host import IS_V2, VERSION, FillModel, book, data, enums, objects
+from lob_equilibrium_adapters.nautilus.compat import IS_V2, VERSION, FillModel, book, data, enums, objects
 from lob_equilibrium_plugin.errors import ParameterError
 
 _OLDEST = (1, 231)

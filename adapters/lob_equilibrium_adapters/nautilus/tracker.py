@@ -4,18 +4,17 @@ import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from lob_equilibrium_adapters.nautilus import fills, host
-from lob_equilibrium_adapters.nautilus.host import IS_V2, OrderValuation, QueueTrackerConfig, enums, identifiers
-from lob_equilibrium_adapters.nautilus.market import MarketFeed
+from lob_equilibrium_adapters.nautilus import compat, fills
+from lob_equilibrium_adapters.nautilus.compat import IS_V2, OrderValuation, QueueTrackerConfig, enums, identifiers
+from lob_equilibrium_adapters.nautilus.feed import MarketFeed
 from lob_equilibrium_adapters.nautilus.orders import OrderMirror
 from lob_equilibrium_plugin import checks
-from lob_equilibrium_plugin.calibration.model import Model
-from lob_equilibrium_plugin.calibration.model_file import load
+from lob_equilibrium_plugin.book.batch import SECOND
+from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
 from lob_equilibrium_plugin.errors import ParameterError
-from lob_equilibrium_plugin.evaluation.replay import Replay, Valuation
-from lob_equilibrium_plugin.evaluation.valuation import checked_model
-from lob_equilibrium_plugin.market.cancellation import CancelRule
-from lob_equilibrium_plugin.market.chunk import SECOND
+from lob_equilibrium_plugin.model.file import load
+from lob_equilibrium_plugin.model.model import Model, checked_model
+from lob_equilibrium_plugin.replay.replay import Replay, Valuation
 
 _FIND = "lob_equilibrium.find"
 _BEFORE_STRATEGIES = 10  # a priority on the message bus
@@ -73,7 +72,7 @@ def attach(
     return tracker
 
 
-class QueueTracker(host.TrackerBase):  # type: ignore[misc]
+class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
     """Tracks and values the resting orders of one venue. Get one from `attach`, or load it from a config.
 
     It sits in the venue, which shows it each event before matching, so that no strategy reads a stale value.
@@ -95,7 +94,7 @@ class QueueTracker(host.TrackerBase):  # type: ignore[misc]
     def find(actor: Any, instrument_id: Any) -> "QueueTracker":
         """Return the tracker that follows an instrument, for a strategy that was built from a config."""
         trackers: list[QueueTracker] = []
-        host.send(actor, _FIND, trackers)
+        compat.send(actor, _FIND, trackers)
         for tracker in trackers:
             if _instrument_id(instrument_id) in tracker._models:
                 return tracker
@@ -119,7 +118,7 @@ class QueueTracker(host.TrackerBase):  # type: ignore[misc]
         """Send an OrderValuation for each resting order to an actor's `on_data`, `every` so many seconds."""
         name = f"OrderValuation-{self._venue}-{id(actor)}"
         interval = round(checks.number("every", every, 1e-6) * SECOND)
-        publish = host.open_channel(actor, name)
+        publish = compat.open_channel(actor, name)
 
         def publish_all(event: Any) -> None:
             for instrument_id in self._followed:
@@ -169,7 +168,7 @@ class QueueTracker(host.TrackerBase):  # type: ignore[misc]
             self._check_venue(exchange.id)
             self._start_afresh(exchange.book_type)
             if self._options.fill_orders:
-                own_model = type(exchange.fill_model) is not host.FillModel
+                own_model = type(exchange.fill_model) is not compat.FillModel
                 fills.check_venue_can_fill(exchange.trade_execution, exchange.queue_position, own_model)
                 self._uninstalled = fills.QueueFillModel(self._credited)
 
@@ -229,7 +228,7 @@ class QueueTracker(host.TrackerBase):  # type: ignore[misc]
         trackers.append(self)
 
 
-class _VenueTap(host.SimulationModule):  # type: ignore[misc]
+class _VenueTap(compat.SimulationModule):  # type: ignore[misc]
     """On Nautilus 2 a venue's module is no actor, and has no cache of its own."""
 
     def __init__(self, tracker: QueueTracker) -> None:

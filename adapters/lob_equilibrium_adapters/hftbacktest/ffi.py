@@ -1,0 +1,140 @@
+"""Read a running backtest through the host's C functions, for both of its kinds of market depth.
+
+The host's own classes wrap these same functions, but allocate an object at each step and cannot be cached.
+"""
+
+import ctypes
+import math
+from typing import Any
+
+import numba
+import numpy as np
+from hftbacktest import binding
+from hftbacktest.types import event_dtype, order_dtype
+from llvmlite.binding import add_symbol  # type: ignore[import-untyped]
+from numba.extending import intrinsic
+from numba.types import ExternalFunction, float64, int64, uint8, void
+
+from lob_equilibrium_plugin import checks
+from lob_equilibrium_plugin.compiled import Record, Records, inlined
+from lob_equilibrium_plugin.errors import ParameterError
+
+HOST = np.dtype(
+    [
+        *[(name, "i8") for name in ("backtest", "depth", "orders")],  # addresses, fixed for a backtest's life
+        *[(name, "i8") for name in ("asset", "is_roi", "walk", "address")],
+        ("out", "i8", 2),  # where the host writes its results
+        ("out_at", "i8"),
+    ]
+)
+NOT_STARTED = 2**63 - 1  # the host's clock before its first step
+
+
+def _function(name: str, signature: Any) -> Any:
+    """Calling by name, and not by address, lets numba cache the caller."""
+    add_symbol(f"lob_{name}", ctypes.cast(getattr(binding, name), ctypes.c_void_p).value)
+    return ExternalFunction(f"lob_{name}", signature)
+
+
+def _twins(name: str, signature: Any) -> tuple[Any, Any]:
+    return _function(f"hashmap{name}", signature), _function(f"roivec{name}", signature)
+
+
+def _reader(dtype: Any) -> Any:
+    """Return a compiled function from an address to the record there, which to numba is the same thing."""
+    record = numba.from_dtype(dtype)
+
+    def record_at(typing_context: Any, address: Any) -> Any:
+        return record(int64), lambda context, builder, _, args: builder.inttoptr(
+            args[0], context.get_value_type(record)
+        )
+
+    return intrinsic(record_at)
+
+
+order_at, event_at, EVENT_BYTES = _reader(order_dtype), _reader(event_dtype), event_dtype.itemsize
+_hash_now, _roi_now = _twins("bt_current_timestamp", int64(int64))
+_hash_fed, _roi_fed = _twins("bt_feed_latency", uint8(int64, int64, int64, int64))
+_hash_trades, _roi_trades = _twins("bt_last_trades", int64(int64, int64, int64))
+_hash_clear, _roi_clear = _twins("bt_clear_last_trades", void(int64, int64))
+_hash_bid, _roi_bid = _twins("depth_best_bid_tick", int64(int64))
+_hash_ask, _roi_ask = _twins("depth_best_ask_tick", int64(int64))
+_hash_bid_size, _roi_bid_size = _twins("depth_bid_qty_at_tick", float64(int64, int64))
+_hash_ask_size, _roi_ask_size = _twins("depth_ask_qty_at_tick", float64(int64, int64))
+_start_walk, _next_order = _function("orders_values", int64(int64)), _function("orders_values_next", int64(int64))
+
+
+def connect(hbt: Any, asset: int, tick: float) -> Records:
+    kind = type(hbt).__name__
+    if kind not in ("HashMapMarketDepthBacktest", "ROIVectorMarketDepthBacktest"):
+        raise ParameterError(f"Expected a HashMapMarketDepthBacktest or an ROIVectorMarketDepthBacktest, got {kind}.")
+    prefix, host = "roivec" if kind.startswith("ROI") else "hashmap", np.zeros(1, HOST)
+
+    def ask(name: str, *arguments: int) -> Any:
+        return getattr(binding, prefix + name)(*arguments)
+
+    asset = checks.whole("asset", asset, 0, ask("bt_num_assets", hbt.ptr) - 1)
+    depth, orders = ask("bt_depth", hbt.ptr, asset), ask("bt_orders", hbt.ptr, asset)
+    if not math.isclose(its_tick := ask("depth_tick_size", depth), tick):
+        raise ParameterError(
+            f"Asset {asset} has a tick of {its_tick:g}, and the model of {tick:g}. Is it for this asset?"
+        )
+    host[0] = hbt.ptr, depth, orders, asset, prefix == "roivec", 0, 0, (0, 0), host["out"].ctypes.data
+    return host
+
+
+@inlined
+def clock(host: Record) -> int:
+    return int(_roi_now(host.backtest) if host.is_roi else _hash_now(host.backtest))
+
+
+@inlined
+def last_feed(host: Record, otherwise: int) -> int:
+    """Return the local stamp of the asset's last feed event."""
+    arguments = host.backtest, host.asset, host.out_at, host.out_at + 8
+    return int(host.out[1]) if (_roi_fed(*arguments) if host.is_roi else _hash_fed(*arguments)) & 1 else otherwise
+
+
+@inlined
+def last_trades(host: Record) -> tuple[int, int]:
+    """Return the address of the first trade, and their number."""
+    arguments = host.backtest, host.asset, host.out_at
+    address = _roi_trades(*arguments) if host.is_roi else _hash_trades(*arguments)
+    return address, host.out[0]
+
+
+@inlined
+def clear_trades(host: Record) -> None:
+    if host.is_roi:
+        _roi_clear(host.backtest, host.asset)
+    else:
+        _hash_clear(host.backtest, host.asset)
+
+
+@inlined
+def best_tick(host: Record, sign: int) -> int:
+    """Return the best price on a side; the lowest or highest integer if it is empty."""
+    if sign > 0:
+        return int(_roi_bid(host.depth) if host.is_roi else _hash_bid(host.depth))
+    return int(_roi_ask(host.depth) if host.is_roi else _hash_ask(host.depth))
+
+
+@inlined
+def size_at(host: Record, sign: int, tick: int) -> float:
+    """Return a level's size; NaN outside the range of interest."""
+    if sign > 0:
+        return float(_roi_bid_size(host.depth, tick) if host.is_roi else _hash_bid_size(host.depth, tick))
+    return float(_roi_ask_size(host.depth, tick) if host.is_roi else _hash_ask_size(host.depth, tick))
+
+
+@inlined
+def start_walk(host: Record) -> None:
+    """Begin a walk over the asset's orders. It frees itself only at its end, so it must be finished."""
+    host.walk = _start_walk(host.orders)
+
+
+@inlined
+def step_walk(host: Record) -> bool:
+    """Move `host.address` to the next order, and return whether there is one."""
+    host.address = _next_order(host.walk)
+    return bool(host.address != 0)

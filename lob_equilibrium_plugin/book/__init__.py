@@ -1,0 +1,1 @@
+"""The order book in memory, in ticks: no files, and no Arrow."""

@@ -1,0 +1,1 @@
+"""Our orders' place in the book."""

@@ -1,0 +1,83 @@
+"""Rules for guessing, from levels alone, how much of a cancellation was ahead of our order."""
+
+import math
+from dataclasses import dataclass
+
+from lob_equilibrium_plugin.compiled import Record, inlined
+from lob_equilibrium_plugin.errors import ParameterError
+
+RULES = ("matched", "power", "pro_rata", "behind")
+MATCHED, POWER, PRO_RATA, BEHIND = range(len(RULES))
+EXACT = len(RULES)  # order-by-order data needs no rule
+_DEFAULT_PARAMETERS = {"matched": 0.5, "power": 3.0}
+
+REMEMBERED = 16  # arrivals behind each order
+DUST = 1e-9  # of the volumes in hand: what rounding leaves of fractional sizes
+
+
+@dataclass(frozen=True)
+class CancelRule:
+    """How a fall in a level's size is shared between the volume ahead of an order, a, and behind it, b.
+
+    matched   A fall that equals an arrival behind us was that order. Any other is ahead with odds a : parameter × b.
+    power     Ahead with odds a^parameter : b^parameter.
+    pro_rata  Ahead with odds a : b.
+    behind    Never ahead, until the level is smaller than a.
+    """
+
+    name: str = "matched"
+    parameter: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.name not in RULES:
+            raise ParameterError(f"There is no cancellation rule {self.name!r}. Choose from: {', '.join(RULES)}.")
+        if self.parameter is None:
+            object.__setattr__(self, "parameter", _DEFAULT_PARAMETERS.get(self.name))
+        elif self.name not in _DEFAULT_PARAMETERS:
+            raise ParameterError(f"The cancellation rule {self.name!r} takes no parameter. Leave it out.")
+        elif not 0 < self.parameter < math.inf:
+            raise ParameterError(f"The rule {self.name!r} needs a positive parameter, got {self.parameter}.")
+
+    def __str__(self) -> str:
+        return self.name if self.parameter is None else f"{self.name}:{self.parameter:g}"
+
+
+def cancel_rule(rule: CancelRule | str) -> CancelRule:
+    """Read a rule written as a name, or as name:parameter."""
+    if isinstance(rule, CancelRule):
+        return rule
+    name, _, text = str(rule).partition(":")
+    try:
+        parameter = float(text) if text else None
+    except ValueError:
+        raise ParameterError(f"Cannot read the cancellation rule {rule!r}. Write it like power:3.") from None
+    return CancelRule(name, parameter)
+
+
+@inlined
+def remember_arrival(order: Record, size: float) -> None:
+    order.arrivals[order.arrival_count % REMEMBERED] = size
+    order.arrival_count += 1
+
+
+@inlined
+def cancelled_ahead(order: Record, fall: float) -> float:
+    """Return the part of a fall in the order's level that its rule puts ahead of it."""
+    ahead, behind = order.ahead, max(order.level - order.ahead, 0.0)
+    if order.rule == MATCHED:
+        dust = DUST * order.level
+        if _forget_arrival(order, fall, dust) or ahead + dust < fall <= behind + dust:
+            return 0.0
+        return float(fall * ahead / (ahead + order.rule_parameter * behind))
+    if order.rule == POWER:
+        return float(fall / (1 + (behind / ahead) ** order.rule_parameter))
+    return float(fall * ahead / (ahead + behind)) if order.rule == PRO_RATA else 0.0
+
+
+@inlined
+def _forget_arrival(order: Record, size: float, dust: float) -> bool:
+    for slot in range(min(order.arrival_count, REMEMBERED)):
+        if abs(order.arrivals[slot] - size) <= dust:
+            order.arrivals[slot] = -1.0
+            return True
+    return False

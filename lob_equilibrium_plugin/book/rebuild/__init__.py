@@ -1,0 +1,1 @@
+"""A book from order events or level updates."""

@@ -1,0 +1,183 @@
+"""From statistics to a Model, with standard errors and warnings."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+
+from lob_equilibrium_plugin import checks
+from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
+from lob_equilibrium_plugin.calibration.fits.cancel_rule import fit_cancel_rule
+from lob_equilibrium_plugin.calibration.fits.flow import FEWEST_ORDERS, fit_flow
+from lob_equilibrium_plugin.calibration.fits.jumps import PARAMETERS, JumpFit, fit_jumps
+from lob_equilibrium_plugin.calibration.fits.noise import NOISE_FITS, NegativeDensityError
+from lob_equilibrium_plugin.calibration.statistics.book import MOVE_SIZES, BookStatistics
+from lob_equilibrium_plugin.calibration.statistics.gather import Statistics, gather
+from lob_equilibrium_plugin.compiled import Floats
+from lob_equilibrium_plugin.data.options import ReadOptions
+from lob_equilibrium_plugin.equilibrium.book import (
+    MIN_HALF_SPREAD,
+    Equilibrium,
+    depth_scatter,
+    fit_gaussian,
+    half_spread_behind,
+)
+from lob_equilibrium_plugin.equilibrium.jumps import StableJumps
+from lob_equilibrium_plugin.equilibrium.noise import GaussianNoise
+from lob_equilibrium_plugin.errors import DataError, LobWarning
+from lob_equilibrium_plugin.model.model import Model
+from lob_equilibrium_plugin.model.parameters import Evidence
+
+_FEWEST_MOVES, _AMPLE_MOVES = 30, 2000
+_STILL_SHARE = 0.35  # of the samples: with fewer that show no move, single jumps cannot be told apart
+_SHORT_DATA = 1200.0  # seconds
+_VAGUE = np.array([0.5, 0.25, 0.5])  # standard errors of log λi, a and log σ past which they mean little
+
+
+def calibrate(
+    book: object,
+    trades: object = None,
+    method: str = "flow",
+    *,
+    tick: float | None = None,
+    hours: str | None = None,
+    interval: float | None = None,
+    noise: str = "shape",
+    seed: int = 0,
+    progress: Callable[[int], object] | None = None,
+    **read: Unpack[ReadOptions],
+) -> Model:
+    """Calibrate a model on order-book data.
+
+    Parameters
+    ----------
+    book, trades
+        Paths, Arrow tables or streams, or pandas or polars frames. Top-of-book data is enough; trades are optional.
+    method
+        "flow" keeps the equilibrium and learns from the observed order flow; "paper" is exactly the paper's.
+    tick
+        Inferred from the prices if it is not given.
+    hours
+        The times of day to use, as in "10:00-15:00".
+    interval
+        Seconds between samples of the reference price; chosen from the data if it is not given.
+    noise
+        The law of noise trades: "shape", "gaussian" or "histogram".
+    seed
+        Seeds the search for the likelihood's maximum.
+    progress
+        Called with the number of book rows in each batch that is read.
+    """
+    checks.choice("noise law", noise, NOISE_FITS)
+    statistics = gather(
+        book, trades, method=method, tick=tick, hours=hours, interval=interval, progress=progress, read=read
+    )
+    model = fit(statistics, noise=noise, seed=seed)
+    for message in model.warnings:
+        warnings.warn(message, LobWarning, stacklevel=2)
+    return model
+
+
+def fit(statistics: Statistics, *, noise: str = "shape", seed: int = 0) -> Model:
+    statistics.quality.require_usable()
+    if statistics.quality.rows_used < _FEWEST_MOVES:
+        raise DataError(
+            f"There is too little data to calibrate in {statistics.name}: {statistics.quality.rows_used} usable book "
+            f"rows. At least {_FEWEST_MOVES} are needed, and an hour of trading is a sensible least."
+        )
+    seen, interval = statistics.book, _choose_interval(statistics.book, statistics.name)
+    counts = seen.moves[interval]
+    jump_fit = fit_jumps(MOVE_SIZES, counts, interval, checks.whole("seed", seed, 0, 2**32 - 1))
+    book = _equilibrium(jump_fit, seen, noise)
+    rule = fit_cancel_rule(statistics.rule_trials)
+    piles = statistics.sample.moments["piles"][..., : len(seen.mean_piles)]
+    evidence = Evidence(
+        quality=statistics.quality,
+        seconds=seen.seconds,
+        volume_rate=statistics.trades.volume / statistics.trades.seconds if statistics.has_trades else None,
+        noise_fit="gaussian" if isinstance(book.noise, GaussianNoise) else noise,
+        interval=interval,
+        move_sizes=tuple(MOVE_SIZES[counts > 0].tolist()),
+        move_counts=tuple(counts[counts > 0].tolist()),
+        mean_piles=tuple(seen.mean_piles.tolist()),
+        depth_scatter=tuple(map(tuple, depth_scatter(np.concatenate(piles).cumsum(axis=1)).tolist())),
+        standard_errors=_standard_errors(jump_fit, seen, statistics.tick),
+        cancel_rule_fitted=rule is not None,
+        warnings=(*statistics.quality.notes, *_doubts(statistics, jump_fit, book)),
+    )
+    flow = fit_flow(book, statistics.trades, statistics.sample) if statistics.method == "flow" else None
+    return Model(statistics.tick, book, flow, rule or CancelRule(), evidence)
+
+
+def _choose_interval(seen: BookStatistics, name: str) -> float:
+    """Take the longest interval, up to the paper's minute, that leaves ample samples and many without a move."""
+    shortest = min(seen.moves)
+    if seen.moves[shortest].sum() < _FEWEST_MOVES or seen.seconds < _FEWEST_MOVES:
+        raise DataError(
+            f"There is too little data to calibrate in {name}: {seen.seconds:,.1f} s of continuous trading, which give "
+            f"{seen.moves[shortest].sum()} price samples {shortest:g} s apart. At least {_FEWEST_MOVES} of each are "
+            "needed, and an hour is a sensible least."
+        )
+    suitable = [
+        interval
+        for interval, counts in seen.moves.items()
+        if counts.sum() >= _AMPLE_MOVES and counts[0] >= _STILL_SHARE * counts.sum()
+    ]
+    return max(suitable, default=shortest)
+
+
+def _equilibrium(jump_fit: JumpFit, seen: BookStatistics, noise: str) -> Equilibrium:
+    half_spread = max(half_spread_behind(seen.means()[0][0]), MIN_HALF_SPREAD)
+    book = Equilibrium(jump_fit.jump_rate, jump_fit.jumps, float(half_spread), GaussianNoise(1))
+    try:
+        return replace(book, noise=NOISE_FITS[noise](book, seen.mean_piles))
+    except NegativeDensityError as error:
+        raise DataError(
+            f"The paper's histogram fit needs a negative density at pile {error}, as it does on many small-tick "
+            "markets. Use the shape fit (--noise shape), which always succeeds."
+        ) from None
+
+
+def _standard_errors(jump_fit: JumpFit, seen: BookStatistics, tick: float) -> dict[str, float | None]:
+    """Carry the errors of the jumps, the mean spread and the best volume to each parameter, by the delta method."""
+    means, mean_errors = seen.means()
+
+    def parameters(point: Floats) -> Floats:
+        half_spread = max(half_spread_behind(point[3]), MIN_HALF_SPREAD)
+        jumps = StableJumps(point[1], math.exp(point[2]))
+        book = Equilibrium(math.exp(point[0]), jumps, half_spread, GaussianNoise(1))
+        own = [book.jump_rate, jumps.stability, jumps.scale * tick, half_spread * tick]
+        return np.array([*own, book.informed_share, book.noise_rate, fit_gaussian(book, point[4:]).sigma])
+
+    point = np.r_[math.log(jump_fit.jump_rate), jump_fit.jumps.stability, math.log(jump_fit.jumps.scale), means]
+    steps, centre = 1e-5 * np.r_[1, 1, 1, means], parameters(point)
+    slopes = np.array([parameters(point + step) - centre for step in np.diag(steps)]) / steps[:, None]
+    variances = np.einsum("ip,ij,jp->p", slopes[:3], jump_fit.covariance, slopes[:3])
+    variances += np.where(slopes[3:] == 0, 0, (slopes[3:] * mean_errors[:, None]) ** 2).sum(axis=0)
+    names = (*PARAMETERS, "half_spread", "informed_share", "noise_rate", "noise_sigma")
+    return {name: math.sqrt(value) if value >= 0 else None for name, value in zip(names, variances, strict=True)}
+
+
+def _doubts(statistics: Statistics, jump_fit: JumpFit, book: Equilibrium) -> Iterator[str]:
+    if jump_fit.at_bound:
+        yield (
+            f"At a bound of the search: {', '.join(jump_fit.at_bound)}. The data does not pin the jump law down, so "
+            "do not read its parameters one by one. More data may help."
+        )
+    vague = np.sqrt(np.diag(jump_fit.covariance)) > _VAGUE
+    if names := [name for name, is_vague in zip(PARAMETERS, vague, strict=True) if is_vague]:
+        yield f"Not identified, by the standard errors: {', '.join(names)}. More data, or another --interval, may help."
+    if book.half_spread <= MIN_HALF_SPREAD:
+        yield "The spread is always one tick, so half_spread is at its floor, and noise_rate is only a lower bound."
+    if statistics.book.seconds < _SHORT_DATA:
+        yield f"Only {statistics.book.seconds:,.0f} s of trading were seen. Expect rough estimates, and use more."
+    if statistics.method == "flow" and not statistics.has_trades:
+        yield (
+            "There are no trades, so fills were learnt from the book alone, taking a trade only where a best price "
+            "retreats. Fill chances and order values are understated, often by much. Give trades to correct that."
+        )
+    elif statistics.method == "flow" and statistics.trades.noise_orders < FEWEST_ORDERS:
+        yield "There are too few market orders to show their sizes, so the equilibrium's are used. Use more data."

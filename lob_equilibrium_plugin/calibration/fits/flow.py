@@ -1,0 +1,121 @@
+"""Fit the flow method: observed order flow, the fair value's pull, and the corrections to the life of an order.
+
+Each group of terms is a penalised regression. The penalty is worth a fixed number of seconds of data, so that the
+terms shrink to zero, and the model to its uncorrected self, when data is short.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lob_equilibrium_plugin.book.order_flow import ACTIVITIES, DIRECTIONS
+from lob_equilibrium_plugin.calibration.fits.fills import fit_fills
+from lob_equilibrium_plugin.calibration.statistics.probes import BACK, MIDDLE, SHORT_WATCH, ProbeSample
+from lob_equilibrium_plugin.calibration.statistics.trades import TradeStatistics
+from lob_equilibrium_plugin.compiled import Floats, Records
+from lob_equilibrium_plugin.equilibrium.book import Equilibrium
+from lob_equilibrium_plugin.equilibrium.order_life import OrderFlow
+from lob_equilibrium_plugin.model.kernel import ESTIMATES, Valuer
+from lob_equilibrium_plugin.model.parameters import FlowFit
+from lob_equilibrium_plugin.model.terms import TERM_NAMES, USUAL_NAMES
+
+FEWEST_ORDERS = 10  # with fewer market orders than this, their sizes are the equilibrium's
+_PULL_PRIOR_SECONDS = np.array([10, 10, *[120] * len(DIRECTIONS)])
+_LEAST_PULL = np.array([-1, 0, *[-np.inf] * len(DIRECTIONS)])  # a longer bid queue never lowers the fair value
+_ADVERSE_PRIOR_SECONDS = np.array([300, 100, 300, 100, 300, 300])
+_ADVERSE_WEIGHTS = np.array([2, 1, 1, 0.5, 0.3, 0.5]) / 5  # by kind of probe: most orders rest at the best price
+_OUTLIER = 2.5  # standard deviations at which a later move is cut
+
+
+def fit_flow(book: Equilibrium, trades: TradeStatistics, sample: ProbeSample) -> FlowFit:
+    seconds = trades.seconds
+    flow = _order_flow(book, trades, sample.probes, seconds)
+    usual = _usual_levels(sample.moments["scene"]["sums"], flow)
+    valuer = Valuer(1.0, book, flow, {}, usual)
+    spacing = max(seconds / len(sample.moments), 1.0)
+    _fit_pull(valuer, sample.moments, spacing)
+    fit_fills(valuer, sample, spacing)
+    _fit_adverse(valuer, sample, spacing)
+    terms = valuer.constants["terms"][0]
+    fitted = {group: dict(zip(names, terms[group].tolist(), strict=True)) for group, names in TERM_NAMES.items()}
+    return FlowFit(flow, usual, fitted, seconds / max(trades.orders, 0.5))
+
+
+def _order_flow(book: Equilibrium, trades: TradeStatistics, probes: Records, seconds: float) -> OrderFlow:
+    sizes = trades.size_law() if trades.noise_orders >= FEWEST_ORDERS else book.noise
+    queued = probes[np.isin(probes["kind"], (MIDDLE, BACK))]
+    thinning = queued["thinned"].sum() / max(queued["exposure"].sum(), 1e-300)
+    return OrderFlow((trades.noise_orders + 0.5) / seconds, sizes, float(thinning), on_tape=True)
+
+
+def _usual_levels(sums: Floats, flow: OrderFlow) -> dict[str, float]:
+    directions, activities, unseen = np.split(sums, [len(DIRECTIONS), len(DIRECTIONS) + len(ACTIVITIES)], axis=1)
+    levels = [
+        *np.sqrt(np.mean(directions**2, axis=0)),
+        *activities.sum(axis=0) / np.maximum((1 - unseen).sum(axis=0), 1e-9),
+        flow.sizes.inverse_survival(0.125),
+    ]
+    return {name: float(level) for name, level in zip(USUAL_NAMES, levels, strict=True)}
+
+
+def _fit_pull(valuer: Valuer, moments: Records, spacing: float) -> None:
+    """Regress later moves of the mid. The pull is mostly over in seconds, so nearer mids show it with less noise."""
+    scenes = np.ascontiguousarray(moments["scene"])
+    readings = valuer.read(scenes)
+    move = _trimmed(moments["later_mids"].mean(axis=1) - readings["mid"])
+    design = _response(valuer, "pull", lambda: valuer.read(scenes)["shift"])
+    weights = spacing * _calm(readings)
+    pull = _ridge(design, move - readings["shift"], weights, _PULL_PRIOR_SECONDS, _LEAST_PULL)
+    valuer.constants["terms"]["pull"] = pull
+
+
+def _fit_adverse(valuer: Valuer, sample: ProbeSample, spacing: float) -> None:
+    """Regress what the filled probes gained, against the mid some seconds after the fill."""
+    filled = sample.probes["wait"] <= SHORT_WATCH
+    probes, readings = sample.probes[filled], valuer.read(sample.scenes[filled])
+    orders = np.ascontiguousarray(probes["order"])
+    orders["level"] = orders["ahead"]  # with no back to compare it with, the gain is linear in the terms
+
+    def gain() -> Floats:
+        return np.asarray(valuer.estimate(readings, orders, SHORT_WATCH)[ESTIMATES.index("gain_if_filled")])
+
+    design, weights = _response(valuer, "adverse", gain), spacing * _calm(readings) * _ADVERSE_WEIGHTS[probes["kind"]]
+    miss = _trimmed(probes["gain"] - gain())
+    valuer.constants["terms"]["adverse"] = _ridge(design, miss, weights, _ADVERSE_PRIOR_SECONDS)
+
+
+def _response(valuer: Valuer, group: str, output: Callable[[], Floats]) -> Floats:
+    """Return an output's change for one unit of each term: a design matrix made by the very code that uses the fit."""
+    coefficients, base = valuer.constants["terms"][group][0], output()
+    columns = []
+    for i in range(len(coefficients)):
+        coefficients[i] += 1
+        columns.append(output() - base)
+        coefficients[i] -= 1
+    return np.column_stack(columns)
+
+
+def _calm(readings: Records) -> Floats:
+    """Weigh each moment by the inverse of the variance that its recent activity suggests."""
+    weights = readings["volatility"].clip(2**-0.75, None) ** -2
+    return np.asarray(weights / weights.mean() if len(weights) else weights)
+
+
+def _trimmed(values: Floats) -> Floats:
+    known = values[~np.isnan(values)]
+    centre, limit = (float(known.mean()), max(_OUTLIER * float(known.std()), 1.0)) if len(known) else (0.0, 1.0)
+    return np.clip(values, centre - limit, centre + limit)
+
+
+def _ridge(
+    design: Floats, target: Floats, seconds: Floats, prior_seconds: Floats, least: Floats | float = -np.inf
+) -> Floats:
+    from scipy.optimize import lsq_linear
+
+    known = ~np.isnan(target)
+    design, target, seconds = design[known], target[known], seconds[known]
+    gram = design.T @ (design * seconds[:, None])
+    penalty = prior_seconds * (np.diag(gram) / max(float(seconds.sum()), 1e-9) + 1e-3)
+    root = np.linalg.cholesky(gram + np.diag(penalty))
+    moments = np.linalg.solve(root, design.T @ (seconds * target))
+    return np.asarray(lsq_linear(root.T, moments, (least, np.inf), "bvls").x)

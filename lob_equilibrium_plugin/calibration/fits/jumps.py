@@ -1,0 +1,95 @@
+"""Fit the efficient price's jumps to the moves of the reference price, by maximum likelihood (Section 4.1)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lob_equilibrium_plugin.compiled import Floats, Ints
+from lob_equilibrium_plugin.equilibrium.jumps import StableJumps
+from lob_equilibrium_plugin.equilibrium.price_moves import MoveLaw
+
+PARAMETERS = ("jump_rate", "stability", "jump_scale")
+# The search is over log(λi Δt), a and log σ. Past a hundred jumps to an interval, only λi σ^a can be seen.
+_BOUNDS = np.array([[math.log(1e-4), math.log(100)], [1.05, 1.99], [math.log(0.05), math.log(1e5)]])
+_GENERATIONS = 45
+_RAREST_MOVE = 1e-16
+
+
+@dataclass(frozen=True)
+class JumpFit:
+    jump_rate: float
+    jumps: StableJumps
+    log_likelihood: float
+    covariance: Floats  # of log λi, a and log σ
+    at_bound: tuple[str, ...]
+
+
+class MoveLikelihood:
+    def __init__(self, sizes: Floats, counts: Ints) -> None:
+        self.sizes, self.counts = sizes[counts > 0], counts[counts > 0]
+        self._law = MoveLaw(self.sizes)
+
+    def log_chances(self, point: Floats) -> Floats:
+        chances = self._law.probabilities(StableJumps(point[1], math.exp(point[2])), math.exp(point[0]))
+        return np.asarray(np.log(np.maximum(chances, _RAREST_MOVE)))
+
+    def __call__(self, point: Floats) -> float:
+        return float(self.counts @ self.log_chances(point))
+
+    def scores(self, point: Floats) -> Floats:
+        """Return the gradient of each distinct move's log-chance."""
+        steps = 1e-4 * np.eye(3)
+        return np.array([self.log_chances(point + h) - self.log_chances(point - h) for h in steps]).T / 2e-4
+
+    def information(self, point: Floats) -> Floats:
+        scores = self.scores(point)
+        return np.asarray(scores.T @ (scores * self.counts[:, None]))
+
+
+def fit_jumps(sizes: Floats, counts: Ints, interval: float, seed: int = 0) -> JumpFit:
+    """Fit the counts of each size of move, in ticks, over `interval` seconds."""
+    likelihood = MoveLikelihood(sizes, counts)
+    point = _polish(likelihood, _search(likelihood, seed))
+    pinned = np.abs(point[:, None] - _BOUNDS).min(axis=1) < 1e-3
+    # The ridge gives a parameter that the data says nothing about a huge error, instead of a singular matrix.
+    covariance = np.linalg.inv(likelihood.information(point) + 1e-4 * np.eye(3))
+    return JumpFit(
+        math.exp(point[0]) / interval,
+        StableJumps(float(point[1]), math.exp(point[2])),
+        likelihood(point),
+        covariance,
+        tuple(name for name, stuck in zip(PARAMETERS, pinned, strict=True) if stuck),
+    )
+
+
+def _search(likelihood: MoveLikelihood, seed: int) -> Floats:
+    """Run CMA-ES, as the paper does, from a guess that matches the share and the mean size of the moves."""
+    from cmaes import CMA
+
+    moved = likelihood.counts[likelihood.sizes > 0].sum()
+    share, size = (
+        (moved + 0.5) / (likelihood.counts.sum() + 1),
+        (likelihood.counts @ likelihood.sizes + 1) / (moved + 1),
+    )
+    stretch = np.array([1, 4, 1])  # a's whole range is about one step of the others
+    guess = np.clip([math.log(-1.5 * math.log(1 - share)), 1.7, math.log(size / 2)], *_BOUNDS.T)
+    optimizer = CMA(guess * stretch, 0.7, bounds=_BOUNDS * stretch[:, None], seed=seed)
+    best = (-likelihood(guess), guess * stretch)
+    for _ in range(_GENERATIONS):
+        trials = [optimizer.ask() for _ in range(optimizer.population_size)]
+        losses = [-likelihood(trial / stretch) for trial in trials]
+        optimizer.tell(list(zip(trials, losses, strict=True)))
+        best = min(best, *zip(losses, trials, strict=True), key=lambda pair: pair[0])
+    return np.asarray(best[1] / stretch)
+
+
+def _polish(likelihood: MoveLikelihood, point: Floats) -> Floats:
+    from scipy.optimize import minimize
+
+    def loss(trial: Floats) -> tuple[float, Floats]:
+        return -likelihood(trial), -likelihood.counts @ likelihood.scores(trial)
+
+    options = {"ftol": 1e-13, "gtol": 1e-5, "maxiter": 60}
+    polished = minimize(loss, point, jac=True, method="L-BFGS-B", bounds=_BOUNDS, options=options)
+    return np.asarray(polished.x if -polished.fun >= likelihood(point) else point)

@@ -1,0 +1,105 @@
+"""Gather all that calibration needs in one pass, in memory that does not grow with the data."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from lob_equilibrium_plugin import checks
+from lob_equilibrium_plugin.book.quality import DataQuality
+from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
+from lob_equilibrium_plugin.book.sessions import Span, trading_spans
+from lob_equilibrium_plugin.calibration.fits.cancel_rule import RULE_MOMENTS, rule_probes
+from lob_equilibrium_plugin.calibration.statistics.book import BookGatherer, BookStatistics
+from lob_equilibrium_plugin.calibration.statistics.probes import ProbeSample, ProbeSampler, varied_probes
+from lob_equilibrium_plugin.calibration.statistics.trades import Silence, TradeStatistics, with_implied_trades
+from lob_equilibrium_plugin.data.options import ReadOptions
+from lob_equilibrium_plugin.data.stream.feed import Feed, scan
+from lob_equilibrium_plugin.errors import DataError
+
+METHODS = ("flow", "paper")
+INTERVALS = (1.0, 2.0, 5.0, 10.0, 30.0, 60.0)
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """What a stretch of data says. Those of separate files add up, if their tick and options are the same."""
+
+    name: str  # of the first input, for messages
+    method: str
+    tick: float
+    has_trades: bool
+    quality: DataQuality
+    book: BookStatistics
+    trades: TradeStatistics
+    sample: ProbeSample
+    rule_trials: ProbeSample
+
+    def __add__(self, other: "Statistics") -> "Statistics":
+        if self.tick != other.tick:
+            raise DataError(f"The data has two ticks, {self.tick:g} and {other.tick:g}. Calibrate each on its own.")
+        if self.has_trades != other.has_trades and self.method == "flow":
+            raise DataError("Some of the data has trades and some has none. Give trades for all of it, or for none.")
+        return Statistics(
+            self.name,
+            self.method,
+            self.tick,
+            self.has_trades and other.has_trades,
+            self.quality + other.quality,
+            self.book + other.book,
+            self.trades + other.trades,
+            self.sample + other.sample,
+            self.rule_trials + other.rule_trials,
+        )
+
+
+def gather(
+    book: object,
+    trades: object = None,
+    *,
+    method: str = "flow",
+    tick: float | None = None,
+    hours: str | None = None,
+    interval: float | None = None,
+    progress: Callable[[int], object] | None = None,
+    read: ReadOptions | None = None,
+) -> Statistics:
+    checks.choice("method", method, METHODS)
+    intervals = INTERVALS if interval is None else (checks.number("interval", interval, 0.001, 3600),)
+
+    def consume(feed: Feed) -> Statistics:
+        return gather_spans(feed, trading_spans(feed), method, intervals)
+
+    return scan(
+        book,
+        trades,
+        consume,
+        tick=tick,
+        hours=hours,
+        removals=method == "flow",
+        causal=False,
+        progress=progress,
+        read=read,
+    )
+
+
+def gather_spans(
+    feed: Feed, spans: Iterable[Span], method: str, intervals: tuple[float, ...], rule: CancelRule | None = None
+) -> Statistics:
+    layout = varied_probes if method == "flow" else lambda _: []
+    books, trades, silence = BookGatherer(intervals), TradeStatistics(), Silence()
+    sampler, trials = ProbeSampler(layout, rule=rule), ProbeSampler(rule_probes, RULE_MOMENTS)
+    has_trades = False
+    for span in spans:
+        if len(span.trades) and not has_trades and method == "flow":  # forget the trades that were only implied
+            sampler, trades = ProbeSampler(layout, rule=rule), TradeStatistics()
+        has_trades |= len(span.trades) > 0
+        traded = span if has_trades or method == "paper" else with_implied_trades(span)
+        books.add(span)
+        trades += TradeStatistics.of(traded)
+        sampler.add(span, traded)
+        silence.add(span)
+        if span.removals is not None:
+            trials.add(span)
+    quality = feed.quality + DataQuality(notes=silence.notes(books.statistics.seconds, trades) if has_trades else ())
+    return Statistics(
+        feed.name, method, feed.tick, has_trades, quality, books.statistics, trades, sampler.sample(), trials.sample()
+    )

@@ -1,0 +1,172 @@
+"""Imaginary orders, placed at sampled moments and followed through the data by our own queue tracker."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lob_equilibrium_plugin.book.batch import SECOND, BookState
+from lob_equilibrium_plugin.book.order_flow import SCENE, new_tape, observe
+from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
+from lob_equilibrium_plugin.book.queue.position import PLACEMENT, place
+from lob_equilibrium_plugin.book.queue.tracker import MARKOUT, follow, markouts, new_orders, start_orders, waits
+from lob_equilibrium_plugin.book.sessions import Span
+from lob_equilibrium_plugin.calibration.statistics.book import add_piles
+from lob_equilibrium_plugin.calibration.statistics.sampling import (
+    NO_LIMIT,
+    key_limit,
+    stamp_draws,
+    stamp_hash,
+    within_limit,
+)
+from lob_equilibrium_plugin.compiled import Floats, Ints, Records, joined, kernel
+from lob_equilibrium_plugin.model.parameters import PILES
+
+LATER = np.array([2, 5, MARKOUT])  # seconds after a moment at which the mid is read
+SHORT_WATCH, LONG_WATCH = 60, 600
+MOMENTS = 8000
+
+MOMENT = np.dtype([("ts", "i8"), ("scene", SCENE), ("piles", "f8", (2, PILES)), ("later_mids", "f8", len(LATER))])
+PROBE = np.dtype(
+    [
+        ("ts", "i8"),
+        ("kind", "i8"),
+        ("order", PLACEMENT),
+        ("watch", "f8"),  # the seconds for which it was, or would have been, followed
+        ("wait", "f8"),  # infinite if it did not fill in that time
+        ("gain", "f8"),
+        ("thinned", "f8"),
+        ("exposure", "f8"),
+    ]
+)
+FRONT, MIDDLE, BACK, DEEPER, INSIDE, SIZED = range(6)
+
+
+@dataclass(frozen=True)
+class Probe:
+    """One order for each moment and side. Each field is a number, or an array with one for each moment."""
+
+    kind: int | Ints
+    behind: float | Floats = 0.0  # ticks behind the best price
+    place: float | Floats = 1.0  # the share of its level that is ahead
+    size: float | Floats = 0.0  # as a share of its level
+    watch: float | Floats = SHORT_WATCH
+    rule: CancelRule | None = None  # the default: exact if the data is order by order
+
+
+Layout = Callable[[Records], list[Probe]]
+
+
+def varied_probes(scenes: Records) -> list[Probe]:
+    """Cover the front of the best queue, the rest of it, other prices and orders with size."""
+    coin, choice, amount, long = (stamp_draws(scenes["ts"], salt) for salt in (1, 2, 3, 4))
+    watch = np.where(long < 0.25, LONG_WATCH, SHORT_WATCH).astype(float)
+    spread = scenes["quote"][:, 2] - scenes["quote"][:, 0]
+    kind = np.select([choice < 0.2, (choice < 0.3) & (spread > 1)], [SIZED, INSIDE], DEEPER)
+    deeper = np.floor(1 - np.log1p(-amount) * np.maximum(1.3, spread / 3))
+    behind = np.select([kind == DEEPER, kind == INSIDE], [deeper, -np.floor(1 + amount * (spread // 2))], 0)
+    size = np.where(kind == SIZED, 0.05 * 60**amount, 0)
+    return [
+        Probe(FRONT, place=0, watch=watch),
+        Probe(np.where(coin < 0.6, BACK, MIDDLE), place=np.where(coin < 0.6, 1, (coin - 0.6) / 0.4), watch=watch),
+        Probe(kind, behind, np.minimum(coin / 0.25, 1), size, watch),
+    ]
+
+
+@dataclass(frozen=True)
+class ProbeSample:
+    moments: Records
+    probes: Records
+    capacity: int
+
+    def __add__(self, other: "ProbeSample") -> "ProbeSample":
+        moments, probes = joined([self.moments, other.moments]), joined([self.probes, other.probes])
+        limit = key_limit(stamp_hash(moments["ts"]), self.capacity)
+        return ProbeSample(within_limit(moments, limit), within_limit(probes, limit), self.capacity)
+
+    @property
+    def scenes(self) -> Records:
+        """The scene at which each probe was placed."""
+        return np.ascontiguousarray(self.moments["scene"][np.searchsorted(self.moments["ts"], self.probes["ts"])])
+
+
+class ProbeSampler:
+    """Samples whole seconds, and probes each. A second that could not stay in the sample is never probed."""
+
+    def __init__(self, layout: Layout, capacity: int = MOMENTS, rule: CancelRule | None = None) -> None:
+        self._layout, self._capacity, self._rule = layout, capacity, rule or CancelRule()
+        self._tape, self._keys, self._limit = new_tape(), np.empty(0, np.uint64), NO_LIMIT
+        self._moments, self._probes, self._orders = np.empty(0, MOMENT), np.empty(0, PROBE), new_orders(0, None)
+        self._settled_moments, self._settled_probes = [self._moments], [self._probes]
+
+    def add(self, span: Span, tracked: Span | None = None) -> None:
+        """Read scenes from `span`, and fill the probes from `tracked` if that is given."""
+        scenes, rows = observe(self._tape, span, self._admit(span), np.zeros(2, np.int64))
+        usable = scenes["state"] == BookState.OK
+        self._open(span, scenes[usable], rows[usable])
+        follow(self._orders, tracked or span, compete=False)
+        span.mark(self._moments["ts"][:, None] + LATER * SECOND, self._moments["later_mids"])
+        self._record_outcomes(span)
+        self._settle(span)
+
+    def sample(self) -> ProbeSample:
+        moments, probes = joined(self._settled_moments), joined(self._settled_probes)
+        return ProbeSample(within_limit(moments, self._limit), within_limit(probes, self._limit), self._capacity)
+
+    def _admit(self, span: Span) -> Ints:
+        times = np.arange(-(-span.ts[0] // SECOND) * SECOND, span.until, SECOND)
+        keys = stamp_hash(times)
+        self._keys = np.r_[self._keys, keys[keys <= self._limit]]
+        self._limit = min(self._limit, key_limit(self._keys, self._capacity))
+        self._keys = self._keys[self._keys <= self._limit]
+        return times[keys <= self._limit]
+
+    def _open(self, span: Span, scenes: Records, rows: Ints) -> None:
+        moments = np.zeros(len(scenes), MOMENT)
+        moments["ts"], moments["scene"], moments["later_mids"] = scenes["ts"], scenes, np.nan
+        _read_piles(moments, span.levels, rows, np.ones(1))
+        self._moments = joined([self._moments, moments])
+        placed = [self._place(span, scenes, rows, probe, sign) for probe in self._layout(scenes) for sign in (1, -1)]
+        probes = joined([self._probes, *(probes for probes, _ in placed)])
+        orders = joined([self._orders, *(orders for _, orders in placed)])
+        by_time = np.argsort(probes["ts"], kind="stable")
+        self._probes, self._orders = probes.take(by_time), orders.take(by_time)
+
+    def _place(self, span: Span, scenes: Records, rows: Ints, probe: Probe, sign: int) -> tuple[Records, Records]:
+        probes = np.zeros(len(scenes), PROBE)
+        probes["ts"], probes["kind"], probes["watch"], probes["gain"] = scenes["ts"], probe.kind, probe.watch, np.nan
+        order = place(span.levels, rows, sign, scenes["quote"][:, 1 - sign] - sign * probe.behind)
+        order["ahead"], order["size"] = order["level"] * probe.place, order["level"] * probe.size
+        probes["order"] = order
+        probes = probes.compress(order["unseen"] == 0)
+        rule = probe.rule or (self._rule if span.removals is None else None)
+        return probes, start_orders(probes["order"], probes["ts"], probes["watch"], rule)
+
+    def _record_outcomes(self, span: Span) -> None:
+        probes, orders = self._probes, self._orders
+        probes["wait"], probes["gain"] = waits(orders), markouts(orders, span, MARKOUT, probes["gain"])
+        end = np.minimum(orders["expires"], span.until)
+        probes["thinned"] = orders["thinned"]
+        probes["exposure"] = (orders["exposure"] + orders["ahead"] * (end - orders["exposed_to"])) / SECOND
+
+    def _settle(self, span: Span) -> None:
+        """Set aside what has nothing more to learn. At a break that is everything, with its watch cut short."""
+        if span.closes:
+            self._probes["watch"] = np.minimum(self._probes["watch"], (span.until - self._probes["ts"]) / SECOND)
+        # Filled probes wait out their watch too, or a break would cut short only the unfilled and bias the rate.
+        open_probes = (self._orders["expires"] + MARKOUT * SECOND >= span.until) & (not span.closes)
+        open_moments = (self._moments["ts"] + MARKOUT * SECOND >= span.until) & (not span.closes)
+        self._settled_probes.append(self._probes.compress(~open_probes))
+        self._settled_moments.append(self._moments.compress(~open_moments))
+        self._probes, self._orders = self._probes.compress(open_probes), self._orders.compress(open_probes)
+        self._moments = self._moments.compress(open_moments)
+        if sum(map(len, self._settled_moments)) > 2 * self._capacity:
+            kept = self.sample()
+            self._settled_moments, self._settled_probes = [kept.moments], [kept.probes]
+
+
+@kernel
+def _read_piles(moments: Records, levels: Floats, rows: Ints, weight: Floats) -> None:
+    for i in range(len(rows)):
+        for side in range(2):
+            add_piles(levels, side, weight, rows[i], moments[i].piles[side])

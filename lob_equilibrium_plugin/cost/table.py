@@ -1,0 +1,102 @@
+"""The costs of a table of orders."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import fields
+from functools import cache
+from typing import Unpack
+
+import numpy as np
+import pyarrow as pa
+
+from lob_equilibrium_plugin.book.order_flow import NO_BOOK, new_tape, observe
+from lob_equilibrium_plugin.book.sessions import spans
+from lob_equilibrium_plugin.book.status import INVALID, OK, STATUSES
+from lob_equilibrium_plugin.cost.estimate import TACTICS, CostEstimate, Planner, TacticCost
+from lob_equilibrium_plugin.data.options import ReadOptions
+from lob_equilibrium_plugin.data.orders import Orders, read_orders
+from lob_equilibrium_plugin.data.output import with_columns, word_column
+from lob_equilibrium_plugin.data.stream.feed import Feed, scan
+from lob_equilibrium_plugin.equilibrium.order_life import MAX_HORIZON
+from lob_equilibrium_plugin.errors import LobWarning
+from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
+from lob_equilibrium_plugin.valuation.typical_books import Books
+
+Answers = tuple[Orders, list[CostEstimate | int]]  # for each order, an estimate or the status that says why not
+
+
+def estimate_costs(
+    model: Model,
+    orders: object,
+    horizon: float = 60.0,
+    *,
+    book: object = None,
+    trades: object = None,
+    level: int = 0,
+    slices: int = 1,
+    maker_fee: float = 0.0,
+    taker_fee: float = 0.0,
+    risk_aversion: float = 0.0,
+    price: float | None = None,
+    **read: Unpack[ReadOptions],
+) -> pa.Table:
+    """Return each order with the fields of its three costs, as in `immediate_cost` and `best_level`.
+
+    Orders have `side` and `size`, and may have their own `horizon`. With a `book` they need `ts`, and each meets the
+    book as it stood then. The other arguments are those of `estimate_cost`.
+    """
+    planner = Planner(checked_model(model), level, slices, maker_fee, taker_fee, risk_aversion, price)
+    horizon = checked_horizon(horizon)
+
+    def on_live_books(feed: Feed) -> Answers:
+        wanted = read_orders(orders, read, feed.timezone, required=("ts", "side", "size"))
+        answers: list[CostEstimate | int] = [NO_BOOK if valid else INVALID for valid in _valid(wanted)]
+        for row, books in _books_met(model, wanted, feed):
+            answers[row] = books if isinstance(books, int) else planner.estimate(*_terms(wanted, row, horizon), books)
+        return wanted, answers
+
+    if book is not None:
+        return _table(*scan(book, trades, on_live_books, tick=model.tick, read=read))
+    wanted, usual = read_orders(orders, read, required=("side", "size")), cache(planner.estimate)
+    return _table(
+        wanted, [usual(*_terms(wanted, row, horizon)) if ok else INVALID for row, ok in enumerate(_valid(wanted))]
+    )
+
+
+def _valid(wanted: Orders) -> list[bool]:
+    return list(wanted.valid & (wanted.horizon <= MAX_HORIZON))
+
+
+def _terms(wanted: Orders, row: int, horizon: float) -> tuple[int, float, float]:
+    return int(wanted.sign[row]), float(wanted.size[row]), float(wanted.horizon[row] or horizon)
+
+
+def _books_met(model: Model, wanted: Orders, feed: Feed) -> Iterator[tuple[int, Books | int]]:
+    rows, tape = np.flatnonzero(_valid(wanted)), new_tape()
+    rows = rows[np.argsort(wanted.ts[rows], kind="stable")]
+    for span in spans(feed):
+        due, rows = np.split(rows, [np.searchsorted(wanted.ts[rows], span.until)])
+        scenes, book_rows = observe(tape, span, wanted.ts[due], np.zeros(2, np.int64))
+        for i, state in enumerate(scenes["state"].tolist()):
+            levels = span.levels[..., book_rows[i], None].copy()
+            yield due[i], Books.seen(model, scenes[i : i + 1], levels) if state == OK else state
+
+
+def _table(wanted: Orders, answers: list[CostEstimate | int]) -> pa.Table:
+    estimates = [None if isinstance(answer, int) else answer for answer in answers]
+    columns = {
+        f"{tactic}_{field.name}": pa.array(
+            [each and getattr(getattr(each, tactic), field.name) for each in estimates],
+            pa.int64() if field.name == "level" else pa.float64(),
+        )
+        for tactic in TACTICS
+        for field in fields(TacticCost)
+    }
+    doubts = [" ".join(each.warnings) or None if each else None for each in estimates]
+    if count := sum(doubt is not None for doubt in doubts):
+        message = f"Orders that are large for this market: {count:,}. See the `warning` column."
+        warnings.warn(message, LobWarning, stacklevel=3)
+    status = word_column(
+        STATUSES, np.array([answer if isinstance(answer, int) else OK for answer in answers], np.uint8)
+    )
+    return with_columns(wanted.table, {**columns, "warning": pa.array(doubts, pa.string()), "status": status})

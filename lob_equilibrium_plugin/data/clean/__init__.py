@@ -1,0 +1,1 @@
+"""What can be believed: prices, the tick, and auctions."""

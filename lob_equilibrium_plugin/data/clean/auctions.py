@@ -1,0 +1,52 @@
+"""Find opening calls in data that does not mark them.
+
+Before an opening auction the book may stand uncrossed for an hour, looking like a market in which nobody can trade.
+Only what follows gives it away: the book crosses for minutes, and the first trades come as it uncrosses.
+"""
+
+import numpy as np
+
+from lob_equilibrium_plugin.book.batch import BookState, Chunk
+from lob_equilibrium_plugin.compiled import Bools, Ints
+from lob_equilibrium_plugin.data.parse.timestamps import HOUR, MINUTE
+
+
+class OpeningCalls:
+    """Follows each session, from the start of the data or the end of a closure, up to its first trade."""
+
+    def __init__(self) -> None:
+        self.spans: list[tuple[int, int]] = []  # those that hold enough uncrossed time to matter
+        self._start: int | None = None  # of a session that has not yet traded
+        self._last: tuple[int, int] | None = None  # the latest row's stamp and state
+        self._uncrossed_time = self._crossed_time = self._crossed_until = 0
+
+    def observe(self, chunk: Chunk) -> None:
+        ts, state = chunk.ts, chunk.state
+        if self._last:
+            ts, state = np.append(self._last[0], ts), np.append(np.uint8(self._last[1]), state)
+        if not len(ts):
+            return
+        starts = np.append(0, np.flatnonzero(np.diff(ts) > HOUR) + 1)
+        for first, end in zip(starts, np.append(starts[1:], len(ts)), strict=True):
+            if first or not self._last:
+                self._start, self._uncrossed_time, self._crossed_time = int(ts[first]), 0, 0
+            if self._start is not None:
+                self._follow(self._start, ts[first:end], state[first:end], chunk.trades["ts"])
+        self._last = int(ts[-1]), int(state[-1])
+
+    def _follow(self, start: int, ts: Ints, state: Ints, trades: Ints) -> None:
+        trades = trades[(trades >= start) & (trades <= ts[-1] + HOUR)]
+        ends = np.minimum(ts[1:], trades[0]) if len(trades) else ts[1:]
+        stood = np.maximum(ends - ts[:-1], 0)
+        crossed = np.isin(state[:-1], (BookState.CROSSED, BookState.LOCKED)) & (stood > 0)
+        self._uncrossed_time += int(stood[state[:-1] == BookState.OK].sum())
+        self._crossed_time += int(stood[crossed].sum())
+        self._crossed_until = int(ends[crossed][-1]) if crossed.any() else self._crossed_until
+        if len(trades):
+            if min(self._uncrossed_time, self._crossed_time) >= MINUTE >= trades[0] - self._crossed_until:
+                self.spans.append((start, self._crossed_until))
+            self._start = None
+
+    def contain(self, ts: Ints) -> Bools:
+        inside: Bools = np.searchsorted(np.ravel(self.spans).astype(np.int64), ts, "right") % 2 == 1
+        return inside

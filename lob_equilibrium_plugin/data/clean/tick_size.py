@@ -1,0 +1,179 @@
+"""Find the tick from the prices, and the stretches where it is another."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, SIZE
+from lob_equilibrium_plugin.compiled import Bools, Floats, Ints
+from lob_equilibrium_plugin.data.parse.timestamps import HOUR
+
+ON_GRID_SHARE = 0.97  # a few stray quotes do not make a finer tick
+USUAL_TICKS = sorted(
+    {float(f"{digits}e{power}") for digits in (1, 2, 25, 5) for power in range(-14, 13)} | {2.0**-n for n in range(11)}
+)
+STRIDE, BLOCK = 4, 64  # the survey looks at every fourth row, in blocks of 64 such
+MAX_SPAN_PRICES = 2000
+CONVINCING_BITS = 14  # how unlikely it must be that prices sit on a coarser grid by chance
+SAME, COARSER, OFF_GRID = range(3)
+
+
+def quoted_prices(levels: Floats, depth: int = 3) -> Floats:
+    """Return the top prices as [side and level, row], with NaN where there is none."""
+    prices, sizes = levels[:, PRICE, :depth], levels[:, SIZE, :depth]
+    quoted = (prices > 0) & (prices < np.inf) & (sizes > 0)
+    return np.where(quoted, prices, np.nan).reshape(2 * prices.shape[1], -1)
+
+
+def infer_tick(prices: Floats) -> float | None:
+    """Return the largest step of which nearly all the prices are multiples, or None if there is none."""
+    values, counts = np.unique(prices[~np.isnan(prices)], return_counts=True)
+    return _largest_step(values, counts)
+
+
+def _largest_step(values: Floats, counts: Ints) -> float | None:
+    if not len(values):
+        return None
+    typical = values[np.searchsorted(np.cumsum(counts), counts.sum() / 2)]
+    near = (values < 100 * typical) & (values > typical / 100)  # sentinels are multiples of anything, or of nothing
+    values, counts = values[near], counts[near]
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    error = 0.51 * np.spacing(single).astype(np.float64) if (single == values).all() else values * 1e-12
+    gaps = np.diff(values)
+    gaps = gaps[gaps > 2 * error[1:]]
+    if not len(gaps):
+        return None
+    candidates = [tick for tick in USUAL_TICKS if typical * 1e-10 < tick <= gaps.max() * 1.5]
+    candidates += [float(f"{gap:.{digits}g}") for gap in (gaps.min(), np.median(gaps)) for digits in (2, 4, 7)]
+    for tick in sorted(set(candidates), reverse=True):
+        on_grid = np.abs(values - np.rint(values / tick) * tick) <= error
+        if counts[on_grid].sum() >= ON_GRID_SHARE * counts.sum():
+            return tick
+    return None
+
+
+def tolerance(ticks: Floats) -> Floats:
+    """Return how far from a whole number of ticks a price may be, allowing for its having been a float32."""
+    distance: Floats = np.minimum(1e-4 + 6.1e-8 * np.abs(ticks), 0.25)
+    return distance
+
+
+@dataclass
+class Span:
+    """Consecutive blocks of rows whose prices bear on the tick in the same way."""
+
+    verdict: int
+    start: int
+    rows: int = 0
+    tight_blocks: Counter[float] = field(default_factory=Counter)  # blocks, by their usual spread
+    prices: Counter[float] = field(default_factory=Counter)
+
+
+class TickSurvey:
+    """Follows the tick through the data, given the one that it starts with."""
+
+    def __init__(self, tick: float) -> None:
+        self._tick = tick
+        self._ts: Ints = np.empty(0, np.int64)
+        self._prices: Floats | None = None
+        self._seen = self._judged_until = 0
+        self._span: Span | None = None
+        self._regimes: list[tuple[int, float]] = []  # when each began, and its tick
+        self.rows: Counter[float] = Counter()  # by tick
+
+    def observe(self, ts: Ints, levels: Floats) -> None:
+        sample = slice(-self._seen % STRIDE, None, STRIDE)
+        self._seen += len(ts)
+        prices = quoted_prices(levels[..., sample], depth=2)
+        stamps = np.append(self._ts, ts[sample])
+        prices = prices if self._prices is None else np.concatenate([self._prices, prices], axis=1)
+        # Ticks mostly change overnight, so no block spans a closure.
+        start = 0
+        for end in np.flatnonzero(np.diff(stamps, prepend=self._judged_until or stamps[:1]) > HOUR).tolist():
+            self._judge(stamps[start:end], prices[:, start:end])
+            self._close()
+            start = end
+        end = start + (len(stamps) - start) // BLOCK * BLOCK
+        self._judge(stamps[start:end], prices[:, start:end])
+        self._ts, self._prices = stamps[end:], prices[:, end:]
+
+    def _judge(self, ts: Ints, prices: Floats) -> None:
+        if not len(ts):
+            return
+        starts, self._judged_until = np.arange(0, len(ts), BLOCK), int(ts[-1])
+        with np.errstate(over="ignore", invalid="ignore"):
+            ticks = prices / self._tick
+            whole = np.rint(ticks)
+            off_grid = (np.abs(ticks - whole) > tolerance(ticks)).any(axis=0)
+            odd_step = (np.abs(np.diff(whole, axis=0)) == 1).any(axis=0) | (whole[len(whole) // 2] - whole[0] == 1)
+        verdicts = np.where(np.logical_or.reduceat(odd_step, starts), SAME, COARSER)
+        verdicts[np.add.reduceat(off_grid.astype(np.int64), starts) > BLOCK // 4] = OFF_GRID
+        changes = np.flatnonzero(np.diff(verdicts, prepend=-1))
+        for first, end in zip(starts[changes], np.append(starts[changes[1:]], len(ts)), strict=True):
+            self._extend(int(verdicts[first // BLOCK]), int(ts[first]), prices[:, first:end])
+
+    def _extend(self, verdict: int, start: int, prices: Floats) -> None:
+        if self._span is None or self._span.verdict != verdict:
+            self._close()
+            self._span = Span(verdict, start)
+        span = self._span
+        span.rows += STRIDE * prices.shape[1]
+        for first in range(0, prices.shape[1] if verdict != SAME else 0, BLOCK):
+            if len(span.prices) >= MAX_SPAN_PRICES or span.tight_blocks.total() >= MAX_SPAN_PRICES:
+                break
+            block = prices[:, first : first + BLOCK]
+            values, counts = np.unique(block[~np.isnan(block)], return_counts=True)
+            span.prices.update(dict(zip(values.tolist(), counts.tolist(), strict=True)))
+            spreads = np.sort(block[ASK * len(block) // 2] - block[BID])
+            span.tight_blocks[float(f"{spreads[len(spreads) // 2]:.3g}")] += 1
+
+    def _close(self) -> None:
+        if self._span is None:
+            return
+        tick = self._tick_of(self._span)
+        self.rows[tick] += self._span.rows
+        if not self._regimes or self._regimes[-1][1] != tick:
+            self._regimes.append((self._span.start, tick))
+        self._span = None
+
+    def _tick_of(self, span: Span) -> float:
+        values = np.array(sorted(span.prices))
+        tick = _largest_step(values, np.array([span.prices[value] for value in values.tolist()]))
+        if tick is None or span.verdict == OFF_GRID:
+            return tick or self._tick
+        # Few prices convince only if the spread also stays at one such tick, as it does where the tick binds.
+        binds = len(values) >= 4 and span.tight_blocks[float(f"{tick:.3g}")] >= 4
+        unlikely = len(values) * math.log2(tick / self._tick) >= CONVINCING_BITS and len(values) >= 8
+        return tick if tick > self._tick and (binds or unlikely) else self._tick
+
+    def finish(self) -> "Regimes":
+        if self._prices is not None:
+            self._judge(self._ts, self._prices)
+            self._ts, self._prices = self._ts[:0], None
+        self._close()
+        starts, ticks = [start for start, _ in self._regimes], [tick for _, tick in self._regimes]
+        return Regimes(np.array(starts, np.int64), np.array(ticks), self.rows)
+
+
+@dataclass(frozen=True)
+class Regimes:
+    """When each tick held."""
+
+    starts: Ints
+    ticks: Floats
+    rows: Counter[float]
+
+    def differ(self, ts: Ints, tick: float) -> Bools:
+        other: Bools = self.ticks[np.maximum(np.searchsorted(self.starts, ts, "right") - 1, 0)] != tick
+        return other
+
+    def describe(self) -> str:
+        total = self.rows.total()
+        return ", ".join(
+            f"{tick:.10g} on {rows / total:.0%} of the rows"
+            for tick, rows in self.rows.most_common(4)
+            if rows >= total / 200
+        )

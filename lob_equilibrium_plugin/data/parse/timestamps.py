@@ -1,0 +1,252 @@
+"""Read timestamps, however they are written, as nanoseconds since the epoch."""
+
+import datetime
+import re
+import zoneinfo
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lob_equilibrium_plugin.book.batch import SECOND
+from lob_equilibrium_plugin.compiled import Bools, Floats, Ints
+from lob_equilibrium_plugin.data.options import ReadOptions
+from lob_equilibrium_plugin.data.parse.dates import DateReader
+from lob_equilibrium_plugin.data.parse.values import CellError, bare_numbers, flat, mask, stored, trimmed
+from lob_equilibrium_plugin.errors import DataError, ParameterError
+
+MINUTE, HOUR, DAY = 60 * SECOND, 3600 * SECOND, 86400 * SECOND
+NO_TIME = np.iinfo(np.int64).min
+LATEST = 7_258_118_400 * SECOND  # the year 2200; anything later is a sentinel
+NANOSECONDS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1, "excel": DAY}
+PLAUSIBLE_EPOCH_SECONDS = (6.3e8, 4.1e9)  # 1990 to 2100
+EXCEL_EPOCH_DAY = 25569
+OFFSET = re.compile(r"[-+]\d\d:\d\d")
+ZONE_SUFFIX = re.compile(r":\d\d(?:\.\d+)?(Z|[-+]\d\d(?::?\d\d)?)$")
+
+
+class Clock:
+    """Reads one input's stamps batch by batch, holding to the unit and the layout that it first finds."""
+
+    def __init__(self, options: ReadOptions, zone: str | None = None, decimal: str = ".", lenient: bool = False):
+        self.zone = check_zone(options.get("timezone"))  # the option, or else what the stamps themselves say
+        self.undated = False  # whether times of day were read with no date to put them on
+        self._wall_zone = self.zone or zone
+        self._midnight = _midnight(options["date"]) if "date" in options else None
+        self._unit = options.get("time_unit")
+        self._dates = DateReader(options.get("day_first"))
+        self._decimal, self._lenient = decimal, lenient
+        self._previous = self._turned_back = -LATEST // 8
+
+    def read(self, column: pa.Array, dates: pa.Array | None = None) -> Ints:
+        """Return int64 stamps, with NO_TIME for an empty or impossible one. `dates` go with times of day."""
+        column = flat(column)
+        if column.null_count == len(column):
+            return np.full(len(column), NO_TIME)
+        ts, is_wall = self._from_text(column) if pa.types.is_string(column.type) else self._from_typed(column)
+        if np.any(is_wall):
+            ts = np.where(is_wall & (ts != NO_TIME), self._from_wall(self._dated(ts, dates)), ts)
+        return ts if ts.min() >= -DAY and ts.max() < LATEST else np.where((ts >= -DAY) & (ts < LATEST), ts, NO_TIME)
+
+    def _from_typed(self, column: pa.Array) -> tuple[Ints, bool]:
+        kind = column.type
+        if pa.types.is_timestamp(kind):
+            self.zone = self.zone or kind.tz
+            return _scaled(stored(column, np.int64, NO_TIME), NANOSECONDS[kind.unit]), kind.tz is None
+        if pa.types.is_time(kind) or pa.types.is_duration(kind):
+            counts = stored(column.cast(pa.time64("ns")) if pa.types.is_time(kind) else column, np.int64, NO_TIME)
+            return _scaled(counts, 1 if pa.types.is_time(kind) else NANOSECONDS[kind.unit]), True
+        if pa.types.is_integer(kind):
+            return self._from_counts(stored(column.cast(pa.int64(), safe=False), np.int64, -1), 0.0)
+        if pa.types.is_decimal(kind):
+            return self._from_digits(column.cast(pa.string()))
+        if pa.types.is_floating(kind):
+            return self._from_floats(stored(column.cast(pa.float64()), np.float64, np.nan))
+        raise DataError(f"expected times, but found {kind}. Name the right column with --column ts=NAME.")
+
+    def _from_floats(self, values: Floats) -> tuple[Ints, bool]:
+        values = np.where(np.abs(values) < 9e18, values, -1.0)
+        whole = np.floor(values)
+        ts, is_wall = self._from_counts(whole.astype(np.int64), values - whole)
+        # A float holds epoch seconds only to a quarter of a microsecond.
+        return ts if is_wall or self._unit == "ns" else _rounded(ts, NANOSECONDS["us"]), is_wall
+
+    def _from_digits(self, text: pa.Array) -> tuple[Ints, bool]:
+        """Read decimal numbers in two parts, as a float would lose the nanoseconds."""
+        parts = pc.extract_regex(text, r"^\+?(?P<whole>\d{1,18}|[0-8]\d{18})(?P<fraction>\.\d*)?$")
+        whole, fraction = parts.flatten()
+        fraction = pc.binary_join_element_wise("0", fraction, "").cast(pa.float64())
+        return self._from_counts(stored(whole.cast(pa.int64()), np.int64, -1), stored(fraction, np.float64))
+
+    def _from_counts(self, whole: Ints, fraction: Floats | float) -> tuple[Ints, bool]:
+        known = whole >= 0
+        if not known.any():
+            return np.full(len(whole), NO_TIME), False
+        self._unit = self._unit or _guess_unit((whole + fraction)[known])
+        step = NANOSECONDS[self._unit]
+        if self._unit == "excel":
+            whole = np.where(whole > EXCEL_EPOCH_DAY, whole - EXCEL_EPOCH_DAY, whole)
+        ts = _scaled(np.where(known, whole, NO_TIME), step)
+        ts = np.where(ts == NO_TIME, ts, ts + np.rint(fraction * step).astype(np.int64))
+        if self._unit == "excel":  # spreadsheets keep milliseconds
+            return _rounded(ts, NANOSECONDS["ms"]), True
+        return ts, bool(ts.max() < 2 * DAY)
+
+    def _from_text(self, text: pa.Array) -> tuple[Ints, Bools | bool]:
+        sample = text.drop_null()[:9].to_pylist()
+        suffix = ZONE_SUFFIX.search(sample[0])
+        try:
+            if sample[0].isdigit():
+                return self._from_typed(text.cast(pa.int64()))
+            if ":" in sample[0]:
+                column = text.cast(pa.timestamp("ns", "UTC" if suffix else None))
+                self.zone = self.zone or (_zone_of(suffix[1]) if suffix else None)
+                return self._from_typed(column)
+        except pa.ArrowInvalid:
+            pass
+        if 2 * sum(":" in cell for cell in sample) >= len(sample):
+            ts, offsets, is_wall = self._dates.read(trimmed(text))
+            if not is_wall.all():
+                self.zone = self.zone or _offset_name(int(offsets[is_wall.argmin()]))
+            return self._all_read(text, ts), is_wall
+        ts, wall = self._from_numeric_text(bare_numbers(text, self._decimal))
+        return self._all_read(text, ts), wall
+
+    def _from_numeric_text(self, text: pa.Array) -> tuple[Ints, bool]:
+        rounded = mask(pc.match_substring_regex(text, r"^\d(\.\d{0,9})?[eE]\+?\d+$"))
+        if rounded.sum() > len(text) / 2:
+            raise CellError(text, int(rounded.argmax()), "was rounded by a spreadsheet. Export the stamps as text.")
+        exponents = pc.match_substring_regex(text, r"^\d(\.\d*)?[eE]\+?\d+$")
+        if exponents.true_count > len(text) / 2:
+            return self._from_floats(stored(pc.if_else(exponents, text, None).cast(pa.float64()), np.float64, np.nan))
+        return self._from_digits(text)
+
+    def _all_read(self, text: pa.Array, ts: Ints) -> Ints:
+        unread = (ts == NO_TIME) & mask(trimmed(text).is_valid())
+        if self._lenient and (ts != NO_TIME).any():
+            return ts
+        unread &= ~mask(pc.match_substring_regex(text, r"^(-\d+|\d{10,}|\d{4}-\d\d-\d\d[T ][\d:.]+Z?)$"))  # sentinels
+        if unread.any():
+            raise CellError(text, int(unread.argmax()), "is not a time. Write it as in 2024-01-31 09:30:00.250.")
+        return ts
+
+    def _dated(self, wall: Ints, dates: pa.Array | None) -> Ints:
+        undated = (wall >= 0) & (wall < 2 * DAY)
+        if not undated.any():
+            return wall
+        if dates is not None:
+            midnights = self._dates.read_days(flat(dates))
+            if (unread := undated & (midnights == NO_TIME)).any() and not self._lenient:
+                raise CellError(flat(dates), int(unread.argmax()), "is not a date. Write it as in 2024-01-31.")
+            return np.where(undated, np.where(unread, NO_TIME, wall + midnights), wall)
+        self.undated |= self._midnight is None
+        return np.where(undated, wall + (self._midnight or 0), wall)
+
+    def _from_wall(self, wall: Ints) -> Ints:
+        if (offset := _fixed_offset(self._wall_zone)) is not None:
+            return wall - offset
+        known = (wall >= 0) & (wall < LATEST)
+        stamps = _timestamps(np.where(known, wall, 0), None)
+        early, late = (
+            stored(pc.assume_timezone(stamps, self._wall_zone, ambiguous=choice, nonexistent="latest"), np.int64)
+            for choice in ("earliest", "latest")
+        )
+        # The hour that repeats when clocks go back is its second pass once the stamps have jumped back within it.
+        repeated = early != late
+        jumped = repeated & (np.diff(early, prepend=self._previous) < -10 * MINUTE)
+        turned_back = np.maximum.accumulate(np.where(jumped, early, self._turned_back))
+        self._previous, self._turned_back = int(early[-1]), int(turned_back[-1])
+        second_pass = repeated & (np.abs(early - turned_back) < HOUR) & (not self._lenient)
+        return np.where(known, np.where(second_pass, late, early), NO_TIME)
+
+
+def _scaled(counts: Ints, step: int) -> Ints:
+    if step == 1:
+        return counts
+    return np.where((counts >= -DAY // step) & (counts < LATEST // step), counts * step, NO_TIME)
+
+
+def _rounded(ts: Ints, grain: int) -> Ints:
+    return np.where(ts == NO_TIME, ts, (ts + grain // 2) // grain * grain)
+
+
+def _guess_unit(values: Floats) -> str:
+    low, high = np.quantile(values, [0.25, 0.75], method="nearest")
+    for unit in ("s", "ms", "us", "ns"):
+        first, last = (seconds * SECOND / NANOSECONDS[unit] for seconds in PLAUSIBLE_EPOCH_SECONDS)
+        if first <= low and high <= last:
+            return unit
+    like_excel_days = 36_000 < low < high < 55_000 and np.ptp(values) < 1 and len(values) > 3
+    if high < 2 * 86400 and not like_excel_days:
+        return "s"
+    raise DataError(
+        f"the unit of stamps such as {high:.15g} is unclear. Give --time-unit s, ms, us or ns (since 1970 or since "
+        "midnight), or excel for a spreadsheet's days."
+    )
+
+
+def _midnight(date: object) -> int:
+    try:
+        return (datetime.date.fromisoformat(str(date)) - datetime.date(1970, 1, 1)).days * DAY
+    except ValueError:
+        raise ParameterError(f"date must be written as in 2024-01-31, got {date!r}.") from None
+
+
+def _zone_of(suffix: str) -> str:
+    digits = suffix.replace(":", "").ljust(5, "0")
+    return "UTC" if suffix == "Z" or not int(digits) else f"{digits[:3]}:{digits[3:]}"
+
+
+def _offset_name(offset: int) -> str:
+    hours, minutes = divmod(abs(offset) // MINUTE, 60)
+    return _zone_of(f"{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}")
+
+
+def _fixed_offset(zone: str | None) -> int | None:
+    """Return a zone's offset if it is just that, which older releases of Arrow do not take for a zone."""
+    if zone is None or zone == "UTC":
+        return 0
+    return int(f"{zone[0]}1") * (int(zone[1:3]) * HOUR + int(zone[4:]) * MINUTE) if OFFSET.fullmatch(zone) else None
+
+
+def check_zone(zone: str | None) -> str | None:
+    if zone is None or OFFSET.fullmatch(str(zone)):
+        return zone
+    try:
+        return zoneinfo.ZoneInfo(str(zone)).key
+    except (KeyError, ValueError, OSError):
+        raise ParameterError(f"There is no time zone named {zone!r}. Write it as in America/New_York.") from None
+
+
+def _timestamps(ts: Ints, zone: str | None) -> pa.Array:
+    return pa.Array.from_buffers(pa.timestamp("ns", zone), len(ts), [None, pa.py_buffer(np.ascontiguousarray(ts))])
+
+
+def show_time(ts: int) -> str:
+    return f"{datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=ts // SECOND)} UTC"
+
+
+class Hours:
+    """Times of day, such as "09:30-11:30,13:00-15:00". A range includes its start, and may run past midnight."""
+
+    def __init__(self, text: str) -> None:
+        self._ranges = [self._range(part, text) for part in str(text).split(",")]
+
+    @staticmethod
+    def _range(part: str, text: str) -> tuple[int, int]:
+        time = r"\s*([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)(?::([0-5]\d))?\s*"
+        match = re.fullmatch(f"{time}[-\u2013]{time}", part)
+        fields = np.array([int(field or 0) for field in match.groups()] if match else [0] * 6)
+        start, end = fields.reshape(2, 3) @ (HOUR, MINUTE, SECOND)
+        if start == end:
+            raise ParameterError(f"hours must be written as in 10:00-15:00 or 09:30-11:30,13:00-15:00, got {text!r}.")
+        return int(start), int(end)
+
+    def contain(self, ts: Ints, zone: str | None) -> Bools:
+        offset = _fixed_offset(zone)
+        wall = ts + offset if offset is not None else stored(pc.local_timestamp(_timestamps(ts, zone)), np.int64)
+        time = wall % DAY
+        inside = np.zeros(len(ts), np.bool_)
+        for start, end in self._ranges:
+            inside |= (time >= start) & (time < end) if start < end else (time >= start) | (time < end)
+        return inside

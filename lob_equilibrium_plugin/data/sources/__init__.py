@@ -1,0 +1,1 @@
+"""Where the bytes are: paths, archives, frames and text tables."""

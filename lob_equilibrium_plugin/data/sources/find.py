@@ -1,0 +1,121 @@
+"""Turn what the user names (paths, folders, globs, archives, frames) into sources that can be read repeatedly."""
+
+import fnmatch
+import os
+import posixpath
+import re
+import zipfile
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import IO, Any, cast
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.fs
+
+from lob_equilibrium_plugin.data.options import ReadOptions
+from lob_equilibrium_plugin.data.sources.frames import frame_source
+from lob_equilibrium_plugin.data.sources.source import Source, blaming
+from lob_equilibrium_plugin.errors import DataError, ParameterError
+
+# What comes along with data in a folder or an archive.
+CLUTTER = re.compile(r"(^|/)[._]|(^|/)readme[^/]*$|readme\.txt$|\.(json|md|pdf|html|log|crc|py|toml|ya?ml)$", re.I)
+
+
+def expand(given: object, options: ReadOptions, role: str) -> list[Source]:
+    """Return the sources in a path, URI, folder, glob, archive or frame, or in a list of those."""
+    if isinstance(given, list | tuple) and not (given and isinstance(given[0], Mapping) and _is_row(given[0])):
+        if not given:
+            raise ParameterError(f"Nothing was given as the {role}. Name at least one file.")
+        found = [source for each in given for source in expand(each, options, role)]
+        return list({_identity(source): source for source in found}.values())
+    if isinstance(given, str | os.PathLike):
+        with blaming(os.fspath(given)):
+            sources = _files(os.fspath(given), options)
+    else:
+        with blaming(f"the {role} frame"):
+            sources = [frame_source(given, options, f"the {role} frame")]
+    for source in sources:
+        source.role = role
+    return sources
+
+
+def _is_row(values: Mapping[str, object]) -> bool:
+    return all(np.ndim(cast(Any, value)) == 0 for value in values.values())
+
+
+def _identity(source: Source) -> object:
+    """Tell sources apart, so that a file named twice is read once."""
+    if source.name == f"the {source.role} frame":
+        return source
+    return source.name if "://" in source.name else str(Path(source.name).resolve())
+
+
+def _files(name: str, options: ReadOptions) -> list[Source]:
+    if "://" in name:
+        filesystem, path = pyarrow.fs.FileSystem.from_uri(name)
+        name = unquote(name.partition("?")[0])  # a query sets up the filesystem, and is no part of a file's name
+    else:
+        filesystem, path = pyarrow.fs.LocalFileSystem(), Path(name).expanduser().absolute().as_posix()
+    kind = filesystem.get_file_info(path).type
+    if kind == pyarrow.fs.FileType.File:
+        return _unpacked(Source(name, options, partial(_open, filesystem, posixpath.dirname(path))), options)
+    if kind == pyarrow.fs.FileType.Unknown:
+        raise DataError("it is a pipe or a device, which cannot be read twice. Save the data to a file first.")
+    folder, found = (
+        (path, _walk(filesystem, path)) if kind == pyarrow.fs.FileType.Directory else _glob(filesystem, path)
+    )
+    if not found:
+        raise DataError("it holds no data files. Check the path.")
+    shown = name if folder == path else re.split(r"[/\\]?[^/\\]*[*?\[]", name)[0] or "."
+    sources = []
+    for file in found:
+        locate = partial(_open, filesystem, posixpath.dirname(posixpath.join(folder, file)))
+        sources += _unpacked(Source(f"{shown.rstrip('/')}/{file}", options, locate), options)
+    for source in sources:
+        source.named = False
+    return sources
+
+
+def _open(filesystem: pyarrow.fs.FileSystem, folder: str, filename: str) -> pa.NativeFile:
+    return filesystem.open_input_file(posixpath.join(folder, filename))
+
+
+def _walk(filesystem: pyarrow.fs.FileSystem, folder: str, recursive: bool = True) -> list[str]:
+    entries = filesystem.get_file_info(pyarrow.fs.FileSelector(folder, recursive=recursive, allow_not_found=True))
+    names = (entry.path.removeprefix(folder.rstrip("/")).lstrip("/") for entry in entries if entry.is_file)
+    return sorted(name for name in names if not CLUTTER.search(name))
+
+
+def _glob(filesystem: pyarrow.fs.FileSystem, pattern: str) -> tuple[str, list[str]]:
+    wildcard = re.search(r"[^/]*[*?\[]", pattern)
+    if wildcard is None:
+        raise FileNotFoundError(pattern)
+    folder, rest = pattern[: wildcard.start()], pattern[wildcard.start() :]
+    names = _walk(filesystem, folder, recursive="/" in rest or "**" in rest)
+    if "**" in rest:
+        return folder, [name for name in names if fnmatch.fnmatch(name, rest.replace("**/", "*"))]
+    return folder, [name for name in fnmatch.filter(names, rest) if name.count("/") == rest.count("/")]
+
+
+def _unpacked(source: Source, options: ReadOptions) -> list[Source]:
+    if not source.name.lower().endswith(".zip"):
+        return [source]
+    with blaming(source.name), source.open() as file, zipfile.ZipFile(file) as archive:
+        names = [name for name in archive.namelist() if not name.endswith("/") and not CLUTTER.search(name)]
+    if not names:
+        raise DataError("it holds no data files. Check the archive.")
+    members = [
+        Source(f"{source.name}/{name}", options, partial(_open_member, source, posixpath.dirname(name)))
+        for name in sorted(names)
+    ]
+    for member in members:
+        member.named = len(members) == 1
+    return members
+
+
+def _open_member(archive: Source, folder: str, filename: str) -> IO[bytes]:
+    with zipfile.ZipFile(archive.open()) as opened:
+        return opened.open(posixpath.join(folder, filename))

@@ -1,0 +1,1 @@
+"""One market's files, as one stream in time order."""

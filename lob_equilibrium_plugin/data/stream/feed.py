@@ -1,0 +1,253 @@
+"""Stream any market data as clean chunks in ticks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from itertools import chain
+from numbers import Real
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from lob_equilibrium_plugin.book.batch import SECOND, BookState, Chunk
+from lob_equilibrium_plugin.book.quality import DataQuality, LeftOut
+from lob_equilibrium_plugin.compiled import Floats, Ints
+from lob_equilibrium_plugin.data.clean.auctions import OpeningCalls
+from lob_equilibrium_plugin.data.clean.prices import Cleaner
+from lob_equilibrium_plugin.data.clean.tick_size import Regimes, TickSurvey, infer_tick, quoted_prices
+from lob_equilibrium_plugin.data.options import ReadOptions, checked
+from lob_equilibrium_plugin.data.parse.timestamps import DAY, HOUR, MINUTE, OFFSET, Hours, show_time
+from lob_equilibrium_plugin.data.stream.merge import Market, Merge, Stretch
+from lob_equilibrium_plugin.data.stream.ordering import OutOfOrderError
+from lob_equilibrium_plugin.errors import DataError, ParameterError
+
+__all__ = ["DataQuality", "Feed", "scan"]
+
+T = TypeVar("T")
+
+HEAD_ROWS = 10_000  # the rows from which the tick is first inferred
+MAX_HEAD_STRETCHES = 16
+CLOSURE = HOUR  # a longer gap between rows is not time in the market
+OVERLAP_SLACK = MINUTE  # a few rows and a trade just beside them still belong together
+
+
+def scan(
+    book: object,
+    trades: object,
+    consume: Callable[[Feed], T],
+    *,
+    tick: float | None = None,
+    hours: str | None = None,
+    removals: bool = False,
+    causal: bool = True,
+    progress: Callable[[int], object] | None = None,
+    read: ReadOptions | None = None,
+) -> T:
+    """Return `consume(feed)` for a feed of the book and the trades, which may be None.
+
+    `consume` must start afresh each time that it is called, and let exceptions pass. It is called again if the rows
+    prove too far out of order to sort while streaming, and, where no `tick` is given, if the tick proves to change
+    or the data to begin with an opening call. With a `tick`, no row's fate depends on later data, unless `causal` is
+    False: then an opening call is left out too.
+    """
+    if tick is not None and not (isinstance(tick, Real) and 0 < tick < math.inf):
+        raise ParameterError(f"tick must be a positive number, such as 0.01, got {tick!r}.")
+    open_hours = None if hours is None else Hours(hours)
+    market = Market(book, trades, checked(read))
+    sort_first, hindsight = False, None
+    while True:
+        merge = Merge(market, removals=removals, sort_first=sort_first)
+        try:
+            with closing(iter(merge)) as stretches:
+                feed = Feed(market, merge, stretches, tick, open_hours, hindsight, progress)
+                try:
+                    result = consume(feed)
+                except DataError:  # on the wrong tick, most of the data may have seemed unusable
+                    if tick is not None or feed.hindsight is None:
+                        raise
+                else:
+                    calls_to_drop = feed.hindsight and feed.hindsight.calls.spans and not causal and not hindsight
+                    if feed.hindsight is None or (tick is not None and not calls_to_drop):
+                        return result
+            hindsight = feed.hindsight._replace(sets_tick=tick is None)
+            tick = tick or hindsight.regimes.rows.most_common(1)[0][0]
+        except OutOfOrderError:
+            if sort_first:
+                raise DataError(f"The trades in {market.book.name} cannot be put in order with its book.") from None
+            sort_first = True
+
+
+class Hindsight(NamedTuple):
+    """What a whole pass showed, which a second one can leave out."""
+
+    regimes: Regimes
+    calls: OpeningCalls
+    sets_tick: bool = False  # whether stretches on other ticks go too
+
+
+class Feed:
+    """Clean chunks of one market, to be iterated once. `quality` is complete when they end."""
+
+    def __init__(
+        self,
+        market: Market,
+        merge: Merge,
+        stretches: Iterator[Stretch],
+        tick: float | None,
+        hours: Hours | None,
+        known: Hindsight | None,
+        progress: Callable[[int], object] | None,
+    ) -> None:
+        self._market, self._merge, self._hours, self._progress = market, merge, hours, progress
+        if tick is None:
+            tick, stretches = _tick_of_head(stretches, market)
+        self.tick = float(tick)
+        self.timezone = market.zone
+        self.name = market.book.name
+        self.depth = market.depth
+        self.hindsight = self._known = known
+        self._calls = OpeningCalls()
+        self._stretches = stretches
+        self._cleaner, self._survey, self._tally = Cleaner(self.tick), TickSurvey(self.tick), Tally()
+
+    def __iter__(self) -> Iterator[Chunk]:
+        for stretch in self._stretches:
+            chunk = self._clean(stretch)
+            self._tally.add(chunk)
+            self._calls.observe(chunk)
+            if self._progress:
+                self._progress(len(chunk.ts))
+            yield chunk
+        if self._known is None:
+            regimes = self._survey.finish()
+            if set(regimes.rows) - {self.tick} or self._calls.spans:
+                self.hindsight = Hindsight(regimes, self._calls)
+        self._check_overlap()
+
+    def _clean(self, stretch: Stretch) -> Chunk:
+        ts = np.require(stretch.book.ts, requirements=["C", "W"])
+        levels = np.require(stretch.book.values, requirements=["C", "W"])
+        if self._known is None:
+            self._survey.observe(ts, levels)
+        state = self._cleaner.book(ts, levels, stretch.book.flag)
+        trades = self._cleaner.trades(stretch.trades, ts, levels, state)
+        if self._known and self._known.sets_tick:
+            state[self._known.regimes.differ(ts, self.tick)] = BookState.OTHER_TICK
+        if self._known:
+            state[self._known.calls.contain(ts)] = BookState.HALTED
+        if self._hours:
+            state[~self._hours.contain(ts, self.timezone)] = BookState.OUTSIDE_HOURS
+        if stretch.removals is not None:
+            stretch.removals["price"] = self._cleaner.in_ticks(stretch.removals["price"])
+        return Chunk(ts, levels, state, trades, stretch.removals)
+
+    def _check_overlap(self) -> None:
+        book, trades = self._tally.book_span, self._tally.trade_span
+        if book and trades and max(book[0], trades[0]) > min(book[1], trades[1]) + OVERLAP_SLACK:
+            raise DataError(
+                f"The book and the trades do not overlap in time: {self.name} runs from {show_time(book[0])} to "
+                f"{show_time(book[1])}, and {self._market.trades.name} from {show_time(trades[0])} to "
+                f"{show_time(trades[1])}. Check that they are of the same day, and check --timezone and --date."
+            )
+
+    @property
+    def quality(self) -> DataQuality:
+        untimed = self._market.book.untimed.get("book", 0)
+        left_out = (LeftOut("no time", untimed, 0.0),) if untimed else ()
+        return self._tally.quality() + DataQuality(rows=untimed, left_out=left_out, notes=tuple(self._notes()))
+
+    def _notes(self) -> Iterator[str]:
+        market, cleaner = self._market, self._cleaner
+        yield from market.notes + self._merge.notes
+        if self.hindsight:
+            yield from self._hindsight_notes(*self.hindsight)
+        if untimed := market.book.untimed.get("events", 0) + market.book.untimed.get("levels", 0):
+            yield f"Left out {untimed:,} events without a stamp."
+        if dropped := cleaner.bad_trades + market.trades.untimed.get("trades", 0):
+            yield f"Left out {dropped:,} trades without a stamp, or with an impossible price or size."
+        if cleaner.inferred_sides:
+            yield f"Inferred the side of {cleaner.inferred_sides:,} trades from the book before them."
+        if cleaner.opposed_sides > max(0.75 * self._tally.trades, 20):
+            yield "Most buys are at the bid and most sales at the ask. A trade's side must be that of its aggressor."
+        first, last = self._tally.book_span or (0, 0)
+        if self._hours and OFFSET.fullmatch(self.timezone or "") and last - first > DAY:
+            yield f"The hours are at UTC{self.timezone} on every day. Give --timezone to follow the clock changes."
+        if market.trade_files and not self._tally.trades:
+            yield f"There are no usable trades in {market.trades.name}."
+
+    def _hindsight_notes(self, regimes: Regimes, calls: OpeningCalls, sets_tick: bool) -> Iterator[str]:
+        if sets_tick and len(regimes.rows) > 1:
+            yield f"The tick changes in the data: {regimes.describe()}. Only the commonest was kept."
+        elif set(regimes.rows) - {self.tick}:
+            yield (
+                f"The tick in use is {self.tick:.10g}, but the prices show {regimes.describe()}. "
+                "Is the model, or --tick, that of this instrument?"
+            )
+        if calls.spans and not self._known:
+            yield f"The book up to {show_time(calls.spans[0][1])} looks like an opening call, but was kept."
+
+
+def _tick_of_head(stretches: Iterator[Stretch], market: Market) -> tuple[float, Iterator[Stretch]]:
+    samples: list[Floats] = [np.empty(0)]
+    head, wanted = [], HEAD_ROWS
+    for stretch in stretches:
+        head.append(stretch)
+        prices = quoted_prices(stretch.book.values)
+        prices = prices[:, ~np.isnan(prices).all(axis=0)][:, :wanted]
+        samples.append(prices.ravel())
+        wanted -= prices.shape[1]
+        if not wanted or len(head) == MAX_HEAD_STRETCHES:
+            break
+    prices = np.concatenate(samples)
+    if (tick := infer_tick(prices)) is not None:
+        return tick, chain(_drained(head), stretches)
+    if np.isnan(prices).all():
+        raise DataError(f"There are no book rows with a stamp, a positive price and a size in {market.book.name}.")
+    raise DataError(f"The prices in {market.book.name} are too few, or on no grid, to show the tick. Give --tick.")
+
+
+def _drained(items: list[Stretch]) -> Iterator[Stretch]:
+    while items:
+        yield items.pop(0)
+
+
+class Tally:
+    """Counts rows and nanoseconds by state."""
+
+    def __init__(self) -> None:
+        self._rows, self._time = np.zeros((2, len(BookState)), np.int64)
+        self._last_state = 0
+        self.trades = 0
+        self.book_span: tuple[int, int] | None = None
+        self.trade_span: tuple[int, int] | None = None
+        self._used_span: tuple[int, int] | None = None
+
+    def add(self, chunk: Chunk) -> None:
+        self.trades += len(chunk.trades)
+        self.trade_span = _widened(self.trade_span, chunk.trades["ts"])
+        if not len(chunk.ts):
+            return
+        stood = np.diff(chunk.ts, prepend=self.book_span[1] if self.book_span else chunk.ts[0])
+        stood[stood > CLOSURE] = 0
+        states = np.append(np.uint8(self._last_state), chunk.state[:-1])
+        rows = np.bincount(chunk.state, minlength=len(BookState))
+        self._rows += rows
+        for state in {*np.flatnonzero(rows).tolist(), self._last_state}:
+            self._time[state] += stood.sum(where=states == state)
+        self._last_state, self.book_span = int(chunk.state[-1]), _widened(self.book_span, chunk.ts)
+        self._used_span = _widened(self._used_span, chunk.ts[chunk.state == BookState.OK])
+
+    def quality(self) -> DataQuality:
+        left_out = tuple(
+            LeftOut(state.name.lower().replace("_", " "), int(self._rows[state]), int(self._time[state]) / SECOND)
+            for state in BookState
+            if state != BookState.OK and self._rows[state]
+        )
+        first, last = self._used_span or (None, None)
+        return DataQuality(int(self._rows.sum()), self.trades, int(self._time.sum()) / SECOND, first, last, left_out)
+
+
+def _widened(span: tuple[int, int] | None, ts: Ints) -> tuple[int, int] | None:
+    return (span[0] if span else int(ts[0]), int(ts[-1])) if len(ts) else span

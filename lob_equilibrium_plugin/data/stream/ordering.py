@@ -1,0 +1,112 @@
+"""Put rows in time order: while streaming if they nearly are, and in memory if not."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from lob_equilibrium_plugin.data.parse.decode import Rows
+from lob_equilibrium_plugin.data.sources.source import BATCH_ROWS
+from lob_equilibrium_plugin.errors import DataError
+
+MAX_SORTED_BYTES = 2 << 30
+
+
+class OutOfOrderError(Exception):
+    """A row belongs before others that were already handed on, so the scan must start again and sort first."""
+
+
+def in_order(pieces: Iterable[Rows]) -> Iterator[Rows]:
+    """Yield rows in time order, never splitting a stamp. A batch is held back to take in the next one's late rows."""
+    held: Rows | None = None
+    released = np.iinfo(np.int64).min
+    for piece in _gathered(pieces):
+        if _is_newest_first(piece):
+            raise OutOfOrderError
+        piece = by_time(piece)
+        if piece.ts[0] <= released:
+            raise OutOfOrderError
+        if held is not None:
+            ready = int(np.searchsorted(held.ts, piece.ts[0]))
+            if ready:
+                released = int(held.ts[ready - 1])
+                yield from _split(held[:ready])
+            if ready < len(held):
+                piece = by_time(Rows.join([held[ready:], piece]))
+                _check_size(piece.values.nbytes)
+        held = piece
+    if held is not None:
+        yield from _split(held)
+
+
+def sorted_whole(files: Iterable[Iterable[Rows]]) -> Iterator[Rows]:
+    """Yield the rows of several files in time order, whatever order they are in."""
+    wholes, size = [], 0
+    for file in files:
+        pieces = []
+        for piece in file:
+            size += piece.values.nbytes
+            _check_size(size)
+            pieces.append(piece)
+        if pieces:
+            whole = Rows.join(pieces)
+            wholes.append(whole[::-1] if _is_newest_first(whole) else whole)
+    if wholes:
+        yield from _split(by_time(Rows.join(wholes)))
+
+
+def by_time(rows: Rows) -> Rows:
+    return rows[np.argsort(rows.ts, kind="stable")] if (rows.ts[1:] < rows.ts[:-1]).any() else rows
+
+
+def _is_newest_first(rows: Rows) -> bool:
+    backward = np.count_nonzero(rows.ts[1:] < rows.ts[:-1])
+    return bool(backward and backward > 4 * np.count_nonzero(rows.ts[1:] > rows.ts[:-1]))
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_SORTED_BYTES:
+        raise DataError(
+            f"The data is far from time order, and sorting it would take over {MAX_SORTED_BYTES >> 30} GB. "
+            "Sort it by time, oldest first, or give fewer files at once."
+        )
+
+
+def _gathered(pieces: Iterable[Rows]) -> Iterator[Rows]:
+    waiting: list[Rows] = []
+    count = 0
+    for piece in pieces:
+        waiting.append(piece)
+        count += len(piece)
+        if count >= BATCH_ROWS * 3 // 4:
+            yield Rows.join(waiting)
+            waiting, count = [], 0
+    if count:
+        yield Rows.join(waiting)
+
+
+def _split(rows: Rows) -> Iterator[Rows]:
+    start = 0
+    while len(rows) - start > 2 * BATCH_ROWS:
+        end = int(np.searchsorted(rows.ts, rows.ts[start + BATCH_ROWS], "right"))
+        yield rows[start:end]
+        start = end
+    if start < len(rows):
+        yield rows[start:]
+
+
+def whole_messages(pieces: Iterable[Rows]) -> Iterator[Rows]:
+    """Stamp each event as the last of its message is, so that the book is never seen half updated."""
+    unfinished: list[Rows] = []
+    for piece in pieces:
+        rows = Rows.join([*unfinished, piece])
+        ends = np.flatnonzero(rows.flag)
+        done = int(ends[-1]) + 1 if len(ends) else 0
+        if len(ends) < done:
+            ts = np.repeat(rows.ts[ends], np.diff(ends, prepend=-1))
+            rows = Rows(np.append(ts, rows.ts[done:]), rows.values, rows.flag)
+            rows.values["ts"] = rows.ts
+        if len(rows) - done > 4 * BATCH_ROWS:  # this feed does not mark its messages
+            done = len(rows)
+        unfinished = [rows[done:]] if done < len(rows) else []
+        yield rows[:done]
+    yield from unfinished

@@ -1,0 +1,182 @@
+"""The solved life of an order as a table, and the look-ups that read it."""
+
+import math
+
+import numpy as np
+from scipy.special import expit, logit
+
+from lob_equilibrium_plugin.compiled import Floats, Record, Records, inlined
+from lob_equilibrium_plugin.equilibrium.book import Equilibrium, conditional_gain, mean_spread
+from lob_equilibrium_plugin.equilibrium.numerics import Grid, octaves_to, split
+from lob_equilibrium_plugin.equilibrium.order_life import LifeGrids
+from lob_equilibrium_plugin.equilibrium.price_moves import IMBALANCES, implied_shifts
+
+# The last axis of a table: the chance of a complete fill, the mean of min(wait, time), the mean share of the order
+# that is filled, and the mean gain per unit of the order.
+FILL, WAIT, SHARE, VALUE = range(4)
+
+_GRIDS = ("nearer", "farther", "queue", "size", "clock")
+_MOST_CLOCK_NODES = 128
+AXES = np.dtype(
+    [
+        ("centre", "f8"),
+        ("centre_node", "f8"),
+        *[(name, "f8", 2) for name in _GRIDS],  # one over the scale, and the density
+        ("times", "f8", _MOST_CLOCK_NODES),
+    ]
+)
+
+
+def table_axes(grids: LifeGrids) -> Records:
+    axes, times = np.zeros(1, AXES), grids.clock.nodes
+    axes["centre"], axes["centre_node"] = grids.centre, len(grids.nearer.nodes) - 1
+    for name in _GRIDS:
+        axes[name] = 1 / getattr(grids, name).scale, getattr(grids, name).density
+    axes["times"][0, : len(times)] = times
+    return axes
+
+
+def life_table(grids: LifeGrids, filled: Floats, gain: Floats, odds: tuple[float, float] = (0, 0)) -> Floats:
+    """Return the table [u, x, q, time, field], after adding odds[0] + odds[1] × itself to each fill's log-odds."""
+    chance = _monotone(filled)
+    mean_gain = gain / np.maximum(filled, 1e-300) * (filled > 1e-14)
+    if any(odds):
+        chance = expit(odds[0] + (1 + odds[1]) * logit(chance))
+    table = np.empty((*chance.shape, 4), np.float32)
+    table[..., FILL], table[..., WAIT] = chance, (1 - chance) @ _trapezoids(grids.clock.nodes).T
+    sizes = grids.size.nodes[: len(chance)]
+    means = np.vstack([np.eye(1, len(sizes)), _trapezoids(sizes)[1:] / sizes[1:, None]])
+    table[..., SHARE], table[..., VALUE] = np.tensordot(means, chance, 1), np.tensordot(means, chance * mean_gain, 1)
+    return table
+
+
+def _monotone(filled: Floats) -> Floats:
+    """Remove the scheme's wiggles, so that no look-up can rise with size, distance or queue, or fall with time."""
+    chance = np.maximum.accumulate(np.clip(filled, 0, 1), axis=3)
+    for axis in range(3):
+        chance = np.minimum.accumulate(chance, axis=axis)
+    return chance
+
+
+def _trapezoids(nodes: Floats) -> Floats:
+    """Return the matrix that integrates values at the nodes from the first node to each."""
+    ends = np.eye(len(nodes))
+    return np.vstack([np.zeros(len(nodes)), np.cumsum((ends[1:] + ends[:-1]) * np.diff(nodes)[:, None] / 2, axis=0)])
+
+
+Cell = tuple[int, float, int, float, int, float]  # an index and a share of the way to the next, for u, x and q
+
+
+@inlined
+def find_cell(axes: Record, table: Floats, size: float, distance: float, queue: float) -> Cell:
+    beyond = distance - axes.centre
+    along = _place(axes.farther, beyond) if beyond >= 0 else -_place(axes.nearer, -beyond)
+    u, du = split(_place(axes.size, size), table.shape[0]) if size > 0 else (0, 0.0)
+    x, dx = split(axes.centre_node + along, table.shape[1])
+    q, dq = split(_place(axes.queue, queue), table.shape[2])
+    return u, du, x, dx, q, dq
+
+
+@inlined
+def read_field(axes: Record, table: Floats, cell: Cell, time: float, field: int) -> float:
+    t, dt = split(_place(axes.clock, time), table.shape[3])
+    before = _at_node(table, cell, t, field)
+    return before + dt * (_at_node(table, cell, t + 1, field) - before)
+
+
+@inlined
+def read_wait(axes: Record, table: Floats, cell: Cell, time: float, chance: float) -> float:
+    """Return the mean of min(wait, time). Past the table's end, nothing more fills."""
+    overtime = max(time - axes.times[table.shape[3] - 1], 0.0)
+    return min(max(read_field(axes, table, cell, time, WAIT) + overtime * (1 - chance), time * (1 - chance)), time)
+
+
+@inlined
+def read_quantile(axes: Record, table: Floats, cell: Cell, chance: float) -> float:
+    """Return the time by which the order has filled with this chance; infinite if that is past the table's end."""
+    low, nodes = 0, table.shape[3] - 1
+    if _at_node(table, cell, nodes, FILL) < chance:
+        return np.inf
+    while nodes > 1:  # a bisection with no branch to mispredict
+        half = nodes >> 1
+        low += half * (_at_node(table, cell, low + half, FILL) < chance)
+        nodes -= half
+    below, above = _at_node(table, cell, low, FILL), _at_node(table, cell, low + 1, FILL)
+    return float(axes.times[low] + (axes.times[low + 1] - axes.times[low]) * (chance - below) / (above - below))
+
+
+@inlined
+def _place(grid: Floats, value: float) -> float:
+    return float(octaves_to(value * grid[0]) * grid[1])
+
+
+@inlined
+def _at_node(table: Floats, cell: Cell, t: int, field: int) -> float:
+    u, du, x, dx, q, dq = cell
+    value = _on_plane(table, u, x, dx, q, dq, t, field)
+    return value + du * (_on_plane(table, u + 1, x, dx, q, dq, t, field) - value) if du > 0 else value
+
+
+@inlined
+def _on_plane(table: Floats, u: int, x: int, dx: float, q: int, dq: float, t: int, field: int) -> float:
+    # Unsigned indices spare numba its test for negative ones.
+    plane, x0, x1 = table[np.uint64(u)], np.uint64(x), np.uint64(x + 1)
+    q0, q1, when = np.uint64(q), np.uint64(q + 1), np.uint64(t)
+    near = (1 - dq) * plane[x0, q0, when, field] + dq * plane[x0, q1, when, field]
+    far = (1 - dq) * plane[x1, q0, when, field] + dq * plane[x1, q1, when, field]
+    return float((1 - dx) * near + dx * far)
+
+
+_DENSITY, _OCTAVES = 96, 26
+_NODES = Grid(1, _DENSITY, _OCTAVES).nodes
+_FUNCTIONS = ("sweep_rate", "loss_rate", "depth", "noise_fill_rate")
+
+CURVES = np.dtype(
+    [
+        ("half_spread", "f8"),
+        ("mean_spread", "f8"),
+        ("best_pile", "f8"),
+        ("shifts", "f8", (2, len(IMBALANCES))),
+        *[(name, "f8", len(_NODES) + 1) for name in _FUNCTIONS],  # one over the grid's scale, then the values
+    ]
+)
+
+
+def tabulate(book: Equilibrium) -> Records:
+    curves, pile = np.zeros(1, CURVES), float(book.mean_piles(1)[0])
+    curves["half_spread"], curves["mean_spread"] = book.half_spread, mean_spread(book.half_spread)
+    curves["best_pile"], curves["shifts"] = pile, implied_shifts(book)
+    jump, past, volume = book.jumps.scale / 4, 1e-3, pile / 1000
+    curves["sweep_rate"] = np.r_[1 / jump, book.jump_rate * book.jumps.survival(jump * _NODES)]
+    curves["loss_rate"] = np.r_[1 / jump, book.jump_rate * book.jumps.mean_excess(jump * _NODES)]
+    curves["depth"] = np.r_[1 / past, book.depth(book.half_spread + past * _NODES)]
+    curves["noise_fill_rate"] = np.r_[1 / volume, book.noise_rate * book.noise.survival(volume * _NODES)]
+    return curves
+
+
+@inlined
+def depth_within(curves: Record, distance: float) -> float:
+    """Return L(x)."""
+    return _read(curves.depth, distance - curves.half_spread) if distance > curves.half_spread else 0.0
+
+
+@inlined
+def gain_at(curves: Record, distance: float, ahead: float) -> float:
+    """Return G(x, q)."""
+    x = max(distance, 0.0)
+    rates = _read(curves.sweep_rate, x), _read(curves.loss_rate, x), _read(curves.noise_fill_rate, ahead)
+    return conditional_gain(x, *rates) + (distance - x)
+
+
+@inlined
+def shift_at(curves: Record, spread: float, imbalance: float) -> float:
+    """Return the efficient price less the mid."""
+    shifts = curves.shifts[int(spread) & 1]
+    cell, share = split((math.copysign(math.sqrt(abs(imbalance)), imbalance) + 1) / 2 * (len(shifts) - 1), len(shifts))
+    return float((1 - share) * shifts[cell] + share * shifts[cell + 1])
+
+
+@inlined
+def _read(curve: Floats, value: float) -> float:
+    cell, share = split(octaves_to(value * curve[0]) * _DENSITY, len(curve) - 1)
+    return float((1 - share) * curve[cell + 1] + share * curve[cell + 2])

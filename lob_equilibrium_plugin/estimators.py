@@ -1,0 +1,151 @@
+"""What a plugin's estimators are given, and what they return. Prices are in price units, and times in seconds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from lob_equilibrium_plugin.compiled import Floats, Ints, Records
+from lob_equilibrium_plugin.model.kernel import ESTIMATES
+from lob_equilibrium_plugin.model.model import Model
+
+
+class RestingOrders:
+    """A batch of resting orders, each with the usable book that it stands in. Each array has one entry per order."""
+
+    def __init__(self, model: Model, horizon: float, scenes: Records, placements: Records) -> None:
+        self.model, self.horizon = model, horizon
+        self._scenes, self._placements = scenes, placements
+
+    def __len__(self) -> int:
+        return len(self._placements)
+
+    @property
+    def ts(self) -> Ints:
+        """Nanoseconds since the epoch."""
+        return self._scenes["ts"]
+
+    @property
+    def sign(self) -> Ints:
+        """1 for a buy, -1 for a sell."""
+        return self._placements["sign"]
+
+    @property
+    def price(self) -> Floats:
+        return np.asarray(self._placements["price"] * self.model.tick)
+
+    @property
+    def size(self) -> Floats:
+        """Zero for an order of negligible size."""
+        return self._placements["size"]
+
+    @property
+    def queue_ahead(self) -> Floats:
+        """The volume ahead at the order's own price; NaN if that is beyond the visible depth."""
+        return self._placements["ahead"]
+
+    @property
+    def better_volume(self) -> Floats:
+        """The visible volume at better prices on the order's side."""
+        return self._placements["better"]
+
+    @property
+    def quote(self) -> Quote:
+        bid, bid_size, ask, ask_size = self._scenes["quote"].T
+        return Quote(bid * self.model.tick, bid_size, ask * self.model.tick, ask_size)
+
+    @cached_property
+    def estimates(self) -> dict[str, Floats]:
+        """The model's own answers, by the names of the columns of `value_orders`."""
+        valuer = self.model.valuer
+        columns = valuer.estimate(valuer.read(self._scenes), self._placements, self.horizon)
+        return dict(zip(ESTIMATES, columns, strict=True))
+
+    def wait_quantile(self, chance: float) -> Floats:
+        """Return the model's wait for a complete fill with this chance; NaN if it is over an hour."""
+        valuer = self.model.valuer
+        return valuer.wait_quantile(valuer.read(self._scenes), self._placements, chance)
+
+    def at_back(self) -> RestingOrders:
+        """Return the same orders at the back of their levels."""
+        placements = self._placements.copy()
+        placements["ahead"] = np.maximum(placements["level"], placements["ahead"])
+        return RestingOrders(self.model, self.horizon, self._scenes, placements)
+
+
+class Quote(NamedTuple):
+    bid: Floats
+    bid_size: Floats
+    ask: Floats
+    ask_size: Floats
+
+
+@dataclass(frozen=True)
+class Fills:
+    """What a fill model says. Whatever it leaves out is null, but `expected_filled`, which is then all or nothing."""
+
+    fill_probability: Floats
+    expected_filled: Floats | None = None
+    expected_wait: Floats | None = None
+    median_wait: Floats | None = None
+
+    def share(self, size: Floats) -> Floats:
+        """Return the mean share of each order that fills."""
+        if self.expected_filled is None:
+            return self.fill_probability
+        return np.asarray(
+            np.divide(self.expected_filled, size, out=np.array(self.fill_probability, float), where=size > 0)
+        )
+
+
+@dataclass(frozen=True)
+class Values:
+    """What a value estimator says. Whatever it leaves out is null."""
+
+    fair_value: Floats
+    gain_if_filled: Floats | None = None
+    adverse_selection: Floats | None = None
+    order_value: Floats | None = None
+    queue_value: Floats | None = None
+    equilibrium_gain: Floats | None = None
+
+
+class FillModel(Protocol):
+    def __call__(self, orders: RestingOrders, /) -> Fills: ...
+
+
+class ValueEstimator(Protocol):
+    def __call__(self, orders: RestingOrders, fill_model: FillModel, /) -> Values: ...
+
+
+class TickAnalyzer(Protocol):
+    def __call__(self, model: Model, tick: float, size: float, horizon: float, /) -> MarketOnTick: ...
+
+
+@dataclass(frozen=True)
+class MarketOnTick:
+    """A market on one tick, in price units and seconds. An analyzer may leave out what it does not know."""
+
+    tick: float
+    mean_spread: float
+    spread_distribution: dict[int, float] | None = None  # by ticks
+    depth: tuple[float, ...] | None = None  # at the best price, and at each tick behind it
+    queue_value: float | None = None  # of the front of the best queue over its back, for the horizon
+    best_queue_value: float | None = None  # the paper's, given a fill by the next event
+    mean_time_to_trade: float | None = None
+    fill_probability: float | None = None  # on joining the best queue
+    immediate_cost: float | None = None
+    passive_cost: float | None = None
+
+    def figures(self) -> dict[str, float | None]:
+        return {
+            "tick": self.tick,
+            "mean_spread": self.mean_spread,
+            "spread_in_ticks": self.mean_spread / self.tick,
+            "best_depth": self.depth[0] if self.depth else None,
+            "second_depth": self.depth[1] if self.depth and len(self.depth) > 1 else None,
+            **dict(list(vars(self).items())[4:]),
+        }

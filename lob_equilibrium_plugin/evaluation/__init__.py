@@ -1,1 +1,0 @@
-"""What a Model says about a market: values, replay, cost, tick change and validation."""

@@ -1,0 +1,152 @@
+"""A model as versioned JSON. Prices are in ticks, so that a model reads back to the last bit."""
+
+import json
+import math
+import os
+from dataclasses import asdict
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from lob_equilibrium_plugin.book.quality import DataQuality
+from lob_equilibrium_plugin.book.queue.cancel_rules import cancel_rule
+from lob_equilibrium_plugin.checks import choice, number, positive
+from lob_equilibrium_plugin.equilibrium.book import SLICES
+from lob_equilibrium_plugin.equilibrium.noise import GaussianNoise, NoiseLaw, TabulatedNoise
+from lob_equilibrium_plugin.equilibrium.order_life import OrderFlow
+from lob_equilibrium_plugin.errors import ModelFileError
+from lob_equilibrium_plugin.files import atomic_path
+from lob_equilibrium_plugin.model.model import Model, checked_book, checked_jumps
+from lob_equilibrium_plugin.model.parameters import Evidence, FlowFit
+from lob_equilibrium_plugin.model.terms import TERM_NAMES, USUAL_NAMES
+
+FORMAT, VERSION = "lob-equilibrium-model", 1
+_LARGEST_FILE = 4 * 2**20  # a real one is under 100 kB
+
+Json = dict[str, Any]
+
+
+def save(model: Model, path: str | os.PathLike[str]) -> None:
+    text = to_json(model)
+    with atomic_path(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """Read a model that `Model.save` wrote, in this release or an earlier one."""
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise ModelFileError(f"Cannot open the model {path}: {error.strerror}. Check the path.") from error
+    return from_json(data, str(path))
+
+
+def to_json(model: Model) -> str:
+    book, fit, evidence = model.book, model.flow_fit, model.evidence
+    saved = {
+        "format": FORMAT,
+        "version": VERSION,
+        "method": model.method,
+        "tick": model.tick,
+        "jump_rate": book.jump_rate,
+        "jump_law": book.jumps.name,
+        "stability": book.jumps.stability,
+        "jump_scale_ticks": book.jumps.scale,
+        "half_spread_ticks": book.half_spread,
+        "cancel_rule": str(model.cancel_rule),
+        "flow": fit and asdict(fit),
+        "noise": asdict(book.noise),
+        "evidence": evidence and asdict(evidence) | {"quality": evidence.quality.to_dict()},
+    }
+    return json.dumps(saved, indent=1, allow_nan=False) + "\n"
+
+
+def from_json(data: bytes, name: str) -> Model:
+    saved = _parsed(data, name)
+    try:
+        if number("version", saved["version"], 1) <= VERSION:
+            return _model(saved)
+    except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise ModelFileError(f"The model {name} is damaged: {cause}. Restore it, or calibrate again.") from error
+    raise ModelFileError(
+        f"The model {name} has format {saved['version']}, and this release reads up to {VERSION}. "
+        "Upgrade lob-equilibrium-plugin."
+    )
+
+
+def _parsed(data: bytes, name: str) -> Json:
+    advice = "Give a file that `lob-eq calibrate` wrote; on the command line, the model comes first."
+    if len(data) > _LARGEST_FILE:
+        raise ModelFileError(f"{name} is too large to be a model. {advice}")
+    try:
+        saved = json.loads(data)
+    except (ValueError, RecursionError) as error:
+        raise ModelFileError(f"{name} is not a model, or is damaged: it is not JSON. {advice}") from error
+    if not isinstance(saved, dict) or saved.get("format") != FORMAT:
+        raise ModelFileError(f"{name} is JSON, but not a model. {advice}")
+    return saved
+
+
+def _model(saved: Json) -> Model:
+    jumps = checked_jumps(saved["jump_law"], saved["stability"], saved["jump_scale_ticks"])
+    return Model(
+        positive("tick", saved["tick"]),
+        checked_book(saved["jump_rate"], jumps, saved["half_spread_ticks"], _noise(saved["noise"])),
+        _flow_fit(saved["flow"]) if choice("method", saved["method"], ("flow", "paper")) == "flow" else None,
+        cancel_rule(saved["cancel_rule"]),
+        None if saved["evidence"] is None else _evidence(saved["evidence"]),
+    )
+
+
+def _noise(saved: Json) -> NoiseLaw:
+    if "sigma" in saved:
+        return GaussianNoise(number("sigma", saved["sigma"], 1e-30, 1e30))
+    sizes, survivals = _numbers(saved, "sizes"), _numbers(saved, "survivals")
+    ordered = all(a < b for column in (sizes, (0, *survivals[::-1])) for a, b in pairwise(column))
+    if not (ordered and len(sizes) == len(survivals) > 1 and (sizes[0], survivals[0]) == (0, 0.5)):
+        raise ValueError("a law of trade sizes is out of order")
+    return TabulatedNoise(sizes, survivals, number("tail_exponent", saved["tail_exponent"], 1, 20))
+
+
+def _flow_fit(saved: Json) -> FlowFit:
+    flow, terms = saved["flow"], saved["coefficients"]
+    rate, thinning = positive("rate", flow["rate"], 1e9), number("cancel_rate", flow["cancel_rate"], 0, 1e9)
+    return FlowFit(
+        OrderFlow(rate, _noise(flow["sizes"]), thinning, bool(flow["on_tape"])),
+        {name: number(name, saved["usual"][name], 0) for name in USUAL_NAMES},
+        {
+            group: {name: number(name, terms[group][name], -1e6, 1e6) for name in TERM_NAMES[group]}
+            for group in TERM_NAMES
+        },
+        positive("mean_time_to_trade", saved["mean_time_to_trade"]),
+    )
+
+
+def _evidence(saved: Json) -> Evidence:
+    def optional(name: str, value: object) -> float | None:
+        return None if value is None else number(name, value, 0)
+
+    scatter = tuple(tuple(number("depth_scatter", value, 0) for value in row) for row in saved["depth_scatter"])
+    sizes, counts = _numbers(saved, "move_sizes"), _numbers(saved, "move_counts")
+    if {len(row) for row in scatter} != {SLICES} or len(sizes) != len(counts) or not saved["mean_piles"]:
+        raise ValueError("a table of its evidence is incomplete")
+    return Evidence(
+        quality=DataQuality.from_dict(saved["quality"]),
+        seconds=positive("seconds", saved["seconds"]),
+        volume_rate=optional("volume_rate", saved["volume_rate"]),
+        noise_fit=str(saved["noise_fit"]),
+        interval=positive("interval", saved["interval"]),
+        move_sizes=sizes,
+        move_counts=tuple(map(math.floor, counts)),
+        mean_piles=_numbers(saved, "mean_piles"),
+        depth_scatter=scatter,
+        standard_errors={name: optional(name, value) for name, value in saved["standard_errors"].items()},
+        cancel_rule_fitted=bool(saved["cancel_rule_fitted"]),
+        warnings=tuple(map(str, saved["warnings"])),
+    )
+
+
+def _numbers(saved: Json, name: str) -> tuple[float, ...]:
+    return tuple(number(name, value, 0, 1e100) for value in saved[name])

@@ -1,0 +1,89 @@
+"""A model, set out for reading."""
+
+from lob_equilibrium_plugin.display import Cell, Summary, Table
+from lob_equilibrium_plugin.model.model import Model
+from lob_equilibrium_plugin.model.parameters import Evidence, FlowFit
+
+PARAMETERS = {
+    "jump_rate": "jumps of the efficient price a second",
+    "stability": "the exponent of their tail",
+    "jump_scale": "their scale, in price",
+    "half_spread": "half the spread with no tick, in price",
+    "informed_share": "the share of events that are jumps",
+    "noise_rate": "noise trades a second that the book implies",
+    "noise_sigma": "their scale, if Gaussian",
+}
+_GROUPS = {
+    "pull": "fair value, ticks",
+    "place": "place in the table",
+    "clock": "activity clock, log",
+    "speed": "order's speed, log",
+    "odds": "log-odds of a fill",
+    "adverse": "adverse selection",
+}
+
+
+def summarise(model: Model) -> Summary:
+    errors = model.standard_errors
+    parameters = [(name, getattr(model, name), errors.get(name), meaning) for name, meaning in PARAMETERS.items()]
+    title = f"Model: {model.method} method, tick {model.tick:.10g}, {model.book.jumps.name} jumps"
+    tables = [Table(title, ("parameter", "estimate", "std. error", "meaning"), parameters), _market(model)]
+    if model.flow_fit:
+        tables += [_flow(model.flow_fit), _terms(model.flow_fit)]
+    if model.evidence:
+        tables.append(_data(model, model.evidence))
+    return Summary(tables, [f"Warning: {message}" for message in model.warnings])
+
+
+def figures(model: Model) -> dict[str, object]:
+    """Return the model's headline numbers, for scripts."""
+    return {
+        "method": model.method,
+        "tick": model.tick,
+        **{name: getattr(model, name) for name in PARAMETERS},
+        "mean_spread": model.mean_spread,
+        "best_depth": float(model.mean_depth(1)[0]),
+        "best_queue_value": model.best_queue_value(),
+        "mean_time_to_trade": model.mean_time_to_trade(),
+    }
+
+
+def _market(model: Model) -> Table:
+    rows = [
+        ("mean spread", model.mean_spread / model.tick, "ticks"),
+        ("mean best queue", float(model.mean_depth(1)[0]), "units"),
+        ("its front, given a fill by the next event", model.best_queue_value() / model.tick, "ticks"),
+        ("mean time to the next trade", model.mean_time_to_trade(), "s"),
+    ]
+    return Table("The market", ("", "", ""), rows)
+
+
+def _flow(fit: FlowFit) -> Table:
+    rows = [
+        ("market orders that the mid did not follow", fit.flow.rate, "a second"),
+        ("their median size", float(fit.flow.sizes.inverse_survival(0.25)), "units"),
+        ("cancellations ahead of an order", 100 * fit.flow.cancel_rate, "% a second"),
+    ]
+    return Table("Observed order flow", ("", "", ""), rows)
+
+
+def _terms(fit: FlowFit) -> Table:
+    rows: list[tuple[Cell, ...]] = []
+    for group, terms in fit.coefficients.items():
+        written = [f"{name} {value:+.3f}" for name, value in terms.items()]
+        for start in range(0, len(written), 3):
+            rows.append(("" if start else _GROUPS[group], *[*written[start:], "", ""][:3]))
+    return Table("Fitted terms (zero is no correction)", ("", "", "", ""), rows)
+
+
+def _data(model: Model, evidence: Evidence) -> Table:
+    quality, rule = evidence.quality, "fitted" if evidence.cancel_rule_fitted else "the default"
+    rows: list[tuple[Cell, ...]] = [
+        ("book rows read", quality.rows, f"{evidence.seconds:,.0f} s of continuous trading were used"),
+        *((f"  left out: {each.reason}", each.rows, f"over {each.seconds:,.1f} s") for each in quality.left_out),
+        ("trades read", quality.trades, ""),
+        ("price moves", sum(evidence.move_counts), f"sampled every {evidence.interval:g} s"),
+        ("ticks of depth", len(evidence.mean_piles), f"noise law: {evidence.noise_fit}"),
+        ("cancellation rule", "", f"{model.cancel_rule} ({rule})"),
+    ]
+    return Table("Data", ("", "", ""), rows)

@@ -1,0 +1,309 @@
+"""Track and value the user's own orders, event by event, whatever the host."""
+
+import math
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from lob_equilibrium_plugin import checks
+from lob_equilibrium_plugin.book.batch import PRICE, SECOND
+from lob_equilibrium_plugin.book.order_flow import NO_BOOK
+from lob_equilibrium_plugin.book.queue import cancel_rules, tracker
+from lob_equilibrium_plugin.book.queue.cancel_rules import DUST, CancelRule
+from lob_equilibrium_plugin.book.queue.tracker import MARKOUT
+from lob_equilibrium_plugin.book.status import OK, STATUSES
+from lob_equilibrium_plugin.equilibrium.impact import stale_share
+from lob_equilibrium_plugin.errors import ParameterError
+from lob_equilibrium_plugin.model.model import Model, checked_horizon
+from lob_equilibrium_plugin.plugins import DEFAULT, Estimator, Plugins
+from lob_equilibrium_plugin.replay import state as desk
+from lob_equilibrium_plugin.replay.log import Ticket, log_table
+from lob_equilibrium_plugin.replay.market import Fill, LiveMarket, Side, Stamp, nanoseconds
+from lob_equilibrium_plugin.valuation.typical_books import Books, Ladder
+
+
+class Valuation(NamedTuple):
+    """The columns of `value_orders` for one order, with NaN for null, and its place in the queue."""
+
+    fair_value: float
+    fill_probability: float
+    expected_filled: float
+    expected_wait: float
+    median_wait: float
+    gain_if_filled: float
+    adverse_selection: float
+    order_value: float
+    queue_value: float
+    equilibrium_gain: float
+    status: str
+    queue_ahead: float
+    beyond_depth: bool
+
+
+class Choice(NamedTuple):
+    action: str  # "keep", "move" or "cross"
+    price: float
+    value: float  # per unit, against the fair value, after fees
+    fill_probability: float
+
+
+class Replay(LiveMarket):
+    """Follows a market and your orders in it.
+
+    Parameters
+    ----------
+    horizon
+        The seconds for which orders are valued, unless a call says otherwise.
+    cancel_rule
+        How to estimate the queue from levels. By default it is the model's rule, or exact with order-by-order events.
+    simulate_fills
+        Whether the tracker fills your orders. Pass False if the host does, and report its fills with `fill`.
+    keep_log
+        Whether to keep a row for each order. Without it, memory depends on the live orders alone.
+    depth
+        The levels that are kept in view when the book comes as updates or events.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        horizon: float = 10.0,
+        *,
+        cancel_rule: CancelRule | str | None = None,
+        simulate_fills: bool = True,
+        keep_log: bool = True,
+        depth: int = 10,
+        fill_model: str = DEFAULT,
+        value_estimator: str = DEFAULT,
+        plugins: Plugins | None = None,
+    ) -> None:
+        estimator = Estimator(model, horizon, fill_model, value_estimator, plugins=plugins)
+        rule = cancel_rules.cancel_rule(cancel_rule or model.cancel_rule)
+        super().__init__(model.tick, rule, cancel_rule is None, checks.whole("depth", depth, 1, 1000))
+        self.model, self.horizon = model, estimator.horizon
+        self._plugged_in = None if fill_model == value_estimator == DEFAULT else estimator
+        self._constants, self._table = model.valuer.constants, model.valuer.table()
+        self._simulate_fills = simulate_fills
+        self._live: dict[Hashable, Ticket] = {}
+        self._free_slots = list(range(len(self._orders)))
+        self._log: list[Ticket] | None = [] if keep_log else None
+
+    @property
+    def fair_value(self) -> float:
+        """NaN while the book is unusable."""
+        return desk.fair_value(self._constants, self._desk, self._now)
+
+    @property
+    def live_orders(self) -> list[Hashable]:
+        return list(self._live)
+
+    def place(
+        self,
+        order_id: Hashable,
+        side: Side,
+        price: float,
+        size: float = 0.0,
+        *,
+        ts: Stamp | None = None,
+        queue_ahead: float | None = None,
+    ) -> None:
+        """Rest an order at the back of its level, or behind `queue_ahead`. A size of zero is negligible."""
+        if order_id in self._live:
+            raise ParameterError(f"The order {order_id!r} is already live. Amend it, or use another id.")
+        sign, ticks, size, ahead = self._wanted(side, price, size, queue_ahead)
+        if ts is None and not self._now and self._desk["tape"]["state"][0] == NO_BOOK:
+            raise ParameterError("No event has set the clock yet. Feed a book first, or give the order's ts.")
+        now, slot = self._advance(ts or self._now), self._free_slot()
+        order = self._orders[slot]
+        order["sign"], order["price"], order["size"], order["filled"], order["cause"] = sign, ticks, size, 0, 0
+        desk.join_queue(self._desk, self._levels, self._orders, self._line, slot, now, ahead)
+        ticket = self._live[order_id] = Ticket(order_id, slot, now, sign, float(price), size)
+        if self._log is not None:
+            ticket.predicted = self.value(order_id)
+            self._log.append(ticket)
+
+    def amend(
+        self, order_id: Hashable, price: float | None = None, size: float | None = None, *, ts: Stamp | None = None
+    ) -> None:
+        """Change the price, or the size that is left. Only a decrease in size keeps the order's place."""
+        ticket = self._ticket(order_id)
+        left, price = ticket.size - ticket.filled, ticket.price if price is None else price
+        _, ticks, size, _ = self._wanted(ticket.sign, price, left if size is None else size, None)
+        self._advance(ts or self._now)
+        if size == 0 < left:
+            self._end(ticket, "cancelled")
+        elif ticks == self._on_grid(ticket.price) and size <= left * (1 + DUST):
+            ticket.size = self._orders["size"][ticket.slot] = ticket.filled + size
+        else:
+            self._end(ticket, "amended")
+            self.place(order_id, ticket.sign, price, size)
+
+    def cancel(self, order_id: Hashable, *, ts: Stamp | None = None) -> None:
+        ticket = self._ticket(order_id)
+        self._advance(ts or self._now)
+        self._end(ticket, "cancelled")
+
+    def fill(self, order_id: Hashable, quantity: float | None = None, *, ts: Stamp | None = None) -> Fill:
+        """Record a fill that the host made: of all that is left, by default. The rest is then first in its queue."""
+        ticket = self._ticket(order_id)
+        left = ticket.size - ticket.filled
+        quantity = left if quantity is None else checks.positive("quantity", quantity, left + DUST * ticket.size)
+        self._advance(ts or self._now)
+        done = quantity >= left - DUST * ticket.size
+        order = self._orders[ticket.slot]
+        order["filled"], order["ahead"] = ticket.size if done else ticket.filled + quantity, 0
+        return self._book_fill(ticket, float(order["filled"]), done, "host")
+
+    def value(self, order_id: Hashable, horizon: float | None = None, *, ts: Stamp | None = None) -> Valuation:
+        """Value a live order as of the last event, or of a later `ts`."""
+        slot = self._ticket(order_id).slot
+        now = self._now if ts is None else max(nanoseconds(ts), self._now)
+        horizon = self.horizon if horizon is None else checked_horizon(horizon)
+        appraisal = desk.appraise_live(
+            self._constants, self._table, self._desk, self._levels, self._orders, self._line, slot, now, horizon
+        )
+        return self._valuation(appraisal, horizon)
+
+    def value_new(
+        self,
+        side: Side,
+        price: float,
+        size: float = 0.0,
+        horizon: float | None = None,
+        *,
+        ts: Stamp | None = None,
+        queue_ahead: float | None = None,
+    ) -> Valuation:
+        """Value an order that is not placed."""
+        wanted = self._wanted(side, price, size, queue_ahead)
+        now = self._now if ts is None else max(nanoseconds(ts), self._now)
+        horizon = self.horizon if horizon is None else checked_horizon(horizon)
+        appraisal = desk.appraise_new(
+            self._constants, self._table, self._desk, self._levels, self._orders, self._line, wanted, now, horizon
+        )
+        return self._valuation(appraisal, horizon)
+
+    def compare(
+        self,
+        order_id: Hashable,
+        prices: Iterable[float] | None = None,
+        horizon: float | None = None,
+        *,
+        must_fill: bool = False,
+        maker_fee: float = 0.0,
+        taker_fee: float = 0.0,
+    ) -> list[Choice]:
+        """Rank keeping an order, moving it to each of `prices`, and crossing; empty while the book is unusable.
+
+        The prices default to a tick either way and the best price. With `must_fill`, what is left at the horizon
+        pays for crossing then; otherwise it counts as zero.
+        """
+        ticket, fair = self._ticket(order_id), self.fair_value
+        if math.isnan(fair):
+            return []
+        left, tick = ticket.size - ticket.filled, self.model.tick
+        maker_fee, taker_fee = checks.number("maker_fee", maker_fee), checks.number("taker_fee", taker_fee)
+        touch = self._levels[int(ticket.sign > 0), PRICE, 0, 0]
+        paid = tick * float(touch + ticket.sign * Ladder.seen(self.model, self._levels, ticket.sign).walk(left)[0][0])
+        now = ticket.sign * (paid - fair)
+        stale = stale_share(self.model.book, self.model.order_flow, checked_horizon(horizon or self.horizon))
+        later = stale * now + (1 - stale) * tick * Books.usual(self.model).crossing_cost(left) + taker_fee
+
+        def resting(action: str, price: float, valuation: Valuation) -> Choice:
+            share = valuation.expected_filled / left if left else valuation.fill_probability
+            value = valuation.order_value - share * maker_fee - (1 - share) * later * must_fill
+            return Choice(action, price, value, valuation.fill_probability)
+
+        choices = [resting("keep", ticket.price, self.value(order_id, horizon))]
+        choices += [resting("move", *move) for move in self._moves(ticket, prices, horizon)]
+        choices.append(Choice("cross", paid, -now - taker_fee, 1.0))
+        return sorted((choice for choice in choices if not math.isnan(choice.value)), key=lambda choice: -choice.value)
+
+    def log(self) -> pa.Table:
+        """Return a row for each order so far: what was predicted when it was placed, and what became of it."""
+        if self._log is None:
+            raise ParameterError("This replay keeps no log. Make it with keep_log=True.")
+        return log_table(self._log)
+
+    def _books(self) -> Books | None:
+        """Return the book as it stands, if it is usable."""
+        return None if math.isnan(self.fair_value) else Books.seen(self.model, self._desk["scene"].copy(), self._levels)
+
+    def _moves(
+        self, ticket: Ticket, prices: Iterable[float] | None, horizon: float | None
+    ) -> list[tuple[float, Valuation]]:
+        here, order = self._on_grid(ticket.price), self._orders[ticket.slot]
+        if prices is None:
+            wanted = {here - 1, here + 1, float(self._levels[int(ticket.sign < 0), PRICE, 0, 0])}
+            prices = [float(f"{ticks * self._tick:.15g}") for ticks in sorted(wanted)]
+        others = [price for price in prices if self._on_grid(price) != here]
+        order["done"] = True  # once moved, it would not stand in its own way
+        try:
+            return [
+                (price, self.value_new(ticket.sign, price, ticket.size - ticket.filled, horizon)) for price in others
+            ]
+        finally:
+            order["done"] = False
+
+    def _valuation(self, appraisal: desk.Appraisal, horizon: float) -> Valuation:
+        status, ahead, unseen, estimates = appraisal
+        if self._plugged_in is not None and status == OK:
+            columns = self._plugged_in(self._desk["scene"].copy(), self._desk["placement"].copy(), horizon)
+            return Valuation._make([*(float(column[0]) for column in columns), STATUSES[status], ahead, unseen])
+        return tuple.__new__(Valuation, (*estimates, STATUSES[status], ahead, unseen))
+
+    def _wanted(self, side: Side, price: float, size: float, ahead: float | None) -> tuple[int, float, float, float]:
+        volume = math.nan if ahead is None else checks.number("queue_ahead", ahead, 0)
+        return (
+            checks.side_sign(side),
+            self._on_grid(checks.positive("price", price)),
+            checks.number("size", size, 0),
+            volume,
+        )
+
+    def _ticket(self, order_id: Hashable) -> Ticket:
+        try:
+            return self._live[order_id]
+        except KeyError:
+            message = f"The order {order_id!r} is not live: it has filled, was cancelled, or was never placed."
+            raise ParameterError(f"{message} See live_orders.") from None
+
+    def _free_slot(self) -> int:
+        if not self._free_slots:
+            count = len(self._orders)
+            self._orders, self._line = np.tile(self._orders, 2), np.pad(self._line, [(0, 0), (0, count)])
+            self._free_slots = list(range(count, 2 * count))
+        return self._free_slots.pop()
+
+    def _end(self, ticket: Ticket, outcome: str) -> None:
+        ticket.outcome, ticket.ended, self._orders["done"][ticket.slot] = outcome, self._now, True
+        self._free_slots.append(self._live.pop(ticket.order_id).slot)
+
+    def _collect_fills(self) -> list[Fill]:
+        fills = []
+        for ticket in list(self._live.values()):
+            order = self._orders[ticket.slot]
+            cause, order["cause"] = tracker.CAUSES[order["cause"]], 0
+            if cause and self._simulate_fills:
+                fills.append(self._book_fill(ticket, float(order["filled"]), bool(order["done"]), cause))
+            elif cause:
+                order["filled"], order["done"] = ticket.filled, False
+        return fills
+
+    def _book_fill(self, ticket: Ticket, filled: float, done: bool, cause: str) -> Fill:
+        quantity, ticket.filled, ticket.cause = filled - ticket.filled, filled, cause
+        if self._log is not None:
+            self._unmarked.append((self._now + MARKOUT * SECOND, ticket, quantity if ticket.size else 1.0))
+        if done:
+            self._end(ticket, "filled")
+        return Fill(ticket.order_id, self._now, ticket.price, quantity, ticket.size - filled, cause)
+
+    def _mark_fills(self) -> None:
+        while self._unmarked and self._unmarked[0][0] < self._now:
+            due, ticket, weight = self._unmarked.popleft()
+            if not math.isnan(desk.fair_value(self._constants, self._desk, due)):
+                mid = float(self._desk["reading"]["mid"][0]) * self._tick
+                ticket.marked_gain += weight * ticket.sign * (mid - ticket.price)
+                ticket.marked_weight += weight

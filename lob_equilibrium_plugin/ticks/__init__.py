@@ -1,0 +1,1 @@
+"""What would another tick size do?"""

@@ -1,0 +1,1 @@
+"""Which outputs hold on later data?"""

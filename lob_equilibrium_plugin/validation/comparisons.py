@@ -1,0 +1,163 @@
+"""Set a model's predictions beside what later data shows. Each function returns the rows of one table."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from lob_equilibrium_plugin.book.batch import SECOND, BookState
+from lob_equilibrium_plugin.book.sessions import Span
+from lob_equilibrium_plugin.calibration.statistics.gather import Statistics
+from lob_equilibrium_plugin.calibration.statistics.probes import (
+    BACK,
+    DEEPER,
+    FRONT,
+    MIDDLE,
+    SHORT_WATCH,
+    SIZED,
+    ProbeSample,
+)
+from lob_equilibrium_plugin.compiled import Floats, Ints
+from lob_equilibrium_plugin.equilibrium.price_moves import reference_price
+from lob_equilibrium_plugin.model.model import Model
+from lob_equilibrium_plugin.plugins import Estimator
+
+Row = dict[str, float | int | str | None]
+
+UP_MOVE_HORIZON = 5  # seconds, as in the paper
+_POSITIONS = {FRONT: "front", MIDDLE: "middle", BACK: "back", DEEPER: "behind the best", SIZED: "with size"}
+_IMBALANCE_BINS = 10
+_BLOCK_SECONDS, _FEWEST_BLOCKS, _RESAMPLES = 300, 8, 500
+
+
+class Probed:
+    """The probes of later data, and what the chosen estimators say of them."""
+
+    def __init__(self, estimator: Estimator, sample: ProbeSample) -> None:
+        self._estimator, self._tick = estimator, estimator.model.tick
+        self._sample, self._probes = sample, sample.probes
+
+    def fills(self, horizon: float) -> tuple[list[Row], list[Row]]:
+        """Return the fill rates by decile of the prediction, and the Brier skill over each position's own rate."""
+        seen = self._probes["watch"] >= horizon
+        if not seen.any():
+            return [], []
+        chance, probes = self._predict(horizon)["fill_probability"][seen], self._probes[seen]
+        filled = (probes["wait"] <= horizon).astype(float)
+        deciles = [part for part in np.array_split(np.argsort(chance, kind="stable"), 10) if len(part)]
+        gaps = [abs(chance[part].mean() - filled[part].mean()) for part in deciles]
+        rate = np.bincount(probes["kind"], filled) / np.maximum(np.bincount(probes["kind"]), 1)
+        skill = _skill(probes["ts"], (chance - filled) ** 2, (rate[probes["kind"]] - filled) ** 2)
+        return (
+            [
+                {"horizon": horizon, "decile": i, "predicted": chance[part].mean(), "realised": filled[part].mean()}
+                for i, part in enumerate(deciles, 1)
+            ],
+            [{"horizon": horizon, "orders": len(probes), **skill, "mean_gap": float(np.mean(gaps))}],
+        )
+
+    def order_values(self) -> Iterator[Row]:
+        """Yield the mean value, in ticks, over a minute. An order with size counts only if it fills whole."""
+        found, probes = self._predict(SHORT_WATCH), self._probes
+        predicted = found["fill_probability"] * found["gain_if_filled"] / self._tick
+        realised = np.where(probes["wait"] <= SHORT_WATCH, probes["gain"], 0.0)
+        for kind, position in _POSITIONS.items():
+            used = (probes["kind"] == kind) & (probes["watch"] >= SHORT_WATCH) & ~np.isnan(realised)
+            if used.any():
+                mean, low, high = _ratio(probes["ts"][used], realised[used], np.ones(used.sum()))
+                row = {"position": position, "orders": int(used.sum()), "predicted": predicted[used].mean()}
+                yield {**row, "realised": mean, "low": low, "high": high}
+
+    def fair_values(self) -> Iterator[Row]:
+        """Yield the share of the mid's squared error, ten seconds later, that each estimate removes."""
+        first = (self._probes["kind"] == FRONT) & (self._probes["order"]["sign"] > 0)
+        ts, moments = self._probes["ts"][first], self._sample.moments
+        moments = moments[np.searchsorted(moments["ts"], ts)]
+        bid, bid_size, ask, ask_size = moments["scene"]["quote"].T
+        later, mid = moments["later_mids"][:, -1], (bid + ask) / 2
+        estimates = {
+            "model": self._predict(SHORT_WATCH)["fair_value"][first] / self._tick,
+            "weighted mid": (bid * ask_size + ask * bid_size) / (bid_size + ask_size),
+        }
+        known = ~np.isnan(later)
+        for name, estimate in estimates.items() if known.any() else ():
+            skill = _skill(ts[known], (later - estimate)[known] ** 2, (later - mid)[known] ** 2)
+            yield {"estimate": name, **skill, "mid_moved": float(np.mean((later != mid)[known]))}
+
+    def _predict(self, horizon: float) -> dict[str, Floats]:
+        columns = self._estimator(self._sample.scenes, np.ascontiguousarray(self._probes["order"]), horizon)
+        return dict(zip(self._estimator.columns, columns, strict=True))
+
+
+class UpMoves:
+    """Counts rises of the reference price by imbalance. A fall counts as a rise of the mirrored book (Section 5.2)."""
+
+    def __init__(self) -> None:
+        self._sums = np.zeros((3, 2, _IMBALANCE_BINS))  # [count, rises or imbalance; the spread's parity; bin]
+        self._last = np.empty((4, 0))
+
+    def watching(self, spans: Iterable[Span]) -> Iterator[Span]:
+        step = UP_MOVE_HORIZON * SECOND
+        for span in spans:
+            rows = span.rows_at(np.arange(-(-span.ts[0] // step) * step, span.until, step))
+            quotes = np.where(span.state[rows] == BookState.OK, span.levels[:, :, 0, rows].reshape(4, -1), np.nan)
+            quotes = np.c_[self._last, quotes]
+            self._count(*quotes)
+            self._last = quotes[:, :0] if span.closes else quotes[:, -1:]
+            yield span
+
+    def rows(self, model: Model) -> Iterator[Row]:
+        counts, rises, leans = self._sums
+        predicted = model.up_probability(
+            leans / np.maximum(counts, 1), UP_MOVE_HORIZON, [[2 * model.tick], [model.tick]]
+        )
+        for i in np.flatnonzero(counts.sum(axis=0)):
+            total = counts[:, i].sum()
+            row = {"imbalance": leans[:, i].sum() / total, "samples": int(total)}
+            expected = float(predicted[:, i] @ counts[:, i])
+            yield {**row, "predicted": expected / total, "realised": rises[:, i].sum() / total}
+
+    def _count(self, bid: Floats, bid_size: Floats, ask: Floats, ask_size: Floats) -> None:
+        prices = np.array([reference_price(*quote) for quote in zip(bid, ask, bid_size, ask_size, strict=True)])
+        known = np.flatnonzero(~np.isnan(np.diff(prices)))
+        moves, lean = np.diff(prices)[known], ((bid_size - ask_size) / (bid_size + ask_size))[known]
+        for sign in (1, -1):
+            bins = np.minimum((sign * lean + 1) / 2 * _IMBALANCE_BINS, _IMBALANCE_BINS - 1).astype(int)
+            for sums, values in zip(
+                self._sums, np.array([np.ones(len(lean)), sign * moves > 0, sign * lean]), strict=True
+            ):
+                np.add.at(sums, ((ask - bid)[known].astype(int) % 2, bins), values)
+
+
+def depth_rows(model: Model, seen: Statistics) -> Iterator[Row]:
+    piles = seen.book.mean_piles
+    for behind, (predicted, realised) in enumerate(zip(model.mean_depth(len(piles)), piles, strict=True)):
+        yield {"ticks_behind": behind, "predicted": predicted, "realised": realised}
+
+
+def spread_rows(model: Model, seen: Statistics) -> Iterator[Row]:
+    predicted, shares = model.spread_distribution(), seen.book.spreads / seen.book.seconds
+    for ticks in sorted({*np.flatnonzero(shares >= 0.005).tolist(), *predicted}):
+        realised = shares[ticks] if ticks < len(shares) - 1 else None
+        yield {"ticks": ticks, "predicted": predicted.get(ticks, 0.0), "realised": realised}
+
+
+def market_rows(model: Model, seen: Statistics) -> Iterator[Row]:
+    between = seen.trades.seconds / seen.trades.orders if seen.has_trades else None
+    yield {"figure": "mean spread", "predicted": model.mean_spread, "realised": seen.book.means()[0][0] * model.tick}
+    yield {"figure": "time between trades", "predicted": model.mean_time_to_trade(), "realised": between}
+
+
+def _skill(ts: Ints, errors: Floats, baseline: Floats) -> Row:
+    return dict(zip(("skill", "low", "high"), _ratio(ts, baseline - errors, baseline), strict=True))
+
+
+def _ratio(ts: Ints, top: Floats, bottom: Floats) -> tuple[float | None, float | None, float | None]:
+    """Return a ratio of sums, and its 95% interval from resampling blocks of time, as neighbours share their fate."""
+    if not bottom.sum() > 0:
+        return None, None, None
+    width = max(min(_BLOCK_SECONDS * SECOND, int(np.ptp(ts)) // _FEWEST_BLOCKS), 1)
+    blocks = np.unique((ts - ts.min()) // width, return_inverse=True)[1]
+    tops, bottoms = np.bincount(blocks, top), np.bincount(blocks, bottom)
+    draws = np.random.default_rng(0).integers(len(tops), size=(_RESAMPLES, len(tops)))
+    low, high = np.quantile(tops[draws].sum(axis=1) / np.maximum(bottoms[draws].sum(axis=1), 1e-12), [0.025, 0.975])
+    return float(top.sum() / bottom.sum()), float(low), float(high)

@@ -1,0 +1,127 @@
+"""Check a model on later data."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import pyarrow as pa
+
+from lob_equilibrium_plugin import checks
+from lob_equilibrium_plugin.book.queue.tracker import MARKOUT
+from lob_equilibrium_plugin.book.sessions import trading_spans
+from lob_equilibrium_plugin.calibration.statistics.gather import Statistics, gather_spans
+from lob_equilibrium_plugin.calibration.statistics.probes import LONG_WATCH, SHORT_WATCH
+from lob_equilibrium_plugin.data.options import ReadOptions
+from lob_equilibrium_plugin.data.stream.feed import Feed, scan
+from lob_equilibrium_plugin.display import Summary, Table
+from lob_equilibrium_plugin.errors import DataError
+from lob_equilibrium_plugin.model.model import Model
+from lob_equilibrium_plugin.plugins import DEFAULT, Estimator
+from lob_equilibrium_plugin.validation import comparisons
+from lob_equilibrium_plugin.validation.comparisons import UP_MOVE_HORIZON, Probed, UpMoves
+from lob_equilibrium_plugin.validation.verdicts import Verdict, judge
+
+TITLES = {
+    "fill_deciles": "Fill rates, by decile of the prediction",
+    "fill_skill": "Brier skill over each position's own fill rate, with 95% intervals",
+    "order_value": f"Order value over {SHORT_WATCH} s, in ticks, with 95% intervals for the realised mean",
+    "fair_value": f"Share of the mid's squared error {MARKOUT} s later that is removed, with 95% intervals",
+    "up_moves": f"Chance that the reference price is higher {UP_MOVE_HORIZON} s later",
+    "depth": "Mean depth",
+    "spreads": "Share of the time at each spread",
+    "market": "The market",
+}
+
+
+@dataclass(frozen=True)
+class Validation:
+    tables: dict[str, pa.Table]  # by the keys of TITLES
+    verdicts: tuple[Verdict, ...]
+    exact_queues: bool  # whether the data was order by order
+    notes: tuple[str, ...]
+
+    def summary(self) -> Summary:
+        tables = [self._deciles(), *(self._table(name) for name in TITLES if name != "fill_deciles")]
+        verdict = Table("Verdict", Verdict._fields, self.verdicts)
+        notes = Table("Notes", ("",), [(note,) for note in self.notes])
+        return Summary([table for table in (*tables, notes, verdict) if table.rows])
+
+    def to_dict(self) -> dict[str, Any]:
+        tables = {name: table.to_pylist() for name, table in self.tables.items()}
+        verdicts = [verdict._asdict() for verdict in self.verdicts]
+        return {**tables, "exact_queues": self.exact_queues, "notes": list(self.notes), "verdicts": verdicts}
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def _table(self, name: str) -> Table:
+        table = self.tables[name]
+        return Table(TITLES[name], table.column_names, [list(row.values()) for row in table.to_pylist()])
+
+    def _deciles(self) -> Table:
+        header = ["decile"]
+        rows: dict[int, list[float]] = {}
+        for row in self.tables["fill_deciles"].to_pylist():
+            header += [f"{row['horizon']:g} s: predicted", "realised"] if row["decile"] == 1 else []
+            rows.setdefault(row["decile"], [row["decile"]]).extend(
+                [round(row["predicted"], 3), round(row["realised"], 3)]
+            )
+        return Table(TITLES["fill_deciles"], header, [row for row in rows.values() if len(row) == len(header)])
+
+
+def validate(
+    model: Model,
+    book: object,
+    trades: object = None,
+    *,
+    horizons: Sequence[float] = (1, 10, 60),
+    hours: str | None = None,
+    fill_model: str = DEFAULT,
+    value_estimator: str = DEFAULT,
+    progress: Callable[[int], object] | None = None,
+    **read: Unpack[ReadOptions],
+) -> Validation:
+    """Follow imaginary orders through later data, and say which of the model's outputs held."""
+    estimator = Estimator(model, SHORT_WATCH, fill_model, value_estimator, plugins=read.get("plugins"))
+    horizons = [
+        checks.positive("a horizon, in seconds,", horizon, LONG_WATCH) for horizon in np.ravel(horizons).tolist()
+    ]
+
+    def consume(feed: Feed) -> tuple[Statistics, UpMoves]:
+        moves = UpMoves()
+        return gather_spans(feed, moves.watching(trading_spans(feed)), "flow", (), model.cancel_rule), moves
+
+    seen, moves = scan(
+        book, trades, consume, tick=model.tick, hours=hours, removals=True, causal=False, progress=progress, read=read
+    )
+    seen.quality.require_usable()
+    if seen.book.seconds < SHORT_WATCH:
+        raise DataError(f"There are only {seen.book.seconds:.0f} s of trading to validate on. Give a minute at least.")
+    probed = Probed(estimator, seen.sample)
+    fills = [probed.fills(horizon) for horizon in horizons if seen.has_trades]
+    rows = {
+        "fill_deciles": [row for deciles, _ in fills for row in deciles],
+        "fill_skill": [row for _, skills in fills for row in skills],
+        "order_value": list(probed.order_values()) if seen.has_trades else [],
+        "fair_value": list(probed.fair_values()),
+        "up_moves": list(moves.rows(model)),
+        "depth": list(comparisons.depth_rows(model, seen)),
+        "spreads": list(comparisons.spread_rows(model, seen)),
+        "market": list(comparisons.market_rows(model, seen)),
+    }
+    exact = len(seen.rule_trials.moments) > 0
+    verdicts = tuple(judge(rows, model.mean_spread / model.tick, seen.has_trades))
+    tables = {name: pa.Table.from_pylist(table) for name, table in rows.items()}
+    return Validation(tables, verdicts, exact, (*_notes(model, seen, exact), *seen.quality.notes))
+
+
+def _notes(model: Model, seen: Statistics, exact: bool) -> list[str]:
+    notes = [
+        "Queue positions are exact." if exact else f"Queue positions are estimated, by the rule {model.cancel_rule}."
+    ]
+    if model.evidence:
+        stamps = [(each.first_ts or 0, each.last_ts or 0) for each in (model.evidence.quality, seen.quality)]
+        if max(first for first, _ in stamps) < min(last for _, last in stamps):
+            notes.append("This data overlaps the calibration's, so these figures flatter the model.")
+    return notes

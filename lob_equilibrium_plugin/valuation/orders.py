@@ -1,0 +1,155 @@
+"""Value a table of orders against the market at each one's stamp."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+import pyarrow as pa
+
+from lob_equilibrium_plugin.book.order_flow import NO_BOOK, new_tape, observe
+from lob_equilibrium_plugin.book.queue.position import place
+from lob_equilibrium_plugin.book.sessions import Span, spans
+from lob_equilibrium_plugin.book.status import GRID_TOLERANCE, INVALID, OFF_GRID, OK, STATUSES, order_statuses
+from lob_equilibrium_plugin.compiled import Bools, Floats, Ints, Records
+from lob_equilibrium_plugin.data.options import ReadOptions
+from lob_equilibrium_plugin.data.orders import Orders, read_orders
+from lob_equilibrium_plugin.data.output import nullable, with_columns, word_column
+from lob_equilibrium_plugin.data.parse.timestamps import show_time
+from lob_equilibrium_plugin.data.stream.feed import Feed, scan
+from lob_equilibrium_plugin.errors import LobWarning
+from lob_equilibrium_plugin.model.model import Model
+from lob_equilibrium_plugin.plugins import DEFAULT, Estimator
+
+_BLOCK = 2**14  # orders valued at a time, few enough to stay in the processor's cache
+
+
+def value_orders(
+    model: Model,
+    book: object,
+    orders: object,
+    trades: object = None,
+    horizon: float = 10.0,
+    *,
+    fill_model: str = DEFAULT,
+    value_estimator: str = DEFAULT,
+    wait_quantiles: Sequence[float] = (),
+    progress: Callable[[int], object] | None = None,
+    **read: Unpack[ReadOptions],
+) -> pa.Table:
+    """Return the orders, in their own order, each with its estimates from the data up to its stamp.
+
+    Parameters
+    ----------
+    book, orders, trades
+        Paths or frames. Orders have `ts`, `side` and `price`, and may have `size` and `queue_ahead`.
+    horizon
+        The seconds for which each order would rest.
+    fill_model, value_estimator
+        Names that plugins registered.
+    wait_quantiles
+        Chances, such as 0.9, for each of which the model's wait is added as a column, such as `wait_q90`.
+    """
+    estimator = Estimator(model, horizon, fill_model, value_estimator, wait_quantiles, read.get("plugins"))
+
+    def consume(feed: Feed) -> BatchValuation:
+        valuation = BatchValuation(estimator, read_orders(orders, read, feed.timezone))
+        for span in spans(feed):
+            for _ in valuation.advance(span):
+                pass
+        valuation.warn(feed)
+        return valuation
+
+    valuation = scan(book, trades, consume, tick=model.tick, progress=progress, read=read)
+    return valuation.table()
+
+
+@dataclass(frozen=True)
+class Block:
+    """Orders that rest in a usable book, in time order, with their rows in the user's table."""
+
+    rows: Ints
+    scenes: Records
+    placements: Records
+
+
+class BatchValuation:
+    """Values orders as the data reaches their stamps."""
+
+    def __init__(self, estimator: Estimator, orders: Orders) -> None:
+        self._estimator, self._orders, self._tape = estimator, orders, new_tape()
+        ticks = orders.price / estimator.model.tick
+        self._ticks = np.round(ticks)
+        self.status = np.full(len(orders), NO_BOOK, np.uint8)
+        self.status[np.abs(ticks - self._ticks) > GRID_TOLERANCE] = OFF_GRID
+        self.status[~orders.valid] = INVALID
+        rows = np.flatnonzero(self.status == NO_BOOK)
+        self._waiting = rows[np.argsort(orders.ts[rows], kind="stable")]
+        self._stamps = orders.ts[self._waiting]
+        self.estimates = np.full((len(estimator.columns), len(orders)), np.nan)
+        self._unseen = self._far = self._resting = 0
+        self._spread_sum = 0.0
+
+    def advance(self, span: Span) -> Iterator[Block]:
+        """Value the orders stamped within a span, and yield those that rest."""
+        due, cursor = int(np.searchsorted(self._stamps, span.until)), np.zeros(2, np.int64)
+        for start in range(0, max(due, 1), _BLOCK):
+            part = slice(start, min(start + _BLOCK, due))
+            scenes, book_rows = observe(self._tape, span, self._stamps[part], cursor, finish=part.stop == due)
+            rows, orders = self._waiting[part], self._orders
+            placements = place(
+                span.levels,
+                book_rows,
+                orders.sign[rows],
+                self._ticks[rows],
+                orders.size[rows],
+                orders.queue_ahead[rows],
+            )
+            status = self.status[rows] = order_statuses(scenes, placements)
+            self._far += int(np.count_nonzero(_is_far(placements["price"], scenes["quote"][:, 0])))
+            if not (resting := status == OK).all():
+                rows, scenes, placements = rows[resting], scenes[resting], placements[resting]
+            if len(rows):
+                found = self._estimator(scenes, placements, self._estimator.horizon)
+                in_a_run = rows[-1] - rows[0] == len(rows) - 1 and (np.diff(rows) == 1).all()
+                for column, values in zip(self.estimates, found, strict=True):
+                    column[slice(rows[0], rows[-1] + 1) if in_a_run else rows] = values
+                self._unseen += int(np.count_nonzero(placements["unseen"]))
+                self._resting += len(rows)
+                self._spread_sum += float((scenes["quote"][:, 2] - scenes["quote"][:, 0]).sum())
+                yield Block(rows, scenes, placements)
+        self._waiting, self._stamps = self._waiting[due:], self._stamps[due:]
+
+    def warn(self, feed: Feed) -> None:
+        for message in self._doubts(feed):
+            warnings.warn(message, LobWarning, stacklevel=5)
+
+    def table(self, more: Mapping[str, pa.Array] | None = None) -> pa.Table:
+        columns = {name: nullable(values) for name, values in zip(self._estimator.columns, self.estimates, strict=True)}
+        return with_columns(
+            self._orders.table, {**columns, **(more or {}), "status": word_column(STATUSES, self.status)}
+        )
+
+    def _doubts(self, feed: Feed) -> Iterator[str]:
+        model = self._estimator.model
+        yield from feed.quality.notes
+        if self._unseen:
+            yield f"Orders beyond the visible depth, where the model's own depth stands in: {self._unseen:,}."
+        if self._far:
+            yield f"Orders priced at over twice, or under half, the market: {self._far:,}. Give prices in price units."
+        ratio = self._spread_sum * model.tick / max(self._resting, 1) / model.mean_spread
+        if self._resting >= 20 and not 0.25 < ratio < 4:
+            yield f"The spread here is {ratio:.2g} times the model's. Is it the model of this instrument?"
+        if model.flow_fit and model.evidence and model.evidence.volume_rate and not feed.quality.trades:
+            yield "The model learnt from trades, and there are none here. Give them too, for sharper estimates."
+        if len(self.status) and not (self.status == OK).any():
+            yield f"No order could be valued; most are: {STATUSES[np.bincount(self.status).argmax()]}."
+            first, last, stamps = feed.quality.first_ts, feed.quality.last_ts, self._orders.ts[self._orders.valid]
+            if first and last and len(stamps) and (stamps.max() < first or stamps.min() > last):
+                ends = [show_time(int(ts)) for ts in (stamps.min(), stamps.max(), first, last)]
+                yield "The orders run from {} to {}, and the book from {} to {}. Check --timezone.".format(*ends)
+
+
+def _is_far(prices: Floats, bids: Floats) -> Bools:
+    return (bids > 0) & ((prices > 2 * bids) | (prices < bids / 2))

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+from lob_equilibrium_plugin.book.order_flow import ACTIVITIES, DIRECTIONS, new_tape, observe
+from lob_equilibrium_plugin.book.sessions import spans
+from lob_equilibrium_plugin.data.stream.feed import scan
+from support import SECOND, simulated
+
+
+def test_the_fading_sums_match_their_definitions():
+    book, trades = (frame.to_pandas() for frame in simulated())
+    now = book.ts[900].value + SECOND // 3
+    (span,) = scan(book[:2000], trades[trades.ts <= book.ts[1999]], lambda feed: list(spans(feed)))
+    scene = observe(new_tape(), span, np.array([now]), np.zeros(2, np.int64))[0][0]
+
+    orders = trades.groupby(["ts", "side"], as_index=False)["size"].sum()
+    root, sign = np.sqrt(orders["size"]), np.where(orders.side == "buy", 1, -1)
+    bid, ask, was = book.bid_price_0, book.ask_price_0, book.shift()
+    bid_flow = (bid >= was.bid_price_0) * book.bid_size_0 - (bid <= was.bid_price_0) * was.bid_size_0
+    ask_flow = (ask <= was.ask_price_0) * book.ask_size_0 - (ask >= was.ask_price_0) * was.ask_size_0
+    flow = (bid_flow - ask_flow) / (book.bid_size_0 + book.ask_size_0).rolling(2).mean()
+    move = (bid + ask).diff() / 2 / 0.02
+    events = {
+        "trade_flow": (orders.ts, sign * root),
+        "volume": (orders.ts, root),
+        **dict.fromkeys(("quote_flow_fast", "quote_flow"), (book.ts, flow)),
+        **dict.fromkeys(("mid_move_fast", "mid_move"), (book.ts, move)),
+        "quote_changes": (book.ts, (bid_flow.abs() + ask_flow.abs()) > 0),
+        **dict.fromkeys(("mid_travel", "mid_travel_slow"), (book.ts, move.abs())),
+    }
+    for found, (name, window) in zip(scene["sums"], (DIRECTIONS | ACTIVITIES).items(), strict=False):
+        ts, amounts = events[name]
+        age = (now - ts.astype("int64")) / SECOND
+        assert found == pytest.approx((amounts[age >= 0] * np.exp(-age[age >= 0] / window)).sum(), rel=1e-6), name

@@ -1,0 +1,164 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from data.samples import OPEN
+from lob_equilibrium_plugin.cli.reading import FLAGS, with_read_options
+from lob_equilibrium_plugin.data.options import ReadOptions
+from lob_equilibrium_plugin.data.orders import read_orders
+from lob_equilibrium_plugin.data.output import check_writable, write_table
+from lob_equilibrium_plugin.data.parse.values import parse_sides
+from lob_equilibrium_plugin.errors import DataError, LobWarning, ParameterError
+
+ORDERS = pd.DataFrame(
+    {
+        "note": ["late", "früh", "x"],
+        "ts": OPEN + pd.to_timedelta([2, 0, 1], "s"),
+        "side": ["buy", "sell", "buy"],
+        "price": [15.93, 15.94, 1015.9],
+        "size": [100, None, 2.5],
+        "queue_ahead": [None, 0, 1200],
+    }
+)
+
+
+def assert_are_the_orders(orders):
+    assert orders.ts.tolist() == [OPEN.value + 2 * 10**9, OPEN.value, OPEN.value + 10**9]
+    assert (orders.sign.tolist(), orders.price.tolist()) == ([1, -1, 1], [15.93, 15.94, 1015.9])
+    assert orders.size.tolist() == [100, 0, 2.5]
+    np.testing.assert_array_equal(orders.queue_ahead, [np.nan, 0, 1200])
+    assert orders.valid.all()
+    assert orders.table["note"].to_pylist() == ["late", "früh", "x"]
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda frame: frame,
+        pl.from_pandas,
+        lambda frame: frame.set_index("ts"),
+        lambda frame: frame.astype({"price": "f4"}),
+    ],
+)
+def test_orders_keep_their_order_and_their_own_columns(convert):
+    assert_are_the_orders(read_orders(convert(ORDERS)))
+
+
+def test_an_arrow_table_comes_back_untouched():
+    table = pa.Table.from_pandas(ORDERS)
+    assert read_orders(table).table is table
+
+
+@pytest.mark.parametrize(
+    "saving",
+    [{}, {"sep": ";", "decimal": ","}, {"sep": "\t", "encoding": "utf-16"}, {"index": True, "encoding": "utf-8-sig"}],
+)
+def test_orders_read_the_same_from_any_csv(saving, tmp_path):
+    ORDERS.to_csv(tmp_path / "orders.csv", **{"index": False} | saving)
+    orders = read_orders(tmp_path / "orders.csv")
+    assert_are_the_orders(orders)
+    assert orders.table.column_names == list(ORDERS)
+    assert orders.table["price"].to_pylist() == ORDERS.price.tolist()
+
+
+def test_a_legacy_code_page_needs_naming(tmp_path):
+    ORDERS.to_csv(tmp_path / "orders.csv", index=False, encoding="cp1252")
+    with pytest.raises(DataError, match=r"orders\.csv.*--encoding"):
+        read_orders(tmp_path / "orders.csv")
+    assert_are_the_orders(read_orders(tmp_path / "orders.csv", {"encoding": "cp1252"}))
+
+
+def test_a_bad_row_is_marked_and_spares_the_others(tmp_path):
+    good = "2024-03-15 14:30:00"
+    rows = [f"{good},B,10,5", "soon,B,10,5", ",B,10,5", f"{good},up,10,5", f"{good},S,ten,5", f"{good},S,-1,5"]
+    rows += [f"{good},S,10,-5", f"{good},S,10,many", good, f"{good},S,10"]
+    (tmp_path / "orders.csv").write_text("\n".join(["ts,side,price,size", *rows]))
+    assert read_orders(tmp_path / "orders.csv").valid.tolist() == [True, *[False] * 8, True]
+
+
+def test_bare_stamps_are_in_the_zone_of_the_book():
+    bare = ORDERS.assign(ts=ORDERS.ts.dt.tz_convert("Asia/Tokyo").dt.tz_localize(None))
+    assert_are_the_orders(read_orders(bare, timezone="Asia/Tokyo"))
+    with pytest.warns(LobWarning, match="--date"):
+        read_orders(ORDERS.assign(ts="14:30:00"))
+
+
+def test_orders_in_several_symbols_are_not_blended():
+    orders = ORDERS.assign(symbol=["A", "B", "A"])
+    with pytest.raises(DataError, match="several symbols: A, B"):
+        read_orders(orders)
+    assert read_orders(orders, {"symbol": "A"}).valid.tolist() == [True, False, True]
+
+
+def test_a_missing_column_is_named_and_can_be_mapped():
+    orders = ORDERS.rename(columns={"price": "at"})
+    with pytest.raises(DataError, match=r"no column for price.*--column price=NAME"):
+        read_orders(orders)
+    assert_are_the_orders(read_orders(orders, {"columns": {"price": "at"}}))
+
+
+def test_no_orders_are_an_empty_table(tmp_path):
+    (tmp_path / "orders.csv").write_text("ts,side,price\n")
+    assert len(read_orders(tmp_path / "orders.csv")) == len(read_orders(ORDERS[:0])) == 0
+
+
+@pytest.mark.parametrize("sides", [["B", "s"], ["Bid", " ASK "], [1, -1], [1.0, -1.0], ["+1", "-1"], ["BUY", "SELL"]])
+def test_sides_have_many_spellings(sides):
+    assert parse_sides([*sides, None]).tolist() == [1, -1, 0]
+
+
+def test_orders_to_cost_are_read_with_their_types(tmp_path):
+    (tmp_path / "costs.csv").write_text("side;size;horizon;account\nbuy;1.500;0,5;007\n")
+    assert read_orders(tmp_path / "costs.csv", required=("side", "size")).table.to_pylist() == [
+        {"side": "buy", "size": 1500, "horizon": 0.5, "account": "007"}
+    ]
+
+
+@pytest.mark.parametrize("suffix", [".parquet", ".feather", ".csv"])
+def test_a_written_table_reads_back(suffix, tmp_path):
+    write_table(pa.Table.from_pandas(ORDERS), tmp_path / f"out{suffix}")
+    assert_are_the_orders(read_orders(tmp_path / f"out{suffix}"))
+    assert [path.name for path in tmp_path.iterdir()] == [f"out{suffix}"]
+
+
+def test_text_in_a_csv_cannot_become_a_formula(tmp_path):
+    cells = pa.array(["=1+1", "@SUM(A1)", "-2+3", " +cmd", "-1.5", "plain"])
+    write_table(
+        pa.table({"=name": cells, "coded": cells.dictionary_encode(), "number": [-1] * 6}), tmp_path / "out.csv"
+    )
+    written = pd.read_csv(tmp_path / "out.csv")
+    expected = ["'=1+1", "'@SUM(A1)", "'-2+3", "' +cmd", "-1.5", "plain"]
+    assert written.to_dict("list") == {"'=name": expected, "coded": expected, "number": [-1] * 6}
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    write_table(pa.table({"a": [1]}), tmp_path / "out.parquet")
+    with pytest.raises(ParameterError, match=r"Cannot write .*out\.parquet"):
+        write_table(pa.table({"a": pa.array([{}], pa.struct([]))}), tmp_path / "out.parquet")
+    assert pq.read_table(tmp_path / "out.parquet").to_pydict() == {"a": [1]}
+
+
+@pytest.mark.parametrize(("name", "message"), [("out.xlsx", "must end in"), ("missing/out.csv", "folder that exists")])
+def test_a_bad_output_name_is_refused_early(name, message, tmp_path):
+    with pytest.raises(ParameterError, match=message):
+        check_writable(tmp_path / name)
+
+
+def test_every_read_option_has_a_flag():
+    app, received = typer.Typer(), []
+
+    @app.command()
+    @with_read_options
+    def command(path: str, *, read: ReadOptions) -> None:
+        received.append((path, read))
+
+    flags = "f.csv --column ts=a=b --column size=qty --symbol ES --month-first --price-scale 100"
+    assert CliRunner().invoke(app, flags.split()).exit_code == 0
+    options = {"columns": {"ts": "a=b", "size": "qty"}, "symbol": "ES", "day_first": False, "price_scale": 100}
+    assert received == [("f.csv", options)]
+    assert [*FLAGS, "plugins"] == list(ReadOptions.__annotations__)
