@@ -22,8 +22,8 @@ from .estimators import TickAnalyzer as TickAnalyzer
 from .estimators import ValueEstimator as ValueEstimator
 from .estimators import Values as Values
 from .hookspecs import hookimpl as hookimpl
-from .model.file import load as load
 from .model.model import Model as Model
+from .model.model import load as load
 from .plugins import Plugins as Plugins
 from .replay.batch import replay_orders as replay_orders
 from .replay.market import Fill as Fill

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import pluggy
 
-if TYPE_CHECKING:
-    from lob_equilibrium_plugin.data.adapter import Adapter
-    from lob_equilibrium_plugin.estimators import FillModel, TickAnalyzer, ValueEstimator
+from lob_equilibrium_plugin.data.adapter import Adapter
+from lob_equilibrium_plugin.estimators import FillModel, TickAnalyzer, ValueEstimator
 
 PROJECT = "lob_equilibrium"  # pluggy's project name, and the entry-point group
 

@@ -5,21 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import cache
 from importlib.metadata import entry_points
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 import pluggy
 
 from lob_equilibrium_plugin import checks, hookspecs
 from lob_equilibrium_plugin.compiled import Floats, Records
+from lob_equilibrium_plugin.data.adapter import Adapter, Reader
+from lob_equilibrium_plugin.data.options import ReadOptions, checked_options
 from lob_equilibrium_plugin.errors import LobError, PluginError
-from lob_equilibrium_plugin.estimators import Fills, RestingOrders
+from lob_equilibrium_plugin.estimators import FillModel, Fills, RestingOrders, TickAnalyzer, ValueEstimator
 from lob_equilibrium_plugin.model.kernel import ESTIMATES
 from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
-
-if TYPE_CHECKING:
-    from lob_equilibrium_plugin.data.adapter import Adapter
-    from lob_equilibrium_plugin.estimators import FillModel, TickAnalyzer, ValueEstimator
 
 T = TypeVar("T")
 
@@ -124,3 +122,12 @@ class Estimator:
             raise
         except Exception as error:
             raise PluginError(f"{self._names} failed: {error!r}. Fix it, or choose another.") from error
+
+
+def plugins_in(read: ReadOptions) -> Plugins:
+    """Return the plugins among the options for reading, or else the installed ones."""
+    return cast(Plugins | None, read.get("plugins")) or installed()
+
+
+def reader_for(read: ReadOptions) -> Reader:
+    return Reader(checked_options(read), plugins_in(read).adapters)

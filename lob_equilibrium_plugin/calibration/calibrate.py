@@ -12,7 +12,7 @@ from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
 from lob_equilibrium_plugin.calibration.fits.cancel_rule import fit_cancel_rule
 from lob_equilibrium_plugin.calibration.fits.flow import FEWEST_ORDERS, fit_flow
-from lob_equilibrium_plugin.calibration.fits.jumps import PARAMETERS, JumpFit, fit_jumps
+from lob_equilibrium_plugin.calibration.fits.jumps import JUMP_PARAMETERS, JumpFit, fit_jumps
 from lob_equilibrium_plugin.calibration.fits.noise import NOISE_FITS, NegativeDensityError
 from lob_equilibrium_plugin.calibration.statistics.book import MOVE_SIZES, BookStatistics
 from lob_equilibrium_plugin.calibration.statistics.gather import Statistics, gather
@@ -30,6 +30,7 @@ from lob_equilibrium_plugin.equilibrium.noise import GaussianNoise
 from lob_equilibrium_plugin.errors import DataError, LobWarning
 from lob_equilibrium_plugin.model.model import Model
 from lob_equilibrium_plugin.model.parameters import Evidence
+from lob_equilibrium_plugin.plugins import reader_for
 
 _FEWEST_MOVES, _AMPLE_MOVES = 30, 2000
 _STILL_SHARE = 0.35  # of the samples: with fewer that show no move, single jumps cannot be told apart
@@ -73,7 +74,7 @@ def calibrate(
     """
     checks.choice("noise law", noise, NOISE_FITS)
     statistics = gather(
-        book, trades, method=method, tick=tick, hours=hours, interval=interval, progress=progress, read=read
+        book, trades, reader_for(read), method=method, tick=tick, hours=hours, interval=interval, progress=progress
     )
     model = fit(statistics, noise=noise, seed=seed)
     for message in model.warnings:
@@ -157,7 +158,7 @@ def _standard_errors(jump_fit: JumpFit, seen: BookStatistics, tick: float) -> di
     slopes = np.array([parameters(point + step) - centre for step in np.diag(steps)]) / steps[:, None]
     variances = np.einsum("ip,ij,jp->p", slopes[:3], jump_fit.covariance, slopes[:3])
     variances += np.where(slopes[3:] == 0, 0, (slopes[3:] * mean_errors[:, None]) ** 2).sum(axis=0)
-    names = (*PARAMETERS, "half_spread", "informed_share", "noise_rate", "noise_sigma")
+    names = (*JUMP_PARAMETERS, "half_spread", "informed_share", "noise_rate", "noise_sigma")
     return {name: math.sqrt(value) if value >= 0 else None for name, value in zip(names, variances, strict=True)}
 
 
@@ -168,7 +169,7 @@ def _doubts(statistics: Statistics, jump_fit: JumpFit, book: Equilibrium) -> Ite
             "do not read its parameters one by one. More data may help."
         )
     vague = np.sqrt(np.diag(jump_fit.covariance)) > _VAGUE
-    if names := [name for name, is_vague in zip(PARAMETERS, vague, strict=True) if is_vague]:
+    if names := [name for name, is_vague in zip(JUMP_PARAMETERS, vague, strict=True) if is_vague]:
         yield f"Not identified, by the standard errors: {', '.join(names)}. More data, or another --interval, may help."
     if book.half_spread <= MIN_HALF_SPREAD:
         yield "The spread is always one tick, so half_spread is at its floor, and noise_rate is only a lower bound."

@@ -120,7 +120,7 @@ def _is_simulated(path: Path) -> bool:
 
 
 def _show(model: "lob.Model", as_json: bool) -> None:
-    from lob_equilibrium_plugin.model.summary import figures
+    from lob_equilibrium_plugin.model.model import figures
 
     if not as_json:
         print_summary(model.summary())

@@ -7,7 +7,7 @@ from typing import Annotated, Any, cast
 
 import typer
 
-from lob_equilibrium_plugin.data.options import ReadOptions, checked
+from lob_equilibrium_plugin.data.options import ReadOptions, checked_options
 from lob_equilibrium_plugin.errors import ParameterError
 
 # By option: its type, its flag, what stands for its value in the help, and the help.
@@ -33,7 +33,7 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     def run(*arguments: Any, **keywords: Any) -> None:
         given = {name: keywords.pop(f"read_{name}", None) for name in FLAGS}
         given["columns"] = dict(map(_column_pair, given["columns"])) if given["columns"] else None
-        command(*arguments, **keywords, read=checked(cast(ReadOptions, given)))
+        command(*arguments, **keywords, read=checked_options(cast(ReadOptions, given)))
 
     signature = inspect.signature(command, eval_str=True)
     parameters = [parameter for name, parameter in signature.parameters.items() if name != "read"]

@@ -15,12 +15,14 @@ from lob_equilibrium_plugin.book.order_flow import new_tape, observe
 from lob_equilibrium_plugin.book.sessions import spans
 from lob_equilibrium_plugin.book.status import OK, STATUSES
 from lob_equilibrium_plugin.cost.tactics import PARTS, Outcome, Tactics
+from lob_equilibrium_plugin.data.adapter import Reader
 from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.data.stream.feed import Feed, scan
 from lob_equilibrium_plugin.display import Summary, Table
 from lob_equilibrium_plugin.equilibrium.impact import implied_volume_rate, lasting_impact, price_scatter, stale_share
 from lob_equilibrium_plugin.errors import DataError, LobWarning, ParameterError
 from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
+from lob_equilibrium_plugin.plugins import reader_for
 from lob_equilibrium_plugin.replay.replay import Replay
 from lob_equilibrium_plugin.valuation.typical_books import Books
 
@@ -110,7 +112,7 @@ def estimate_cost(
     planner = Planner(checked_model(model), level, slices, maker_fee, taker_fee, risk_aversion, price)
     if book is None and trades is not None:
         raise ParameterError("Trades are of use only with a live book. Give the book too, or leave them out.")
-    live = None if book is None else _live_books(model, book, trades, read)
+    live = None if book is None else _live_books(model, book, trades, reader_for(read))
     estimate = planner.estimate(checks.side_sign(side), checks.number("size", size, 0), checked_horizon(horizon), live)
     for message in estimate.warnings:
         warnings.warn(message, LobWarning, stacklevel=2)
@@ -225,7 +227,7 @@ def _impact_per_unit(model: Model) -> float:
     return lasting_impact(model.book, volume_rate(model))
 
 
-def _live_books(model: Model, book: object, trades: object, read: ReadOptions) -> Books:
+def _live_books(model: Model, book: object, trades: object, reader: Reader) -> Books:
     def last_row(feed: Feed) -> Books:
         tape, books, state = new_tape(), None, STATUSES.index("before the first book row")
         for span in spans(feed):
@@ -237,7 +239,7 @@ def _live_books(model: Model, book: object, trades: object, read: ReadOptions) -
         return books
 
     if not isinstance(book, Replay):
-        return scan(book, trades, last_row, tick=model.tick, read=read)
+        return scan(book, trades, reader, last_row, tick=model.tick)
     if book.model.tick != model.tick or (books := book._books()) is None:
         raise DataError("The replay's book is unusable now, or on another tick. Wait for a usable one, or give none.")
     return books

@@ -20,6 +20,7 @@ from lob_equilibrium_plugin.data.stream.feed import Feed, scan
 from lob_equilibrium_plugin.equilibrium.order_life import MAX_HORIZON
 from lob_equilibrium_plugin.errors import LobWarning
 from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
+from lob_equilibrium_plugin.plugins import reader_for
 from lob_equilibrium_plugin.valuation.typical_books import Books
 
 Answers = tuple[Orders, list[CostEstimate | int]]  # for each order, an estimate or the status that says why not
@@ -46,18 +47,18 @@ def estimate_costs(
     book as it stood then. The other arguments are those of `estimate_cost`.
     """
     planner = Planner(checked_model(model), level, slices, maker_fee, taker_fee, risk_aversion, price)
-    horizon = checked_horizon(horizon)
+    horizon, reader = checked_horizon(horizon), reader_for(read)
 
     def on_live_books(feed: Feed) -> Answers:
-        wanted = read_orders(orders, read, feed.timezone, required=("ts", "side", "size"))
+        wanted = read_orders(orders, reader, feed.timezone, required=("ts", "side", "size"))
         answers: list[CostEstimate | int] = [NO_BOOK if valid else INVALID for valid in _valid(wanted)]
         for row, books in _books_met(model, wanted, feed):
             answers[row] = books if isinstance(books, int) else planner.estimate(*_terms(wanted, row, horizon), books)
         return wanted, answers
 
     if book is not None:
-        return _table(*scan(book, trades, on_live_books, tick=model.tick, read=read))
-    wanted, usual = read_orders(orders, read, required=("side", "size")), cache(planner.estimate)
+        return _table(*scan(book, trades, reader, on_live_books, tick=model.tick))
+    wanted, usual = read_orders(orders, reader, required=("side", "size")), cache(planner.estimate)
     return _table(
         wanted, [usual(*_terms(wanted, row, horizon)) if ok else INVALID for row, ok in enumerate(_valid(wanted))]
     )

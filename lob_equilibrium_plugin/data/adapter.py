@@ -1,21 +1,19 @@
-"""What a reader of a data format implements, and the options that users give it."""
+"""What a reader of a data format implements, and how one is chosen for a source."""
 
-from __future__ import annotations
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Literal, Protocol, TypeAlias
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias
+import pyarrow as pa
 
 from lob_equilibrium_plugin.data.options import ReadOptions
+from lob_equilibrium_plugin.data.sources.source import Source
 from lob_equilibrium_plugin.errors import DataError
-from lob_equilibrium_plugin.plugins import installed
-
-if TYPE_CHECKING:
-    import pyarrow as pa
-
-    from lob_equilibrium_plugin.data.sources.source import Source
 
 Kind: TypeAlias = Literal["book", "trades", "levels", "events", "orders"]
-Batch: TypeAlias = "tuple[Kind, pa.RecordBatch]"
+Batch: TypeAlias = tuple[Kind, pa.RecordBatch]
+
+CATCH_ALL = "table"  # it takes any table, so it is asked last
 
 
 class Adapter(Protocol):
@@ -32,29 +30,31 @@ class Adapter(Protocol):
         """Yield (kind, rows) in the canonical columns, from the start. It may be called more than once."""
 
 
-CATCH_ALL = "table"  # it takes any table, so it is asked last
-
-
 class UnknownFormatError(DataError):
     """No adapter reads the source. In a folder, that only means that the file is something else."""
 
 
-def adapter_for(source: Source, options: ReadOptions, *, insist: bool = False) -> Adapter:
-    """Return the adapter named in the options if it recognizes the source or we `insist`, else the first that does."""
-    adapters = (options.get("plugins") or installed()).adapters
-    if "format" in options:
-        named = adapters[options["format"]]
-        if insist or named.recognizes(source):
-            return named
-    if source.table is None and not source.head.strip(b" \t\r\n\xef\xbb\xbf"):
-        raise DataError("it is empty. Check that it was written or downloaded in full.")
-    for name in sorted(adapters, key=lambda name: name == CATCH_ALL):
-        if adapters[name].recognizes(source):
-            return adapters[name]
-    if source.filename.lower().endswith((".xlsx", ".xls", ".ods")):
-        raise UnknownFormatError("it is a workbook. Save the sheet as CSV.")
-    if source.filename.lower().endswith((".parquet", ".feather", ".csv", ".gz", ".zst")):
-        raise DataError("it does not hold the table that its name suggests. If it is damaged, fetch it again.")
-    raise UnknownFormatError(
-        f"it is in none of the known formats ({', '.join(sorted(adapters))}). Save it as Parquet, Feather or CSV."
-    )
+@dataclass(frozen=True)
+class Reader:
+    """The user's options, checked, and the adapters to choose from. `plugins.reader_for` makes one."""
+
+    options: ReadOptions
+    adapters: Mapping[str, Adapter]
+
+    def adapter_for(self, source: Source, *, insist: bool = False) -> Adapter:
+        """Return the adapter that the options name, if it recognizes the source or we `insist`; else the first to."""
+        if "format" in self.options:
+            named = self.adapters[self.options["format"]]
+            if insist or named.recognizes(source):
+                return named
+        if source.table is None and not source.head.strip(b" \t\r\n\xef\xbb\xbf"):
+            raise DataError("it is empty. Check that it was written or downloaded in full.")
+        for name in sorted(self.adapters, key=lambda name: name == CATCH_ALL):
+            if self.adapters[name].recognizes(source):
+                return self.adapters[name]
+        if source.filename.lower().endswith((".xlsx", ".xls", ".ods")):
+            raise UnknownFormatError("it is a workbook. Save the sheet as CSV.")
+        if source.filename.lower().endswith((".parquet", ".feather", ".csv", ".gz", ".zst")):
+            raise DataError("it does not hold the table that its name suggests. If it is damaged, fetch it again.")
+        known = ", ".join(sorted(self.adapters))
+        raise UnknownFormatError(f"it is in none of the known formats ({known}). Save it as Parquet, Feather or CSV.")

@@ -1,12 +1,18 @@
 """The options that users give for reading data. This loads nothing heavy, as the help of the commands needs it."""
 
 from collections.abc import Mapping
-from typing import TypedDict
+from typing import Any, Protocol, TypedDict
 
 from lob_equilibrium_plugin.errors import ParameterError
-from lob_equilibrium_plugin.plugins import Plugins
 
 TIME_UNITS = ("s", "ms", "us", "ns", "excel")
+
+
+class HasAdapters(Protocol):
+    """All that reading needs of `Plugins`, which is defined in terms of this package and so cannot be named here."""
+
+    @property
+    def adapters(self) -> Mapping[str, Any]: ...
 
 
 class ReadOptions(TypedDict, total=False):
@@ -23,10 +29,10 @@ class ReadOptions(TypedDict, total=False):
     price_scale: float
     decimal: str
     encoding: str
-    plugins: Plugins | None
+    plugins: HasAdapters | None
 
 
-def checked(options: ReadOptions | None) -> ReadOptions:
+def checked_options(options: ReadOptions | None) -> ReadOptions:
     """Return the options that are set, refusing unknown ones and impossible values."""
     known = list(ReadOptions.__annotations__)
     for name in options or {}:

@@ -11,8 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lob_equilibrium_plugin.compiled import Bools, Floats, Ints
-from lob_equilibrium_plugin.data.adapter import adapter_for
-from lob_equilibrium_plugin.data.options import ReadOptions, checked
+from lob_equilibrium_plugin.data.adapter import Reader
 from lob_equilibrium_plugin.data.parse.column_names import find_columns, require
 from lob_equilibrium_plugin.data.parse.timestamps import NO_TIME, Clock
 from lob_equilibrium_plugin.data.parse.values import (
@@ -57,15 +56,14 @@ class Orders:
 
 
 def read_orders(
-    source: object, read: ReadOptions | None = None, timezone: str | None = None, required: Sequence[str] = RESTING
+    source: object, reader: Reader, timezone: str | None = None, required: Sequence[str] = RESTING
 ) -> Orders:
     """Read orders, taking stamps without a zone to be in `timezone`. A bad row is marked, and is not an error."""
-    options = checked(read)
     parts = []
-    sources = expand(source, options, "orders")
+    sources = expand(source, reader.options, "orders")
     for each in sources:
         with blaming(each.name):
-            parts.append(_orders(each, options, timezone, required))
+            parts.append(_orders(each, reader, timezone, required))
     if len(parts) == 1:
         return parts[0]
     with blaming(_name(sources)):
@@ -82,19 +80,19 @@ def _joined(tables: list[pa.Table]) -> pa.Table:
     return tables[0] if len(tables) == 1 else pa.concat_tables(tables, promote_options="permissive")
 
 
-def _whole(source: Source, options: ReadOptions) -> pa.Table:
+def _whole(source: Source, reader: Reader) -> pa.Table:
     if source.table is not None:
         return source.table
     if source.schema.names:
         return pa.Table.from_batches(list(source.batches(verbatim=True)))
-    batches = [rows for kind, rows in adapter_for(source, options).read(source, options) if kind == "orders"]
+    batches = [rows for kind, rows in reader.adapter_for(source).read(source, reader.options) if kind == "orders"]
     if not batches:
         raise DataError("it holds market data, not orders. Check the order of the arguments.")
     return pa.Table.from_batches(batches)
 
 
-def _orders(source: Source, options: ReadOptions, timezone: str | None, required: Sequence[str]) -> Orders:
-    table = _whole(source, options)
+def _orders(source: Source, reader: Reader, timezone: str | None, required: Sequence[str]) -> Orders:
+    table, options = _whole(source, reader), reader.options
     found = find_columns(table.column_names, options.get("columns"))
     require(found, required, table.column_names)
     clock = Clock(options, timezone, source.decimal, lenient=True)

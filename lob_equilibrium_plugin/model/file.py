@@ -16,8 +16,7 @@ from lob_equilibrium_plugin.equilibrium.noise import GaussianNoise, NoiseLaw, Ta
 from lob_equilibrium_plugin.equilibrium.order_life import OrderFlow
 from lob_equilibrium_plugin.errors import ModelFileError
 from lob_equilibrium_plugin.files import atomic_path
-from lob_equilibrium_plugin.model.model import Model, checked_book, checked_jumps
-from lob_equilibrium_plugin.model.parameters import Evidence, FlowFit
+from lob_equilibrium_plugin.model.parameters import Evidence, FlowFit, Parameters, checked_book, checked_jumps
 from lob_equilibrium_plugin.model.terms import TERM_NAMES, USUAL_NAMES
 
 FORMAT, VERSION = "lob-equilibrium-model", 1
@@ -26,14 +25,13 @@ _LARGEST_FILE = 4 * 2**20  # a real one is under 100 kB
 Json = dict[str, Any]
 
 
-def save(model: Model, path: str | os.PathLike[str]) -> None:
+def write_file(model: Parameters, path: str | os.PathLike[str]) -> None:
     text = to_json(model)
     with atomic_path(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
 
 
-def load(path: str | os.PathLike[str]) -> Model:
-    """Read a model that `Model.save` wrote, in this release or an earlier one."""
+def read_file(path: str | os.PathLike[str]) -> Parameters:
     try:
         with Path(path).open("rb") as file:
             data = file.read(_LARGEST_FILE + 1)
@@ -42,7 +40,7 @@ def load(path: str | os.PathLike[str]) -> Model:
     return from_json(data, str(path))
 
 
-def to_json(model: Model) -> str:
+def to_json(model: Parameters) -> str:
     book, fit, evidence = model.book, model.flow_fit, model.evidence
     saved = {
         "format": FORMAT,
@@ -62,11 +60,11 @@ def to_json(model: Model) -> str:
     return json.dumps(saved, indent=1, allow_nan=False) + "\n"
 
 
-def from_json(data: bytes, name: str) -> Model:
+def from_json(data: bytes, name: str) -> Parameters:
     saved = _parsed(data, name)
     try:
         if number("version", saved["version"], 1) <= VERSION:
-            return _model(saved)
+            return _parameters(saved)
     except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise ModelFileError(f"The model {name} is damaged: {cause}. Restore it, or calibrate again.") from error
@@ -89,9 +87,9 @@ def _parsed(data: bytes, name: str) -> Json:
     return saved
 
 
-def _model(saved: Json) -> Model:
+def _parameters(saved: Json) -> Parameters:
     jumps = checked_jumps(saved["jump_law"], saved["stability"], saved["jump_scale_ticks"])
-    return Model(
+    return Parameters(
         positive("tick", saved["tick"]),
         checked_book(saved["jump_rate"], jumps, saved["half_spread_ticks"], _noise(saved["noise"])),
         _flow_fit(saved["flow"]) if choice("method", saved["method"], ("flow", "paper")) == "flow" else None,

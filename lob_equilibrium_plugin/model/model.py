@@ -1,49 +1,41 @@
 """The calibrated model, in the instrument's own price units."""
 
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lob_equilibrium_plugin import checks
-from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
 from lob_equilibrium_plugin.compiled import Floats
 from lob_equilibrium_plugin.display import Summary
 from lob_equilibrium_plugin.equilibrium import trade_time
 from lob_equilibrium_plugin.equilibrium.book import (
     MIN_HALF_SPREAD,
-    Equilibrium,
     fit_gaussian,
     mean_spread,
     spread_distribution,
     zero_profit_half_spread,
 )
-from lob_equilibrium_plugin.equilibrium.jumps import JUMP_LAWS, JumpLaw
-from lob_equilibrium_plugin.equilibrium.noise import GaussianNoise, NoiseLaw
+from lob_equilibrium_plugin.equilibrium.noise import GaussianNoise
 from lob_equilibrium_plugin.equilibrium.order_life import MAX_HORIZON, OrderFlow
 from lob_equilibrium_plugin.equilibrium.price_moves import MoveLaw, move_probabilities
 from lob_equilibrium_plugin.errors import ParameterError
+from lob_equilibrium_plugin.model.file import read_file, write_file
 from lob_equilibrium_plugin.model.kernel import Valuer
-from lob_equilibrium_plugin.model.parameters import Evidence, FlowFit
-
-WIDEST_HALF_SPREAD = 1e5  # ticks
+from lob_equilibrium_plugin.model.parameters import Parameters, checked_book, checked_jumps
+from lob_equilibrium_plugin.model.summary import PARAMETERS, summarise
 
 
 @dataclass(frozen=True, repr=False)
-class Model:
+class Model(Parameters):
     """An immutable model of one instrument. Get one from `calibrate`, `load` or `Model.from_parameters`.
 
     Distances are from the efficient price, and formulas are for the ask side, which the bid mirrors.
     `book`, `flow_fit`, `evidence`, `order_flow` and `valuer` are in ticks, and are the package's own: they may change.
     """
-
-    tick: float
-    book: Equilibrium
-    flow_fit: FlowFit | None = field(default=None, hash=False)
-    cancel_rule: CancelRule = field(default_factory=CancelRule)
-    evidence: Evidence | None = field(default=None, hash=False)
 
     @classmethod
     def from_parameters(
@@ -70,10 +62,6 @@ class Model:
             ticks = zero_profit_half_spread(jumps, share)
         noise = GaussianNoise(checks.positive("noise_sigma", noise_sigma))
         return cls(tick, checked_book(jump_rate, jumps, max(ticks, MIN_HALF_SPREAD), noise))
-
-    @property
-    def method(self) -> str:
-        return "paper" if self.flow_fit is None else "flow"
 
     @property
     def jump_rate(self) -> float:
@@ -189,15 +177,11 @@ class Model:
 
     def summary(self) -> Summary:
         """Return the parameters, their standard errors, the data used and the warnings, for printing."""
-        from lob_equilibrium_plugin.model.summary import summarise
-
-        return summarise(self)
+        return summarise(self, figures(self))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as versioned JSON, whole or not at all."""
-        from lob_equilibrium_plugin.model.file import save
-
-        save(self, path)
+        write_file(self, path)
 
     def __repr__(self) -> str:
         return f"<Model: {self.method} method, tick {self.tick:g}, mean spread {self.mean_spread:.4g}>"
@@ -231,20 +215,6 @@ class Model:
         return move_probabilities(self.book, ticks, lean, checks.positive("horizon", horizon))
 
 
-def checked_jumps(law: str, stability: object, scale: object) -> JumpLaw:
-    highest = 20 if checks.choice("jump law", law, JUMP_LAWS) == "pareto" else 2
-    exponent = checks.number("stability", stability, 1.01, highest)
-    return JUMP_LAWS[law](2.0 if law == "normal" else exponent, checks.number("jump_scale in ticks", scale, 1e-6, 1e6))
-
-
-def checked_book(jump_rate: object, jumps: JumpLaw, half_spread: object, noise: NoiseLaw) -> Equilibrium:
-    rate = checks.number("jump_rate", jump_rate, 1e-9, 1e6)
-    book = Equilibrium(rate, jumps, checks.number("half_spread in ticks", half_spread, 1e-8, WIDEST_HALF_SPREAD), noise)
-    if book.informed_share > 1 - 1e-12:
-        raise ParameterError("No jump reaches the half spread, so nothing would trade. Raise jump_scale.")
-    return book
-
-
 def checked_model(model: Model) -> Model:
     if not isinstance(model, Model):
         raise ParameterError(f"Expected a Model, got {type(model).__name__}. Read a model file with load(path).")
@@ -253,3 +223,25 @@ def checked_model(model: Model) -> Model:
 
 def checked_horizon(horizon: float) -> float:
     return checks.positive("horizon, in seconds,", horizon, MAX_HORIZON)
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """Read a model that `Model.save` wrote, in this release or an earlier one."""
+    return model_of(read_file(path))
+
+
+def model_of(parameters: Parameters) -> Model:
+    return Model(**vars(parameters))
+
+
+def figures(model: Model) -> dict[str, Any]:
+    """Return the model's headline numbers, for scripts."""
+    return {
+        "method": model.method,
+        "tick": model.tick,
+        **{name: getattr(model, name) for name in PARAMETERS},
+        "mean_spread": model.mean_spread,
+        "best_depth": float(model.mean_depth(1)[0]),
+        "best_queue_value": model.best_queue_value(),
+        "mean_time_to_trade": model.mean_time_to_trade(),
+    }

@@ -1,16 +1,26 @@
-"""What a model was calibrated on, kept with it for its summary and its report."""
+"""What a model is made of, in ticks: the equilibrium, the flow method's fit, and the evidence for them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
+from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.book.quality import DataQuality
+from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
 from lob_equilibrium_plugin.equilibrium.book import Equilibrium
+from lob_equilibrium_plugin.equilibrium.jumps import JUMP_LAWS, JumpLaw
+from lob_equilibrium_plugin.equilibrium.noise import NoiseLaw
 from lob_equilibrium_plugin.equilibrium.order_life import OrderFlow
 from lob_equilibrium_plugin.equilibrium.trade_time import mean_time_with_tick
+from lob_equilibrium_plugin.errors import ParameterError
 from lob_equilibrium_plugin.model.terms import Coefficients, coefficients_on_tick
+
+PILES = 10  # the ticks of depth that calibration keeps, as in the paper
+WIDEST_HALF_SPREAD = 1e5  # ticks
 
 
 @dataclass(frozen=True)
 class Evidence:
+    """What a model was calibrated on, kept with it for its summary and its report."""
+
     quality: DataQuality
     seconds: float  # of continuous trading that were used
     volume_rate: float | None  # traded per second; None without trades
@@ -23,9 +33,6 @@ class Evidence:
     standard_errors: dict[str, float | None]
     cancel_rule_fitted: bool
     warnings: tuple[str, ...]
-
-
-PILES = 10  # as in the paper
 
 
 @dataclass(frozen=True)
@@ -44,3 +51,32 @@ class FlowFit:
             coefficients=coefficients_on_tick(self.coefficients, ratio),
             mean_time_to_trade=self.mean_time_to_trade * after / before,
         )
+
+
+@dataclass(frozen=True, repr=False)
+class Parameters:
+    """All that a model is made of, and all that its file holds."""
+
+    tick: float
+    book: Equilibrium
+    flow_fit: FlowFit | None = field(default=None, hash=False)
+    cancel_rule: CancelRule = field(default_factory=CancelRule)
+    evidence: Evidence | None = field(default=None, hash=False)
+
+    @property
+    def method(self) -> str:
+        return "paper" if self.flow_fit is None else "flow"
+
+
+def checked_jumps(law: str, stability: object, scale: object) -> JumpLaw:
+    highest = 20 if checks.choice("jump law", law, JUMP_LAWS) == "pareto" else 2
+    exponent = checks.number("stability", stability, 1.01, highest)
+    return JUMP_LAWS[law](2.0 if law == "normal" else exponent, checks.number("jump_scale in ticks", scale, 1e-6, 1e6))
+
+
+def checked_book(jump_rate: object, jumps: JumpLaw, half_spread: object, noise: NoiseLaw) -> Equilibrium:
+    rate = checks.number("jump_rate", jump_rate, 1e-9, 1e6)
+    book = Equilibrium(rate, jumps, checks.number("half_spread in ticks", half_spread, 1e-8, WIDEST_HALF_SPREAD), noise)
+    if book.informed_share > 1 - 1e-12:
+        raise ParameterError("No jump reaches the half spread, so nothing would trade. Raise jump_scale.")
+    return book

@@ -1,8 +1,9 @@
 """A model, set out for reading."""
 
+from collections.abc import Mapping
+
 from lob_equilibrium_plugin.display import Cell, Summary, Table
-from lob_equilibrium_plugin.model.model import Model
-from lob_equilibrium_plugin.model.parameters import Evidence, FlowFit
+from lob_equilibrium_plugin.model.parameters import Evidence, FlowFit, Parameters
 
 PARAMETERS = {
     "jump_rate": "jumps of the efficient price a second",
@@ -23,37 +24,25 @@ _GROUPS = {
 }
 
 
-def summarise(model: Model) -> Summary:
-    errors = model.standard_errors
-    parameters = [(name, getattr(model, name), errors.get(name), meaning) for name, meaning in PARAMETERS.items()]
+def summarise(model: Parameters, figures: Mapping[str, float]) -> Summary:
+    """Set out the parameters, and the headline `figures` that follow from them."""
+    errors, messages = (model.evidence.standard_errors, model.evidence.warnings) if model.evidence else ({}, ())
+    parameters = [(name, figures[name], errors.get(name), meaning) for name, meaning in PARAMETERS.items()]
     title = f"Model: {model.method} method, tick {model.tick:.10g}, {model.book.jumps.name} jumps"
-    tables = [Table(title, ("parameter", "estimate", "std. error", "meaning"), parameters), _market(model)]
+    tables = [Table(title, ("parameter", "estimate", "std. error", "meaning"), parameters), _market(figures)]
     if model.flow_fit:
         tables += [_flow(model.flow_fit), _terms(model.flow_fit)]
     if model.evidence:
         tables.append(_data(model, model.evidence))
-    return Summary(tables, [f"Warning: {message}" for message in model.warnings])
+    return Summary(tables, [f"Warning: {message}" for message in messages])
 
 
-def figures(model: Model) -> dict[str, object]:
-    """Return the model's headline numbers, for scripts."""
-    return {
-        "method": model.method,
-        "tick": model.tick,
-        **{name: getattr(model, name) for name in PARAMETERS},
-        "mean_spread": model.mean_spread,
-        "best_depth": float(model.mean_depth(1)[0]),
-        "best_queue_value": model.best_queue_value(),
-        "mean_time_to_trade": model.mean_time_to_trade(),
-    }
-
-
-def _market(model: Model) -> Table:
+def _market(figures: Mapping[str, float]) -> Table:
     rows = [
-        ("mean spread", model.mean_spread / model.tick, "ticks"),
-        ("mean best queue", float(model.mean_depth(1)[0]), "units"),
-        ("its front, given a fill by the next event", model.best_queue_value() / model.tick, "ticks"),
-        ("mean time to the next trade", model.mean_time_to_trade(), "s"),
+        ("mean spread", figures["mean_spread"] / figures["tick"], "ticks"),
+        ("mean best queue", figures["best_depth"], "units"),
+        ("its front, given a fill by the next event", figures["best_queue_value"] / figures["tick"], "ticks"),
+        ("mean time to the next trade", figures["mean_time_to_trade"], "s"),
     ]
     return Table("The market", ("", "", ""), rows)
 
@@ -76,7 +65,7 @@ def _terms(fit: FlowFit) -> Table:
     return Table("Fitted terms (zero is no correction)", ("", "", "", ""), rows)
 
 
-def _data(model: Model, evidence: Evidence) -> Table:
+def _data(model: Parameters, evidence: Evidence) -> Table:
     quality, rule = evidence.quality, "fitted" if evidence.cancel_rule_fitted else "the default"
     rows: list[tuple[Cell, ...]] = [
         ("book rows read", quality.rows, f"{evidence.seconds:,.0f} s of continuous trading were used"),

@@ -18,7 +18,7 @@ from lob_equilibrium_plugin.data.orders import read_orders
 from lob_equilibrium_plugin.data.output import nullable, word_column
 from lob_equilibrium_plugin.data.stream.feed import Feed, scan
 from lob_equilibrium_plugin.model.model import Model
-from lob_equilibrium_plugin.plugins import DEFAULT, Estimator
+from lob_equilibrium_plugin.plugins import DEFAULT, Estimator, plugins_in, reader_for
 from lob_equilibrium_plugin.valuation.orders import BatchValuation
 
 
@@ -41,11 +41,12 @@ def replay_orders(
     Orders with size share the traded volume, unless they are `independent` what-ifs. With order-by-order data the
     queue is exact, unless a `cancel_rule` is given.
     """
-    estimator = Estimator(model, horizon, fill_model, value_estimator, plugins=read.get("plugins"))
+    estimator = Estimator(model, horizon, fill_model, value_estimator, plugins=plugins_in(read))
+    reader = reader_for(read)
     rule = cancel_rules.cancel_rule(cancel_rule or model.cancel_rule)
 
     def consume(feed: Feed) -> tuple[BatchValuation, Outcomes]:
-        wanted = read_orders(orders, read, feed.timezone)
+        wanted = read_orders(orders, reader, feed.timezone)
         valuation, outcomes = (
             BatchValuation(estimator, wanted),
             Outcomes(len(wanted), estimator.horizon, not independent),
@@ -56,7 +57,7 @@ def replay_orders(
         return valuation, outcomes
 
     exact = cancel_rule is None
-    valuation, outcomes = scan(book, trades, consume, tick=model.tick, removals=exact, progress=progress, read=read)
+    valuation, outcomes = scan(book, trades, reader, consume, tick=model.tick, removals=exact, progress=progress)
     return valuation.table(outcomes.columns(model.tick))
 
 

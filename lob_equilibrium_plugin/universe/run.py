@@ -14,7 +14,7 @@ import pyarrow as pa
 from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.calibration.fits.noise import NOISE_FITS
 from lob_equilibrium_plugin.calibration.statistics.gather import METHODS, Statistics
-from lob_equilibrium_plugin.data.options import ReadOptions, checked
+from lob_equilibrium_plugin.data.options import ReadOptions, checked_options
 from lob_equilibrium_plugin.data.parse.timestamps import Hours
 from lob_equilibrium_plugin.errors import DataError, LobWarning, ParameterError
 from lob_equilibrium_plugin.universe.days import Merger
@@ -73,7 +73,7 @@ def calibrate_universe(
 
     The other arguments are those of `calibrate`.
     """
-    options = _checked(Options(method, tick, hours, interval, noise, seed, checked(read)))
+    options = _checked(Options(method, tick, hours, interval, noise, seed, checked_options(read)))
     new_tick = None if new_tick is None else checks.positive("new_tick", new_tick)
     pool, folder = choose_workers(workers, scheduler), output_folder(output)
     symbols = find_symbols(inputs, folder, options.read)

@@ -18,7 +18,7 @@ from lob_equilibrium_plugin.data.output import write_table
 from lob_equilibrium_plugin.data.sources.paths import Place
 from lob_equilibrium_plugin.errors import ParameterError
 from lob_equilibrium_plugin.model.file import from_json
-from lob_equilibrium_plugin.model.model import Model
+from lob_equilibrium_plugin.model.model import Model, model_of
 from lob_equilibrium_plugin.universe.manifest import Day
 from lob_equilibrium_plugin.universe.tasks import release
 
@@ -50,14 +50,14 @@ class Store:
             receipt = json.loads((self._folder / f"receipts/{self._names[symbol]}").read())
             saved, inputs = (self._folder / file).read(), _fingerprint(days)
             if inputs and (receipt["inputs"], receipt["model"]) == (inputs, _digest(saved)):
-                return Calibrated(from_json(saved, file), file, int(receipt["days_used"]))
+                return Calibrated(model_of(from_json(saved, file)), file, int(receipt["days_used"]))
         except (OSError, ValueError, KeyError, TypeError):
             pass  # missing or damaged, and so to be done again
         return None
 
     def save(self, symbol: str, model: str, days: list[Day], days_used: int, settled: bool) -> Calibrated:
         file, saved = f"models/{self._names[symbol]}", model.encode()
-        calibrated = Calibrated(from_json(saved, file), file, days_used)
+        calibrated = Calibrated(model_of(from_json(saved, file)), file, days_used)
         inputs = _fingerprint(days) if settled else None
         receipt = {"symbol": symbol, "inputs": inputs, "model": _digest(saved), "days_used": days_used}
         with _writing(self._folder):

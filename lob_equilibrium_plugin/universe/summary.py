@@ -2,7 +2,8 @@
 
 import pyarrow as pa
 
-from lob_equilibrium_plugin.model.summary import PARAMETERS, figures
+from lob_equilibrium_plugin.model.model import figures
+from lob_equilibrium_plugin.model.summary import PARAMETERS
 from lob_equilibrium_plugin.ticks.forecast import forecast_spread, recommend_tick
 from lob_equilibrium_plugin.universe.store import Calibrated
 

@@ -11,6 +11,7 @@ from lob_equilibrium_plugin.calibration.calibrate import fit
 from lob_equilibrium_plugin.calibration.statistics.gather import Statistics, gather
 from lob_equilibrium_plugin.errors import DataError, LobError
 from lob_equilibrium_plugin.model.file import from_json, to_json
+from lob_equilibrium_plugin.plugins import reader_for
 from lob_equilibrium_plugin.universe.manifest import Day, Options
 
 T = TypeVar("T")
@@ -42,8 +43,8 @@ def attempt(work: Callable[[], T]) -> T | Fault:
 def gather_day(day: Day) -> Statistics:
     options = day.options
     statistics = gather(
-        day.book, day.trades or None,
-        method=options.method, tick=options.tick, hours=options.hours, interval=options.interval, read=options.read,
+        day.book, day.trades or None, reader_for(options.read),
+        method=options.method, tick=options.tick, hours=options.hours, interval=options.interval,
     )  # fmt: skip
     statistics.quality.require_usable()
     return statistics

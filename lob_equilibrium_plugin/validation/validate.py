@@ -17,7 +17,7 @@ from lob_equilibrium_plugin.data.stream.feed import Feed, scan
 from lob_equilibrium_plugin.display import Summary, Table
 from lob_equilibrium_plugin.errors import DataError
 from lob_equilibrium_plugin.model.model import Model
-from lob_equilibrium_plugin.plugins import DEFAULT, Estimator
+from lob_equilibrium_plugin.plugins import DEFAULT, Estimator, plugins_in, reader_for
 from lob_equilibrium_plugin.validation import comparisons
 from lob_equilibrium_plugin.validation.comparisons import UP_MOVE_HORIZON, Probed, UpMoves
 from lob_equilibrium_plugin.validation.verdicts import Verdict, judge
@@ -83,7 +83,7 @@ def validate(
     **read: Unpack[ReadOptions],
 ) -> Validation:
     """Follow imaginary orders through later data, and say which of the model's outputs held."""
-    estimator = Estimator(model, SHORT_WATCH, fill_model, value_estimator, plugins=read.get("plugins"))
+    estimator = Estimator(model, SHORT_WATCH, fill_model, value_estimator, plugins=plugins_in(read))
     horizons = [
         checks.positive("a horizon, in seconds,", horizon, LONG_WATCH) for horizon in np.ravel(horizons).tolist()
     ]
@@ -92,8 +92,9 @@ def validate(
         moves = UpMoves()
         return gather_spans(feed, moves.watching(trading_spans(feed)), "flow", (), model.cancel_rule), moves
 
+    reader = reader_for(read)
     seen, moves = scan(
-        book, trades, consume, tick=model.tick, hours=hours, removals=True, causal=False, progress=progress, read=read
+        book, trades, reader, consume, tick=model.tick, hours=hours, removals=True, causal=False, progress=progress
     )
     seen.quality.require_usable()
     if seen.book.seconds < SHORT_WATCH:

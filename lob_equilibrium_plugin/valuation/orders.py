@@ -20,7 +20,7 @@ from lob_equilibrium_plugin.data.parse.timestamps import show_time
 from lob_equilibrium_plugin.data.stream.feed import Feed, scan
 from lob_equilibrium_plugin.errors import LobWarning
 from lob_equilibrium_plugin.model.model import Model
-from lob_equilibrium_plugin.plugins import DEFAULT, Estimator
+from lob_equilibrium_plugin.plugins import DEFAULT, Estimator, plugins_in, reader_for
 
 _BLOCK = 2**14  # orders valued at a time, few enough to stay in the processor's cache
 
@@ -51,17 +51,18 @@ def value_orders(
     wait_quantiles
         Chances, such as 0.9, for each of which the model's wait is added as a column, such as `wait_q90`.
     """
-    estimator = Estimator(model, horizon, fill_model, value_estimator, wait_quantiles, read.get("plugins"))
+    estimator = Estimator(model, horizon, fill_model, value_estimator, wait_quantiles, plugins_in(read))
+    reader = reader_for(read)
 
     def consume(feed: Feed) -> BatchValuation:
-        valuation = BatchValuation(estimator, read_orders(orders, read, feed.timezone))
+        valuation = BatchValuation(estimator, read_orders(orders, reader, feed.timezone))
         for span in spans(feed):
             for _ in valuation.advance(span):
                 pass
         valuation.warn(feed)
         return valuation
 
-    valuation = scan(book, trades, consume, tick=model.tick, progress=progress, read=read)
+    valuation = scan(book, trades, reader, consume, tick=model.tick, progress=progress)
     return valuation.table()
 
 

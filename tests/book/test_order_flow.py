@@ -4,13 +4,14 @@ import pytest
 from lob_equilibrium_plugin.book.order_flow import ACTIVITIES, DIRECTIONS, new_tape, observe
 from lob_equilibrium_plugin.book.sessions import spans
 from lob_equilibrium_plugin.data.stream.feed import scan
+from lob_equilibrium_plugin.plugins import reader_for
 from support import SECOND, simulated
 
 
 def test_the_fading_sums_match_their_definitions():
     book, trades = (frame.to_pandas() for frame in simulated())
     now = book.ts[900].value + SECOND // 3
-    (span,) = scan(book[:2000], trades[trades.ts <= book.ts[1999]], lambda feed: list(spans(feed)))
+    (span,) = scan(book[:2000], trades[trades.ts <= book.ts[1999]], reader_for({}), lambda feed: list(spans(feed)))
     scene = observe(new_tape(), span, np.array([now]), np.zeros(2, np.int64))[0][0]
 
     orders = trades.groupby(["ts", "side"], as_index=False)["size"].sum()

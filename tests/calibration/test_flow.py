@@ -10,6 +10,7 @@ import lob_equilibrium_plugin as lob
 from lob_equilibrium_plugin.calibration.statistics.gather import gather
 from lob_equilibrium_plugin.calibration.statistics.probes import FRONT
 from lob_equilibrium_plugin.model.terms import TERM_NAMES
+from lob_equilibrium_plugin.plugins import reader_for
 from support import (
     SECOND,
     STOCKS,
@@ -130,7 +131,7 @@ def test_out_of_sample_it_beats_a_constant_and_the_mid_against_true_outcomes(nam
 
 def front_probes(rows, trades=None, sign=1):
     """Return the probes at the front of one side's best queue, by the second at which each was placed."""
-    probes = gather(book_frame(rows), trades, tick=0.02).sample.probes
+    probes = gather(book_frame(rows), trades, reader_for({}), tick=0.02).sample.probes
     probes = probes[(probes["kind"] == FRONT) & (probes["order"]["sign"] == sign)]
     return dict(zip(((probes["ts"] - T0) // SECOND).tolist(), probes, strict=True))
 

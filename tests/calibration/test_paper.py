@@ -10,6 +10,7 @@ import lob_equilibrium_plugin as lob
 from lob_equilibrium_plugin.calibration.calibrate import fit
 from lob_equilibrium_plugin.calibration.fits.jumps import MoveLikelihood
 from lob_equilibrium_plugin.calibration.statistics.gather import gather
+from lob_equilibrium_plugin.plugins import reader_for
 from support import STOCKS, book_frame, published, quietly, real_market, simulated
 
 FITTED = ("jump_rate", "stability", "jump_scale", "half_spread", "noise_sigma", "informed_share")
@@ -106,7 +107,7 @@ def test_the_batch_size_does_not_change_the_model(method):
 
 def test_statistics_of_separate_days_merge_into_those_of_the_whole():
     book, trades = (frame.to_pandas() for frame in simulated(days=2))
-    days = [gather(book[book.ts.dt.day == day], trades[trades.ts.dt.day == day]) for day in (2, 3)]
+    days = [gather(book[book.ts.dt.day == day], trades[trades.ts.dt.day == day], reader_for({})) for day in (2, 3)]
     merged, whole = fit(days[1] + days[0]), lob.calibrate(book, trades)
     assert merged.evidence.move_counts == whole.evidence.move_counts
     assert merged.standard_errors == pytest.approx(whole.standard_errors)

@@ -9,7 +9,9 @@ import pytest
 
 from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, SIZE
 from lob_equilibrium_plugin.book.quality import DataQuality
+from lob_equilibrium_plugin.data.orders import read_orders
 from lob_equilibrium_plugin.data.stream.feed import scan
+from lob_equilibrium_plugin.plugins import reader_for
 
 OPEN = pd.Timestamp("2024-03-15 14:30", tz="UTC")
 SHARED = Path(__file__).parents[3] / "shared" / "data"
@@ -81,10 +83,14 @@ def scanned(book, trades=None, *, tick=None, hours=None, removals=False, **read)
         chunks = list(feed)
         return Scanned(feed.tick, feed.timezone, feed.quality, chunks)
 
-    return scan(book, trades, consume, tick=tick, hours=hours, removals=removals, read=read)
+    return scan(book, trades, reader_for(read), consume, tick=tick, hours=hours, removals=removals)
 
 
 def assert_same(found, expected):
     assert found.tick == expected.tick
     for part in ("ts", "levels", "state", "trades"):
         np.testing.assert_array_equal(getattr(found, part), getattr(expected, part), err_msg=part)
+
+
+def orders_in(source, read=None, **keywords):
+    return read_orders(source, reader_for(read or {}), **keywords)

@@ -14,6 +14,7 @@ from lob_equilibrium_plugin.book.quality import DataQuality
 from lob_equilibrium_plugin.data.stream import ordering
 from lob_equilibrium_plugin.data.stream.feed import scan
 from lob_equilibrium_plugin.errors import DataError, ParameterError
+from lob_equilibrium_plugin.plugins import reader_for
 
 
 @pytest.fixture
@@ -39,7 +40,7 @@ def test_a_clean_book_comes_back_in_ticks(book):
 
 def test_chunks_are_in_order_contiguous_and_bounded(long_book):
     latest, rows = -1, []
-    chunks = scan(long_book, make_trades(long_book), list, progress=rows.append)
+    chunks = scan(long_book, make_trades(long_book), reader_for({}), list, progress=rows.append)
     for chunk in chunks:
         times = np.append(chunk.ts, chunk.trades["ts"])
         assert times.min() > latest
@@ -248,7 +249,9 @@ import lob_equilibrium_adapters, lob_equilibrium_plugin.cli.reading
 assert not {"numpy", "pyarrow", "numba", "pandas"} & set(sys.modules)
 from lob_equilibrium_plugin.data.stream.feed import scan
 from lob_equilibrium_plugin.data.orders import read_orders
-assert scan("book.parquet", "trades.parquet", list) and read_orders("trades.parquet").valid.all()
+from lob_equilibrium_plugin.plugins import reader_for
+reader = reader_for({})
+assert scan("book.parquet", "trades.parquet", reader, list) and read_orders("trades.parquet", reader).valid.all()
 assert "pandas" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)

@@ -7,10 +7,9 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from data.samples import OPEN
+from data.samples import OPEN, orders_in
 from lob_equilibrium_plugin.cli.reading import FLAGS, with_read_options
 from lob_equilibrium_plugin.data.options import ReadOptions
-from lob_equilibrium_plugin.data.orders import read_orders
 from lob_equilibrium_plugin.data.output import check_writable, write_table
 from lob_equilibrium_plugin.data.parse.values import parse_sides
 from lob_equilibrium_plugin.errors import DataError, LobWarning, ParameterError
@@ -46,12 +45,12 @@ def assert_are_the_orders(orders):
     ],
 )
 def test_orders_keep_their_order_and_their_own_columns(convert):
-    assert_are_the_orders(read_orders(convert(ORDERS)))
+    assert_are_the_orders(orders_in(convert(ORDERS)))
 
 
 def test_an_arrow_table_comes_back_untouched():
     table = pa.Table.from_pandas(ORDERS)
-    assert read_orders(table).table is table
+    assert orders_in(table).table is table
 
 
 @pytest.mark.parametrize(
@@ -60,7 +59,7 @@ def test_an_arrow_table_comes_back_untouched():
 )
 def test_orders_read_the_same_from_any_csv(saving, tmp_path):
     ORDERS.to_csv(tmp_path / "orders.csv", **{"index": False} | saving)
-    orders = read_orders(tmp_path / "orders.csv")
+    orders = orders_in(tmp_path / "orders.csv")
     assert_are_the_orders(orders)
     assert orders.table.column_names == list(ORDERS)
     assert orders.table["price"].to_pylist() == ORDERS.price.tolist()
@@ -69,8 +68,8 @@ def test_orders_read_the_same_from_any_csv(saving, tmp_path):
 def test_a_legacy_code_page_needs_naming(tmp_path):
     ORDERS.to_csv(tmp_path / "orders.csv", index=False, encoding="cp1252")
     with pytest.raises(DataError, match=r"orders\.csv.*--encoding"):
-        read_orders(tmp_path / "orders.csv")
-    assert_are_the_orders(read_orders(tmp_path / "orders.csv", {"encoding": "cp1252"}))
+        orders_in(tmp_path / "orders.csv")
+    assert_are_the_orders(orders_in(tmp_path / "orders.csv", {"encoding": "cp1252"}))
 
 
 def test_a_bad_row_is_marked_and_spares_the_others(tmp_path):
@@ -78,33 +77,33 @@ def test_a_bad_row_is_marked_and_spares_the_others(tmp_path):
     rows = [f"{good},B,10,5", "soon,B,10,5", ",B,10,5", f"{good},up,10,5", f"{good},S,ten,5", f"{good},S,-1,5"]
     rows += [f"{good},S,10,-5", f"{good},S,10,many", good, f"{good},S,10"]
     (tmp_path / "orders.csv").write_text("\n".join(["ts,side,price,size", *rows]))
-    assert read_orders(tmp_path / "orders.csv").valid.tolist() == [True, *[False] * 8, True]
+    assert orders_in(tmp_path / "orders.csv").valid.tolist() == [True, *[False] * 8, True]
 
 
 def test_bare_stamps_are_in_the_zone_of_the_book():
     bare = ORDERS.assign(ts=ORDERS.ts.dt.tz_convert("Asia/Tokyo").dt.tz_localize(None))
-    assert_are_the_orders(read_orders(bare, timezone="Asia/Tokyo"))
+    assert_are_the_orders(orders_in(bare, timezone="Asia/Tokyo"))
     with pytest.warns(LobWarning, match="--date"):
-        read_orders(ORDERS.assign(ts="14:30:00"))
+        orders_in(ORDERS.assign(ts="14:30:00"))
 
 
 def test_orders_in_several_symbols_are_not_blended():
     orders = ORDERS.assign(symbol=["A", "B", "A"])
     with pytest.raises(DataError, match="several symbols: A, B"):
-        read_orders(orders)
-    assert read_orders(orders, {"symbol": "A"}).valid.tolist() == [True, False, True]
+        orders_in(orders)
+    assert orders_in(orders, {"symbol": "A"}).valid.tolist() == [True, False, True]
 
 
 def test_a_missing_column_is_named_and_can_be_mapped():
     orders = ORDERS.rename(columns={"price": "at"})
     with pytest.raises(DataError, match=r"no column for price.*--column price=NAME"):
-        read_orders(orders)
-    assert_are_the_orders(read_orders(orders, {"columns": {"price": "at"}}))
+        orders_in(orders)
+    assert_are_the_orders(orders_in(orders, {"columns": {"price": "at"}}))
 
 
 def test_no_orders_are_an_empty_table(tmp_path):
     (tmp_path / "orders.csv").write_text("ts,side,price\n")
-    assert len(read_orders(tmp_path / "orders.csv")) == len(read_orders(ORDERS[:0])) == 0
+    assert len(orders_in(tmp_path / "orders.csv")) == len(orders_in(ORDERS[:0])) == 0
 
 
 @pytest.mark.parametrize("sides", [["B", "s"], ["Bid", " ASK "], [1, -1], [1.0, -1.0], ["+1", "-1"], ["BUY", "SELL"]])
@@ -114,7 +113,7 @@ def test_sides_have_many_spellings(sides):
 
 def test_orders_to_cost_are_read_with_their_types(tmp_path):
     (tmp_path / "costs.csv").write_text("side;size;horizon;account\nbuy;1.500;0,5;007\n")
-    assert read_orders(tmp_path / "costs.csv", required=("side", "size")).table.to_pylist() == [
+    assert orders_in(tmp_path / "costs.csv", required=("side", "size")).table.to_pylist() == [
         {"side": "buy", "size": 1500, "horizon": 0.5, "account": "007"}
     ]
 
@@ -122,7 +121,7 @@ def test_orders_to_cost_are_read_with_their_types(tmp_path):
 @pytest.mark.parametrize("suffix", [".parquet", ".feather", ".csv"])
 def test_a_written_table_reads_back(suffix, tmp_path):
     write_table(pa.Table.from_pandas(ORDERS), tmp_path / f"out{suffix}")
-    assert_are_the_orders(read_orders(tmp_path / f"out{suffix}"))
+    assert_are_the_orders(orders_in(tmp_path / f"out{suffix}"))
     assert [path.name for path in tmp_path.iterdir()] == [f"out{suffix}"]
 
 

@@ -14,6 +14,7 @@ import lob_equilibrium_plugin as lob
 from lob_equilibrium_plugin.calibration.statistics.gather import gather
 from lob_equilibrium_plugin.cli import main
 from lob_equilibrium_plugin.data.sources.paths import Place
+from lob_equilibrium_plugin.plugins import reader_for
 from lob_equilibrium_plugin.universe.days import Merger
 from lob_equilibrium_plugin.universe.store import file_names
 from universe.markets import QUICK, calibrated, models_in, published, statuses, write_day
@@ -96,7 +97,7 @@ def test_days_that_are_damaged_copied_or_on_a_rarer_tick_are_left_out_and_named(
 def test_the_order_in_which_days_arrive_does_not_matter_and_one_without_trades_is_left_out(tmp_path):
     for day in (2, 3, 4, 5):
         write_day(tmp_path, day, trades=day != 3)
-    days, totals = [gather(tmp_path / f"*-0{day}-*") for day in (2, 3, 4, 5)], []
+    days, totals = [gather(tmp_path / f"*-0{day}-*", None, reader_for({})) for day in (2, 3, 4, 5)], []
     for order in ((0, 1, 2, 3), (3, 2, 0, 1)):
         merger = Merger(["Tue", "Wed", "Thu", "Fri"])
         for index in order:

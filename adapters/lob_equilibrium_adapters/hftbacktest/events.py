@@ -11,6 +11,7 @@ from lob_equilibrium_plugin.compiled import Floats, Ints, Records, kernel
 from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.data.stream.feed import scan
 from lob_equilibrium_plugin.errors import DataError
+from lob_equilibrium_plugin.plugins import reader_for
 
 _EVERYWHERE = EXCH_EVENT | LOCAL_EVENT
 
@@ -21,7 +22,7 @@ def to_events(book: object, trades: object = None, *, tick: float, **read: Unpac
     Rows with an unusable book are left out. A level that slips past the visible depth stays until it is seen again,
     since removing it would send an order there to the front of its queue.
     """
-    return scan(book, trades, lambda feed: events_of(feed, tick), tick=tick, read=read)
+    return scan(book, trades, reader_for(read), lambda feed: events_of(feed, tick), tick=tick)
 
 
 def events_of(chunks: Iterable[Chunk], tick: float) -> Records:

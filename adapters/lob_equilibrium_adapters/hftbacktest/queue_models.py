@@ -19,6 +19,7 @@ from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.data.stream.feed import scan
 from lob_equilibrium_plugin.errors import DataError
 from lob_equilibrium_plugin.model.model import Model, checked_model
+from lob_equilibrium_plugin.plugins import reader_for
 
 WATCH = 60  # seconds
 _MOST_ROWS, _MOMENTS, _FEWEST_FILLS = 300_000, 2000, 20
@@ -62,7 +63,7 @@ def closest_queue_model(
     Negligible orders join the best bid and ask at 2,000 moments in the data's first 300,000 rows, for a minute each.
     """
     tick, rule = checked_model(model).tick, cancel_rules.cancel_rule(cancel_rule or model.cancel_rule)
-    head = scan(book, trades, lambda feed: _head(spans(feed)), tick=tick, read=read)
+    head = scan(book, trades, reader_for(read), lambda feed: _head(spans(feed)), tick=tick)
     orders = _joiners(head, rule)
     for span in head:
         tracker.follow(orders, span, compete=False)

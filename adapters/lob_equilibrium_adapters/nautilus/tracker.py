@@ -12,8 +12,7 @@ from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.book.batch import SECOND
 from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
 from lob_equilibrium_plugin.errors import ParameterError
-from lob_equilibrium_plugin.model.file import load
-from lob_equilibrium_plugin.model.model import Model, checked_model
+from lob_equilibrium_plugin.model.model import Model, checked_model, load
 from lob_equilibrium_plugin.replay.replay import Replay, Valuation
 
 _FIND = "lob_equilibrium.find"

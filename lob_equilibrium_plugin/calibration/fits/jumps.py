@@ -9,7 +9,7 @@ from lob_equilibrium_plugin.compiled import Floats, Ints
 from lob_equilibrium_plugin.equilibrium.jumps import StableJumps
 from lob_equilibrium_plugin.equilibrium.price_moves import MoveLaw
 
-PARAMETERS = ("jump_rate", "stability", "jump_scale")
+JUMP_PARAMETERS = ("jump_rate", "stability", "jump_scale")
 # The search is over log(λi Δt), a and log σ. Past a hundred jumps to an interval, only λi σ^a can be seen.
 _BOUNDS = np.array([[math.log(1e-4), math.log(100)], [1.05, 1.99], [math.log(0.05), math.log(1e5)]])
 _GENERATIONS = 45
@@ -59,7 +59,7 @@ def fit_jumps(sizes: Floats, counts: Ints, interval: float, seed: int = 0) -> Ju
         StableJumps(float(point[1]), math.exp(point[2])),
         likelihood(point),
         covariance,
-        tuple(name for name, stuck in zip(PARAMETERS, pinned, strict=True) if stuck),
+        tuple(name for name, stuck in zip(JUMP_PARAMETERS, pinned, strict=True) if stuck),
     )
 
 

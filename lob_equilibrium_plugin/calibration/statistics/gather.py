@@ -11,7 +11,7 @@ from lob_equilibrium_plugin.calibration.fits.cancel_rule import RULE_MOMENTS, ru
 from lob_equilibrium_plugin.calibration.statistics.book import BookGatherer, BookStatistics
 from lob_equilibrium_plugin.calibration.statistics.probes import ProbeSample, ProbeSampler, varied_probes
 from lob_equilibrium_plugin.calibration.statistics.trades import Silence, TradeStatistics, with_implied_trades
-from lob_equilibrium_plugin.data.options import ReadOptions
+from lob_equilibrium_plugin.data.adapter import Reader
 from lob_equilibrium_plugin.data.stream.feed import Feed, scan
 from lob_equilibrium_plugin.errors import DataError
 
@@ -53,14 +53,14 @@ class Statistics:
 
 def gather(
     book: object,
-    trades: object = None,
+    trades: object,
+    reader: Reader,
     *,
     method: str = "flow",
     tick: float | None = None,
     hours: str | None = None,
     interval: float | None = None,
     progress: Callable[[int], object] | None = None,
-    read: ReadOptions | None = None,
 ) -> Statistics:
     checks.choice("method", method, METHODS)
     intervals = INTERVALS if interval is None else (checks.number("interval", interval, 0.001, 3600),)
@@ -68,16 +68,9 @@ def gather(
     def consume(feed: Feed) -> Statistics:
         return gather_spans(feed, trading_spans(feed), method, intervals)
 
+    removals = method == "flow"
     return scan(
-        book,
-        trades,
-        consume,
-        tick=tick,
-        hours=hours,
-        removals=method == "flow",
-        causal=False,
-        progress=progress,
-        read=read,
+        book, trades, reader, consume, tick=tick, hours=hours, removals=removals, causal=False, progress=progress
     )
 
 

@@ -5,37 +5,37 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from dataclasses import dataclass, replace
 from itertools import chain
 from numbers import Real
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import SECOND, BookState, Chunk
+from lob_equilibrium_plugin.book.batch import BookState, Chunk
 from lob_equilibrium_plugin.book.quality import DataQuality, LeftOut
-from lob_equilibrium_plugin.compiled import Floats, Ints
+from lob_equilibrium_plugin.compiled import Floats
+from lob_equilibrium_plugin.data.adapter import Reader
 from lob_equilibrium_plugin.data.clean.auctions import OpeningCalls
 from lob_equilibrium_plugin.data.clean.prices import Cleaner
 from lob_equilibrium_plugin.data.clean.tick_size import Regimes, TickSurvey, infer_tick, quoted_prices
-from lob_equilibrium_plugin.data.options import ReadOptions, checked
-from lob_equilibrium_plugin.data.parse.timestamps import DAY, HOUR, MINUTE, OFFSET, Hours, show_time
+from lob_equilibrium_plugin.data.parse.timestamps import DAY, MINUTE, OFFSET, Hours, show_time
 from lob_equilibrium_plugin.data.stream.merge import Market, Merge, Stretch
 from lob_equilibrium_plugin.data.stream.ordering import OutOfOrderError
+from lob_equilibrium_plugin.data.stream.tally import Tally
 from lob_equilibrium_plugin.errors import DataError, ParameterError
-
-__all__ = ["DataQuality", "Feed", "scan"]
 
 T = TypeVar("T")
 
 HEAD_ROWS = 10_000  # the rows from which the tick is first inferred
 MAX_HEAD_STRETCHES = 16
-CLOSURE = HOUR  # a longer gap between rows is not time in the market
 OVERLAP_SLACK = MINUTE  # a few rows and a trade just beside them still belong together
 
 
 def scan(
     book: object,
     trades: object,
+    reader: Reader,
     consume: Callable[[Feed], T],
     *,
     tick: float | None = None,
@@ -43,7 +43,6 @@ def scan(
     removals: bool = False,
     causal: bool = True,
     progress: Callable[[int], object] | None = None,
-    read: ReadOptions | None = None,
 ) -> T:
     """Return `consume(feed)` for a feed of the book and the trades, which may be None.
 
@@ -54,29 +53,36 @@ def scan(
     """
     if tick is not None and not (isinstance(tick, Real) and 0 < tick < math.inf):
         raise ParameterError(f"tick must be a positive number, such as 0.01, got {tick!r}.")
-    open_hours = None if hours is None else Hours(hours)
-    market = Market(book, trades, checked(read))
-    sort_first, hindsight = False, None
+    plan = Pass(tick, None if hours is None else Hours(hours), removals, causal, progress)
+    market = Market(book, trades, reader)
     while True:
-        merge = Merge(market, removals=removals, sort_first=sort_first)
         try:
-            with closing(iter(merge)) as stretches:
-                feed = Feed(market, merge, stretches, tick, open_hours, hindsight, progress)
-                try:
-                    result = consume(feed)
-                except DataError:  # on the wrong tick, most of the data may have seemed unusable
-                    if tick is not None or feed.hindsight is None:
-                        raise
-                else:
-                    calls_to_drop = feed.hindsight and feed.hindsight.calls.spans and not causal and not hindsight
-                    if feed.hindsight is None or (tick is not None and not calls_to_drop):
-                        return result
-            hindsight = feed.hindsight._replace(sets_tick=tick is None)
-            tick = tick or hindsight.regimes.rows.most_common(1)[0][0]
+            outcome = _run_pass(market, plan, consume)
         except OutOfOrderError:
-            if sort_first:
+            if plan.sort_first:
                 raise DataError(f"The trades in {market.book.name} cannot be put in order with its book.") from None
-            sort_first = True
+            outcome = replace(plan, sort_first=True)
+        if not isinstance(outcome, Pass):
+            return outcome
+        plan = outcome
+
+
+def _run_pass(market: Market, plan: Pass, consume: Callable[[Feed], T]) -> T | Pass:
+    """Return the result, or the pass that must be made instead of this one."""
+    merge = Merge(market, removals=plan.removals, sort_first=plan.sort_first)
+    with closing(iter(merge)) as merged:
+        feed = Feed(market, merge, merged, plan)
+        try:
+            result = consume(feed)
+        except DataError:
+            if plan.tick is not None or feed.hindsight is None:
+                raise
+            return plan.knowing(feed.hindsight)  # on the wrong tick, most of the data may have seemed unusable
+    if feed.hindsight is None or plan.hindsight is not None:
+        return result
+    guessed_the_tick = plan.tick is None
+    has_calls_to_drop = bool(feed.hindsight.calls.spans) and not plan.causal
+    return plan.knowing(feed.hindsight) if guessed_the_tick or has_calls_to_drop else result
 
 
 class Hindsight(NamedTuple):
@@ -87,27 +93,37 @@ class Hindsight(NamedTuple):
     sets_tick: bool = False  # whether stretches on other ticks go too
 
 
+@dataclass(frozen=True)
+class Pass:
+    """How to go through the data once: the arguments of `scan`, and what earlier passes found."""
+
+    tick: float | None
+    hours: Hours | None
+    removals: bool
+    causal: bool
+    progress: Callable[[int], object] | None
+    sort_first: bool = False
+    hindsight: Hindsight | None = None
+
+    def knowing(self, hindsight: Hindsight) -> Pass:
+        """Return this pass with hindsight, on the commonest tick if none was given."""
+        tick = self.tick or hindsight.regimes.rows.most_common(1)[0][0]
+        return replace(self, tick=tick, hindsight=hindsight._replace(sets_tick=self.tick is None))
+
+
 class Feed:
     """Clean chunks of one market, to be iterated once. `quality` is complete when they end."""
 
-    def __init__(
-        self,
-        market: Market,
-        merge: Merge,
-        stretches: Iterator[Stretch],
-        tick: float | None,
-        hours: Hours | None,
-        known: Hindsight | None,
-        progress: Callable[[int], object] | None,
-    ) -> None:
-        self._market, self._merge, self._hours, self._progress = market, merge, hours, progress
+    def __init__(self, market: Market, merge: Merge, stretches: Iterator[Stretch], plan: Pass) -> None:
+        self._market, self._merge, self._hours, self._progress = market, merge, plan.hours, plan.progress
+        tick = plan.tick
         if tick is None:
             tick, stretches = _tick_of_head(stretches, market)
         self.tick = float(tick)
         self.timezone = market.zone
         self.name = market.book.name
         self.depth = market.depth
-        self.hindsight = self._known = known
+        self.hindsight = self._known = plan.hindsight
         self._calls = OpeningCalls()
         self._stretches = stretches
         self._cleaner, self._survey, self._tally = Cleaner(self.tick), TickSurvey(self.tick), Tally()
@@ -211,43 +227,3 @@ def _tick_of_head(stretches: Iterator[Stretch], market: Market) -> tuple[float, 
 def _drained(items: list[Stretch]) -> Iterator[Stretch]:
     while items:
         yield items.pop(0)
-
-
-class Tally:
-    """Counts rows and nanoseconds by state."""
-
-    def __init__(self) -> None:
-        self._rows, self._time = np.zeros((2, len(BookState)), np.int64)
-        self._last_state = 0
-        self.trades = 0
-        self.book_span: tuple[int, int] | None = None
-        self.trade_span: tuple[int, int] | None = None
-        self._used_span: tuple[int, int] | None = None
-
-    def add(self, chunk: Chunk) -> None:
-        self.trades += len(chunk.trades)
-        self.trade_span = _widened(self.trade_span, chunk.trades["ts"])
-        if not len(chunk.ts):
-            return
-        stood = np.diff(chunk.ts, prepend=self.book_span[1] if self.book_span else chunk.ts[0])
-        stood[stood > CLOSURE] = 0
-        states = np.append(np.uint8(self._last_state), chunk.state[:-1])
-        rows = np.bincount(chunk.state, minlength=len(BookState))
-        self._rows += rows
-        for state in {*np.flatnonzero(rows).tolist(), self._last_state}:
-            self._time[state] += stood.sum(where=states == state)
-        self._last_state, self.book_span = int(chunk.state[-1]), _widened(self.book_span, chunk.ts)
-        self._used_span = _widened(self._used_span, chunk.ts[chunk.state == BookState.OK])
-
-    def quality(self) -> DataQuality:
-        left_out = tuple(
-            LeftOut(state.name.lower().replace("_", " "), int(self._rows[state]), int(self._time[state]) / SECOND)
-            for state in BookState
-            if state != BookState.OK and self._rows[state]
-        )
-        first, last = self._used_span or (None, None)
-        return DataQuality(int(self._rows.sum()), self.trades, int(self._time.sum()) / SECOND, first, last, left_out)
-
-
-def _widened(span: tuple[int, int] | None, ts: Ints) -> tuple[int, int] | None:
-    return (span[0] if span else int(ts[0]), int(ts[-1])) if len(ts) else span

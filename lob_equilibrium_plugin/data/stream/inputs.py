@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from lob_equilibrium_plugin.book.batch import Action
 from lob_equilibrium_plugin.compiled import Ints
-from lob_equilibrium_plugin.data.adapter import Adapter, Kind, UnknownFormatError, adapter_for
+from lob_equilibrium_plugin.data.adapter import Adapter, Kind, Reader, UnknownFormatError
 from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.data.parse.decode import Decoder, Rows, depth_of
 from lob_equilibrium_plugin.data.parse.timestamps import NO_TIME, Clock
@@ -84,14 +84,15 @@ class Input:
     untimed: dict[str, int] = field(default_factory=dict)  # by kind, the rows dropped for want of a stamp
 
     @classmethod
-    def open(cls, given: object, options: ReadOptions, role: str, zone: str | None = None) -> Input:
+    def open(cls, given: object, reader: Reader, role: str, zone: str | None = None) -> Input:
+        options = reader.options
         sources = expand(given, options, role)
         name = sources[0].name + (f" and {len(sources) - 1} more" if len(sources) > 1 else "")
         opened = cls(name, Selection(options), zone)
         claimed: set[str] = set()
         for source in sources:
             if source.name not in claimed:
-                opened._add(source, _with_date(options, source) if len(sources) > 1 else options, role)
+                opened._add(source, reader, _with_date(options, source) if len(sources) > 1 else options, role)
                 claimed.update(source.companions)
         opened._check_selection()
         opened.files.sort(key=lambda file: file.first_ts or 0)
@@ -100,10 +101,10 @@ class Input:
             opened.notes.append(f"The stamps of the {role} are times of day, so they were put on 1970-01-01 (--date).")
         return opened
 
-    def _add(self, source: Source, options: ReadOptions, role: str) -> None:
+    def _add(self, source: Source, reader: Reader, options: ReadOptions, role: str) -> None:
         with blaming(source.name):
             try:
-                file = File(source, adapter_for(source, options, insist=role == "book" and source.named), options)
+                file = File(source, reader.adapter_for(source, insist=role == "book" and source.named), options)
                 self._peek(file)
             except UnknownFormatError as error:
                 if source.named:

@@ -11,8 +11,7 @@ import numpy as np
 from lob_equilibrium_plugin.book.batch import REMOVAL, TRADE
 from lob_equilibrium_plugin.book.rebuild.builder import DEPTH, BookBuilder
 from lob_equilibrium_plugin.compiled import Records
-from lob_equilibrium_plugin.data.adapter import Kind
-from lob_equilibrium_plugin.data.options import ReadOptions
+from lob_equilibrium_plugin.data.adapter import Kind, Reader
 from lob_equilibrium_plugin.data.parse.decode import Rows
 from lob_equilibrium_plugin.data.stream.inputs import LABELS, File, Input
 from lob_equilibrium_plugin.data.stream.ordering import OutOfOrderError, by_time, in_order, sorted_whole, whole_messages
@@ -32,11 +31,11 @@ class Stretch:
 class Market:
     """The files of one market, ready to be streamed any number of times."""
 
-    def __init__(self, book: object, trades: object, options: ReadOptions) -> None:
-        self.book = Input.open(book, options, "book")
+    def __init__(self, book: object, trades: object, reader: Reader) -> None:
+        self.book = Input.open(book, reader, "book")
         self.book_files = self.book.book_files()
         self.zone = self.book.zone
-        self.trades = self.book if trades is None else Input.open(trades, options, "trades", self.zone)
+        self.trades = self.book if trades is None else Input.open(trades, reader, "trades", self.zone)
         if self.zone is None and self.trades.zone not in (None, "UTC"):  # the book's bare stamps are local too
             self.zone = self.book.zone = self.trades.zone
         self.trade_files = self.trades.trade_files()

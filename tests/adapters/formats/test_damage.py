@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 from adapters.formats import vendor_files as write
-from data.samples import make_book, make_trades, scanned
+from data.samples import make_book, make_trades, orders_in, scanned
 from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, BookState
-from lob_equilibrium_plugin.data.orders import read_orders
 from lob_equilibrium_plugin.errors import DataError, LobError
 
 pytestmark = [pytest.mark.filterwarnings("error::RuntimeWarning"), pytest.mark.filterwarnings("ignore::UserWarning")]
@@ -107,6 +106,6 @@ def test_damaged_trades(tmp_path):
 
 @pytest.mark.parametrize("name", ["orders.csv", "orders.parquet"])
 def test_damaged_orders(name, tmp_path):
-    for orders in outcomes(saved(make_trades(BOOK), name, index=False)(tmp_path), read_orders):
+    for orders in outcomes(saved(make_trades(BOOK), name, index=False)(tmp_path), orders_in):
         assert len(orders.valid) == len(orders.table)
         assert np.isfinite(orders.price).all()
