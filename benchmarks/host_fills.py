@@ -24,7 +24,7 @@ sys.path.append(str(Path(__file__).parents[1] / "examples"))
 import nautilus_backtest as nt
 from example_market import decimals
 
-from hosts import level_deltas
+from adapters import level_deltas
 
 MARKETS = Path(__file__).parents[2] / "shared" / "data" / "markets"
 SECOND = 10**9

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple, Protocol
+from functools import cached_property, reduce
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from lob_equilibrium_plugin.compiled import Floats, Ints, Records
+from lob_equilibrium_plugin.equilibrium.order_life import MAX_HORIZON
 from lob_equilibrium_plugin.model.kernel import ESTIMATES
 from lob_equilibrium_plugin.model.model import Model
+
+F = TypeVar("F", bound=Callable[..., object])
+
+_QUANTILE_HORIZONS = np.geomspace(1e-3, MAX_HORIZON, 128)
 
 
 class RestingOrders:
@@ -113,18 +119,6 @@ class Values:
     equilibrium_gain: Floats | None = None
 
 
-class FillModel(Protocol):
-    def __call__(self, orders: RestingOrders, /) -> Fills: ...
-
-
-class ValueEstimator(Protocol):
-    def __call__(self, orders: RestingOrders, fill_model: FillModel, /) -> Values: ...
-
-
-class TickAnalyzer(Protocol):
-    def __call__(self, model: Model, tick: float, size: float, horizon: float, /) -> MarketOnTick: ...
-
-
 @dataclass(frozen=True)
 class MarketOnTick:
     """A market on one tick, in price units and seconds. An analyzer may leave out what it does not know."""
@@ -149,3 +143,51 @@ class MarketOnTick:
             "second_depth": self.depth[1] if self.depth and len(self.depth) > 1 else None,
             **dict(list(vars(self).items())[4:]),
         }
+
+
+class FillModel(Protocol):
+    def __call__(self, orders: RestingOrders, /) -> Fills: ...
+
+
+class ValueEstimator(Protocol):
+    def __call__(self, orders: RestingOrders, fill_model: FillModel, /) -> Values: ...
+
+
+class TickAnalyzer(Protocol):
+    """One that has a keyword argument `estimators` is also given the chosen fill model and value estimator."""
+
+    def __call__(self, model: Model, tick: float, size: float, horizon: float, /) -> MarketOnTick: ...
+
+
+def built_in(estimator: F) -> F:
+    """Mark an estimator that only passes on `orders.estimates`. The mark names it, so a wrapper's copy is void."""
+    vars(estimator)["built_in"] = estimator
+    return estimator
+
+
+def is_built_in(estimator: object) -> bool:
+    return getattr(estimator, "built_in", None) is estimator
+
+
+def wait_quantile_by(fill_model: FillModel, orders: RestingOrders, chance: float) -> Floats:
+    """Return the wait at which a fill model's probability reaches `chance`, by asking it over many horizons."""
+    waits, horizon_before = np.full(len(orders), np.nan), 0.0
+    chance_before: Floats = np.zeros(len(orders))
+    for horizon in _QUANTILE_HORIZONS.tolist():
+        asked = RestingOrders(orders.model, horizon, orders._scenes, orders._placements)
+        chance_now = np.broadcast_to(fill_model(asked).fill_probability, len(orders))
+        reached = np.isnan(waits) & (chance_now >= chance)
+        share_of_step = (chance - chance_before[reached]) / (chance_now - chance_before)[reached]
+        waits[reached] = horizon_before + share_of_step * (horizon - horizon_before)
+        chance_before, horizon_before = chance_now, horizon
+    return waits
+
+
+def share_filled(found: Mapping[str, Floats], size: Floats) -> Floats:
+    """Return the mean share of each order that fills, from its estimates."""
+    return Fills(found["fill_probability"], found["expected_filled"]).share(size)
+
+
+def first_known(*columns: Floats) -> Floats:
+    """Return each order's first value that is not NaN."""
+    return reduce(lambda known, other: np.where(np.isnan(known), other, known), columns)

@@ -1,47 +1,65 @@
-"""Load plugins, built-in ones included, and look up what they registered."""
+"""Load plugins, built-in ones included, and choose among what they registered."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import inspect
+import traceback
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cache
-from importlib.metadata import entry_points
+from importlib.metadata import EntryPoint, entry_points
+from types import FrameType
 from typing import TypeVar, cast
 
 import numpy as np
 import pluggy
 
-from lob_equilibrium_plugin import checks, hookspecs
-from lob_equilibrium_plugin.compiled import Floats, Records
+from lob_equilibrium_plugin import hookspecs
+from lob_equilibrium_plugin.compiled import Floats
 from lob_equilibrium_plugin.data.adapter import Adapter, Reader
 from lob_equilibrium_plugin.data.options import ReadOptions, checked_options
 from lob_equilibrium_plugin.errors import LobError, PluginError
-from lob_equilibrium_plugin.estimators import FillModel, Fills, RestingOrders, TickAnalyzer, ValueEstimator
+from lob_equilibrium_plugin.estimators import (
+    FillModel,
+    RestingOrders,
+    TickAnalyzer,
+    ValueEstimator,
+    is_built_in,
+    wait_quantile_by,
+)
 from lob_equilibrium_plugin.model.kernel import ESTIMATES
-from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
 
 T = TypeVar("T")
 
+DEFAULT = "equilibrium"  # the name of each built-in estimator
+_OWN_DISTRIBUTION = "lob-equilibrium-plugin"
+_UNKNOWN = "unknown"
+
 
 class Registry(dict[str, T]):
-    """The implementations of one kind, by name."""
+    """The implementations of one kind, by name, in the order in which pluggy called their plugins."""
 
-    def __init__(self, kind: str, hook: pluggy.HookCaller) -> None:
+    def __init__(self, kind: str, hook: pluggy.HookCaller, load_order: Sequence[str]) -> None:
         super().__init__()
         self.kind = kind
         self.providers: dict[str, str] = {}
-        for implementation in hook.get_hookimpls():
-            self._collect(implementation.plugin_name, implementation.function)
 
-    def _collect(self, plugin: str, hook_function: Callable[..., object]) -> None:
         def register(name: str, implementation: T) -> None:
+            plugin = _plugin_running(hook, traceback.walk_stack(inspect.currentframe()))
             if name in self:
-                raise PluginError(f"the {self.kind} {name!r} already comes from {self.providers[name]!r}")
+                # pluggy calls the newest plugin first, but the name belongs to the one that was loaded first.
+                owner, newcomer = sorted((self.providers[name], plugin), key=[*load_order, _UNKNOWN].index)
+                raise _broken(newcomer, f"the {kind} {name!r} already comes from {owner!r}")
             self[name], self.providers[name] = implementation, plugin
 
         try:
-            hook_function(register)
+            hook(register=register)
+        except PluginError:
+            raise
         except Exception as error:
-            raise _broken(plugin, error) from error
+            innermost_first = reversed(list(traceback.walk_tb(error.__traceback__)))
+            raise _broken(_plugin_running(hook, innermost_first), error) from error
 
     def __missing__(self, name: str) -> T:
         raise PluginError(f"There is no {self.kind} named {name!r}. Choose from: {', '.join(sorted(self))}.")
@@ -51,20 +69,72 @@ class Plugins:
     """Everything registered with a pluggy manager: the host's own, or one that loads the installed plugins."""
 
     def __init__(self, manager: pluggy.PluginManager | None = None) -> None:
-        hook = (manager or plugin_manager()).hook
-        self.value_estimators: Registry[ValueEstimator] = Registry(
-            "value estimator", hook.lobeq_register_value_estimators
+        manager = manager or plugin_manager()
+        hook, load_order = manager.hook, [name for name, _ in manager.list_name_plugin()]
+        self.value_estimators = Registry[ValueEstimator](
+            "value estimator", hook.lobeq_register_value_estimators, load_order
         )
-        self.fill_models: Registry[FillModel] = Registry("fill model", hook.lobeq_register_fill_models)
-        self.tick_analyzers: Registry[TickAnalyzer] = Registry("tick analyzer", hook.lobeq_register_tick_analyzers)
-        self.adapters: Registry[Adapter] = Registry("adapter", hook.lobeq_register_adapters)
+        self.fill_models = Registry[FillModel]("fill model", hook.lobeq_register_fill_models, load_order)
+        self.tick_analyzers = Registry[TickAnalyzer]("tick analyzer", hook.lobeq_register_tick_analyzers, load_order)
+        self.adapters = Registry[Adapter]("adapter", hook.lobeq_register_adapters, load_order)
+
+
+@dataclass(frozen=True)
+class ChosenEstimators:
+    """A fill model and a value estimator. Whatever needs an estimate in Python asks these, and not the kernel."""
+
+    fill_model: FillModel
+    value_estimator: ValueEstimator
+    description: str
+
+    @classmethod
+    def named(
+        cls, fill_model: str = DEFAULT, value_estimator: str = DEFAULT, plugins: Plugins | None = None
+    ) -> ChosenEstimators:
+        plugins = plugins or installed()
+        return cls(
+            _chosen(fill_model, plugins.fill_models, lambda: installed().fill_models),
+            _chosen(value_estimator, plugins.value_estimators, lambda: installed().value_estimators),
+            f"the fill model {fill_model!r} and the value estimator {value_estimator!r}",
+        )
+
+    @property
+    def are_built_in(self) -> bool:
+        """Whether both only pass on the kernel's answers, so that a hot path may take those directly."""
+        return is_built_in(self.fill_model) and is_built_in(self.value_estimator)
+
+    def __call__(self, orders: RestingOrders) -> dict[str, Floats]:
+        """Return a column for each of ESTIMATES, which is NaN where the estimators leave it out."""
+        with self._naming_faults():
+            fills = self.fill_model(orders)
+            found = vars(fills) | vars(self.value_estimator(orders, self.fill_model))
+            if fills.expected_filled is None:
+                found["expected_filled"] = fills.fill_probability * orders.size
+            return {name: np.broadcast_to(np.asarray(found[name], float), len(orders)) for name in ESTIMATES}
+
+    def wait_quantile(self, orders: RestingOrders, chance: float) -> Floats:
+        """Return the wait for a complete fill with this chance; NaN if it is over an hour."""
+        if is_built_in(self.fill_model):
+            return orders.wait_quantile(chance)
+        with self._naming_faults():
+            return wait_quantile_by(self.fill_model, orders, chance)
+
+    @contextmanager
+    def _naming_faults(self) -> Iterator[None]:
+        try:
+            yield
+        except LobError:
+            raise
+        except Exception as error:
+            raise PluginError(f"One of {self.description} failed: {error!r}. Fix it, or choose another.") from error
 
 
 def plugin_manager() -> pluggy.PluginManager:
     """Return a new manager that holds our hookspecs and every installed plugin."""
     manager = pluggy.PluginManager(hookspecs.PROJECT)
     manager.add_hookspecs(hookspecs)
-    for entry_point in entry_points(group=hookspecs.PROJECT):
+    # Ours load first, so that pluggy calls a stranger's before them.
+    for entry_point in sorted(entry_points(group=hookspecs.PROJECT), key=_is_a_strangers):
         try:
             manager.register(entry_point.load(), name=entry_point.value)
             manager.check_pending()
@@ -79,51 +149,6 @@ def installed() -> Plugins:
     return Plugins()
 
 
-def _broken(plugin: str, error: Exception) -> PluginError:
-    return PluginError(f"The plugin {plugin!r} failed to load: {error}. Fix it or uninstall it.")
-
-
-DEFAULT = "equilibrium"
-
-
-class Estimator:
-    """A model, a horizon, and the estimators that were chosen by name."""
-
-    def __init__(
-        self,
-        model: Model,
-        horizon: float,
-        fill_model: str = DEFAULT,
-        value_estimator: str = DEFAULT,
-        wait_quantiles: Sequence[float] = (),
-        plugins: Plugins | None = None,
-    ) -> None:
-        self.model, self.horizon = checked_model(model), checked_horizon(horizon)
-        plugins = plugins or installed()
-        self._fill_model, self._value_estimator = (
-            plugins.fill_models[fill_model],
-            plugins.value_estimators[value_estimator],
-        )
-        self._names = f"The fill model {fill_model!r} or the value estimator {value_estimator!r}"
-        chances = [checks.number("a wait quantile", chance, 1e-3, 0.999) for chance in wait_quantiles]
-        self._quantiles = {f"wait_q{100 * chance:g}": chance for chance in chances}
-        self.columns = (*ESTIMATES, *self._quantiles)
-
-    def __call__(self, scenes: Records, placements: Records, horizon: float) -> list[Floats]:
-        orders = RestingOrders(self.model, horizon, scenes, placements)
-        try:
-            fills: Fills = self._fill_model(orders)
-            found = vars(fills) | vars(self._value_estimator(orders, self._fill_model))
-            if fills.expected_filled is None:
-                found["expected_filled"] = fills.fill_probability * orders.size
-            found |= {name: orders.wait_quantile(chance) for name, chance in self._quantiles.items()}
-            return [np.broadcast_to(np.asarray(found[name], float), len(orders)) for name in self.columns]
-        except LobError:
-            raise
-        except Exception as error:
-            raise PluginError(f"{self._names} failed: {error!r}. Fix it, or choose another.") from error
-
-
 def plugins_in(read: ReadOptions) -> Plugins:
     """Return the plugins among the options for reading, or else the installed ones."""
     return cast(Plugins | None, read.get("plugins")) or installed()
@@ -131,3 +156,23 @@ def plugins_in(read: ReadOptions) -> Plugins:
 
 def reader_for(read: ReadOptions) -> Reader:
     return Reader(checked_options(read), plugins_in(read).adapters)
+
+
+def _chosen(name: str, offered: Registry[T], otherwise: Callable[[], Registry[T]]) -> T:
+    """A host's manager may hold only its own plugins, and the default is then the installed one."""
+    return otherwise()[name] if name == DEFAULT and name not in offered else offered[name]
+
+
+def _is_a_strangers(entry_point: EntryPoint) -> bool:
+    return entry_point.dist is None or entry_point.dist.name != _OWN_DISTRIBUTION
+
+
+def _plugin_running(hook: pluggy.HookCaller, frames: Iterable[tuple[FrameType, int]]) -> str:
+    """Return the plugin whose hook is the first among the frames. pluggy does not say which one it is calling."""
+    functions = {each.plugin_name: inspect.unwrap(each.function) for each in hook.get_hookimpls()}
+    plugins = {getattr(function, "__code__", None): plugin for plugin, function in functions.items()}
+    return next((plugins[frame.f_code] for frame, _ in frames if frame.f_code in plugins), _UNKNOWN)
+
+
+def _broken(plugin: str, cause: object) -> PluginError:
+    return PluginError(f"The plugin {plugin!r} failed to load: {cause}. Fix it or uninstall it.")

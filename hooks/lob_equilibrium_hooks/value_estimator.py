@@ -4,8 +4,10 @@ from dataclasses import fields, replace
 
 from lob_equilibrium_hooks.fill_model import equilibrium_fills
 from lob_equilibrium_plugin import FillModel, RestingOrders, Values
+from lob_equilibrium_plugin.estimators import built_in
 
 
+@built_in
 def equilibrium_values(orders: RestingOrders, fill_model: FillModel) -> Values:
     """The model's fair value and gains, weighed by the chosen fill model."""
     values = Values(**{field.name: orders.estimates[field.name] for field in fields(Values)})

@@ -1,7 +1,7 @@
 """The command that writes a model's report."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -23,6 +23,8 @@ def report(
     title: Annotated[str | None, Option(metavar="TEXT", help="The heading. By default, the model's file name.")] = None,
     horizon: options.Horizon = 60.0,
     hours: options.Hours = None,
+    fill_model: options.FillModelName = "equilibrium",
+    value_estimator: options.ValueEstimatorName = "equilibrium",
     json: options.Json = False,
     read: ReadOptions,
 ) -> None:
@@ -33,10 +35,11 @@ def report(
     if not book and (trades or hours or read):
         raise ParameterError("--trades, --hours and the flags for reading apply to later data. Give its BOOK too.")
     loaded, horizon, validation = lob.load(model), checked_horizon(horizon), None
+    estimators: dict[str, Any] = {"fill_model": fill_model, "value_estimator": value_estimator}
     if book:
         with progress_bar("Validating") as progress:
-            validation = lob.validate(loaded, book, trades, hours=hours, progress=progress, **read)
-    lob.write_report(loaded, output, validation, title=title or model.name, horizon=horizon)
+            validation = lob.validate(loaded, book, trades, hours=hours, progress=progress, **estimators, **read)
+    lob.write_report(loaded, output, validation, title=title or model.name, horizon=horizon, **estimators)
     remark(f"Wrote the report to {output}.")
     if json:
         print_json({"report": output, "validation": validation and validation.to_dict()})

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -40,6 +40,8 @@ def tick(
     size: Annotated[float | None, Option(metavar="N", help="For fills and costs. By default the best queue.")] = None,
     horizon: options.Horizon = 60.0,
     analyzer: options.FillModelName = "equilibrium",
+    fill_model: options.FillModelName = "equilibrium",
+    value_estimator: options.ValueEstimatorName = "equilibrium",
     json: options.Json = False,
 ) -> None:
     """Forecast the market on another tick size."""
@@ -54,7 +56,8 @@ def tick(
         f"Advised tick for a spread of {target[0]:g} to {target[1]:g} ticks: {advised.tick:g}, "
         f"which gives {advised.mean_spread / advised.tick:.2f}."
     )
-    result, summary = _forecast(loaded, today, ticks, size, horizon, analyzer)
+    names = {"analyzer": analyzer, "fill_model": fill_model, "value_estimator": value_estimator}
+    result, summary = _forecast(loaded, today, ticks, {"size": size, "horizon": horizon, **names})
     if json:
         print_json({**result, "advised": asdict(advised), "notes": [*notes, *summary.notes]})
     else:
@@ -73,18 +76,16 @@ def _forecast(
     model: "lob.Model | None",
     today: tuple[float, float],
     ticks: list[float],
-    size: float | None,
-    horizon: float,
-    analyzer: str,
+    terms: dict[str, Any],
 ) -> tuple[dict[str, object], Summary]:
     from lob_equilibrium_plugin.ticks.forecast import UNCHECKED, UNITS, ticks_around
 
     if model and len(ticks) == 1:
-        change = lob.tick_change(model, ticks[0], size=size, horizon=horizon, analyzer=analyzer)
+        change = lob.tick_change(model, ticks[0], **terms)
         return asdict(change), change.summary()
     ticks = ticks or ticks_around(today[1])
     if model:
-        rows = lob.tick_sweep(model, ticks, size=size, horizon=horizon, analyzer=analyzer).to_pylist()
+        rows = lob.tick_sweep(model, ticks, **terms).to_pylist()
     else:
         rows = [asdict(lob.forecast_spread(*today, each)) for each in ticks]
     lines = [(name, *(row[name] for row in rows)) for name in rows[0]]
@@ -98,9 +99,8 @@ def _regime_tick(
     checks.choice("regime", regime, _REGIMES)
     if price is None:
         raise ParameterError("A regime's tick depends on the price. Give --price.")
-    day = on.date() if on else None
     if regime == "us":
-        tick = lob.us_tick(price, spread, day)
+        tick = lob.us_tick(price, spread, on)
         return tick, (
             f"Rule 612 gives {tick:g} for a mean spread of {spread:.4g}: the half-penny needs 0.015 or less, and is "
             "due from November 2027. The test is on the national best spread, which one venue's book overstates."
@@ -110,5 +110,5 @@ def _regime_tick(
             raise ParameterError("--regime mifid needs one of --band and --transactions.")
         band = lob.mifid_band(transactions or 0) if band is None else band
         return lob.mifid_tick(price, band), f"MiFID II gives {lob.mifid_tick(price, band):g} in band {band}."
-    tick = lob.tokyo_tick(price, regime == "tokyo-topix500", day)
+    tick = lob.tokyo_tick(price, regime == "tokyo-topix500", on)
     return tick, f"Tokyo's table gives {tick:g} yen. It is due to be replaced on 1 March 2027."

@@ -14,7 +14,7 @@ from lob_equilibrium_plugin.book.batch import PRICE
 from lob_equilibrium_plugin.book.order_flow import new_tape, observe
 from lob_equilibrium_plugin.book.sessions import spans
 from lob_equilibrium_plugin.book.status import OK, STATUSES
-from lob_equilibrium_plugin.cost.tactics import PARTS, Outcome, Tactics
+from lob_equilibrium_plugin.cost.tactics import PARTS, Outcome, Tactics, stated_adverse_selection
 from lob_equilibrium_plugin.data.adapter import Reader
 from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.data.stream.feed import Feed, scan
@@ -22,7 +22,7 @@ from lob_equilibrium_plugin.display import Summary, Table
 from lob_equilibrium_plugin.equilibrium.impact import implied_volume_rate, lasting_impact, price_scatter, stale_share
 from lob_equilibrium_plugin.errors import DataError, LobWarning, ParameterError
 from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
-from lob_equilibrium_plugin.plugins import reader_for
+from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, plugins_in, reader_for
 from lob_equilibrium_plugin.replay.replay import Replay
 from lob_equilibrium_plugin.valuation.typical_books import Books
 
@@ -90,6 +90,8 @@ def estimate_cost(
     taker_fee: float = 0.0,
     risk_aversion: float = 0.0,
     price: float | None = None,
+    fill_model: str = DEFAULT,
+    value_estimator: str = DEFAULT,
     **read: Unpack[ReadOptions],
 ) -> CostEstimate:
     """Estimate what an order costs, per unit, against the mid at its arrival.
@@ -108,20 +110,29 @@ def estimate_cost(
         `best` has the least cost plus this many standard deviations.
     price
         The price for basis points, where there is no live book.
+    fill_model, value_estimator
+        Names that plugins registered.
     """
-    planner = Planner(checked_model(model), level, slices, maker_fee, taker_fee, risk_aversion, price)
-    if book is None and trades is not None:
-        raise ParameterError("Trades are of use only with a live book. Give the book too, or leave them out.")
-    live = None if book is None else _live_books(model, book, trades, reader_for(read))
+    estimators = ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))
+    planner = Planner(checked_model(model), estimators, level, slices, maker_fee, taker_fee, risk_aversion, price)
+    check_live_data(book, trades)
+    reader = reader_for(read)
+    live = None if book is None else _live_books(model, book, trades, reader)
     estimate = planner.estimate(checks.side_sign(side), checks.number("size", size, 0), checked_horizon(horizon), live)
     for message in estimate.warnings:
         warnings.warn(message, LobWarning, stacklevel=2)
     return estimate
 
 
+def check_live_data(book: object, trades: object) -> None:
+    if book is None and trades is not None:
+        raise ParameterError("Trades are of use only with a live book. Give the book too, or leave them out.")
+
+
 @dataclass(frozen=True)
 class Planner:
     model: Model
+    estimators: ChosenEstimators
     level: int = 0
     slices: int = 1
     maker_fee: float = 0.0
@@ -163,6 +174,12 @@ class Planner:
             )
         if immediate.extrapolated_share > 0.005:
             yield f"{immediate.extrapolated_share:.0%} of an immediate order is priced past the depth that was seen."
+        if not (self.estimators.are_built_in or self._knows_adverse_selection(horizon)):
+            yield "The value estimator gives no adverse selection, gain or order value, so the model's own stands in."
+
+    def _knows_adverse_selection(self, horizon: float) -> bool:
+        orders = Books.usual(self.model).orders(self.model, horizon, sign=1, level=0)
+        return not np.isnan(stated_adverse_selection(self.estimators(orders), orders)).any()
 
 
 class _Order:
@@ -178,7 +195,9 @@ class _Order:
         gone = size / count * float(np.cumsum(stale ** np.arange(1, count)).mean()) if count > 1 else 0.0
         stages = [(live or Books.usual(model), 0.0, 1), (Books.usual(model), gone, count - 1)]
         self._stages = [
-            (Tactics(model, books, sign, horizon / count, *fees, gone), n) for books, gone, n in stages if n
+            (Tactics(model, planner.estimators, books, sign, horizon / count, *fees, gone), n)
+            for books, gone, n in stages
+            if n
         ]
 
     def cost(self, crossed_share: float, level: int | None) -> TacticCost:

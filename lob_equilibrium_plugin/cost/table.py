@@ -12,7 +12,7 @@ import pyarrow as pa
 from lob_equilibrium_plugin.book.order_flow import NO_BOOK, new_tape, observe
 from lob_equilibrium_plugin.book.sessions import spans
 from lob_equilibrium_plugin.book.status import INVALID, OK, STATUSES
-from lob_equilibrium_plugin.cost.estimate import TACTICS, CostEstimate, Planner, TacticCost
+from lob_equilibrium_plugin.cost.estimate import TACTICS, CostEstimate, Planner, TacticCost, check_live_data
 from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.data.orders import Orders, read_orders
 from lob_equilibrium_plugin.data.output import with_columns, word_column
@@ -20,7 +20,7 @@ from lob_equilibrium_plugin.data.stream.feed import Feed, scan
 from lob_equilibrium_plugin.equilibrium.order_life import MAX_HORIZON
 from lob_equilibrium_plugin.errors import LobWarning
 from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
-from lob_equilibrium_plugin.plugins import reader_for
+from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, plugins_in, reader_for
 from lob_equilibrium_plugin.valuation.typical_books import Books
 
 Answers = tuple[Orders, list[CostEstimate | int]]  # for each order, an estimate or the status that says why not
@@ -39,6 +39,8 @@ def estimate_costs(
     taker_fee: float = 0.0,
     risk_aversion: float = 0.0,
     price: float | None = None,
+    fill_model: str = DEFAULT,
+    value_estimator: str = DEFAULT,
     **read: Unpack[ReadOptions],
 ) -> pa.Table:
     """Return each order with the fields of its three costs, as in `immediate_cost` and `best_level`.
@@ -46,7 +48,9 @@ def estimate_costs(
     Orders have `side` and `size`, and may have their own `horizon`. With a `book` they need `ts`, and each meets the
     book as it stood then. The other arguments are those of `estimate_cost`.
     """
-    planner = Planner(checked_model(model), level, slices, maker_fee, taker_fee, risk_aversion, price)
+    estimators = ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))
+    planner = Planner(checked_model(model), estimators, level, slices, maker_fee, taker_fee, risk_aversion, price)
+    check_live_data(book, trades)
     horizon, reader = checked_horizon(horizon), reader_for(read)
 
     def on_live_books(feed: Feed) -> Answers:
@@ -95,7 +99,7 @@ def _table(wanted: Orders, answers: list[CostEstimate | int]) -> pa.Table:
     }
     doubts = [" ".join(each.warnings) or None if each else None for each in estimates]
     if count := sum(doubt is not None for doubt in doubts):
-        message = f"Orders that are large for this market: {count:,}. See the `warning` column."
+        message = f"Orders that are large for this market, or otherwise in doubt: {count:,}. See the `warning` column."
         warnings.warn(message, LobWarning, stacklevel=3)
     status = word_column(
         STATUSES, np.array([answer if isinstance(answer, int) else OK for answer in answers], np.uint8)

@@ -1,13 +1,17 @@
 """The cost of each way to trade one order, against the mid at arrival. Prices and fees are in ticks."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from lob_equilibrium_plugin.book.batch import PRICE
 from lob_equilibrium_plugin.compiled import Floats
 from lob_equilibrium_plugin.equilibrium.impact import price_scatter, stale_share
+from lob_equilibrium_plugin.estimators import RestingOrders, first_known, share_filled
 from lob_equilibrium_plugin.model.model import Model
+from lob_equilibrium_plugin.plugins import ChosenEstimators
 from lob_equilibrium_plugin.valuation.typical_books import Books
 
 PARTS = ("spread", "depth", "adverse_selection", "clean_up", "fees")
@@ -34,9 +38,27 @@ class Outcome:
         )
 
 
+class Life(NamedTuple):
+    """What the estimators expect of a resting order, in each of some books."""
+
+    fill_probability: Floats
+    share_filled: Floats
+    adverse_selection: Floats
+    lean: Floats  # the fair value less the mid, signed so that it is a cost
+
+
+class CleanUp(NamedTuple):
+    """Crossing at the horizon with what has not filled."""
+
+    cost: Floats  # over the fair value
+    variance: float
+    extrapolated: Floats
+
+
 @dataclass(frozen=True)
 class Tactics:
     model: Model
+    estimators: ChosenEstimators
     books: Books
     sign: int
     horizon: float
@@ -53,43 +75,68 @@ class Tactics:
     def rest(self, size: float, level: int, crossed: float) -> Outcome:
         """Join the queue `level` ticks behind the best price, and cross what is left at the horizon.
 
+        With s the share that fills, d the order's distance from the mid and A the adverse selection of its fills:
+
+            cost = -s d + drift + (1 - s) clean-up + fees,    drift = s A + (1 - s) lean
+
         The fair value is a martingale. So what the fills lose to adverse selection, the price must gain on average
         when there is no fill: the unfilled part chases a price that has moved away, by exactly that much.
         """
-        distance = self.books.half_spreads + level
-        chance, share, adverse, lean = self._life(size, level)
-        left, weights = 1 - share, self.books.weights
-        remainder = size * min(float(weights @ left) / max(float(weights @ (1 - chance)), 1e-12), 1)
-        clean_up, clean_up_variance, extrapolated = self._clean_up(remainder, crossed, lean)
-        drift = share * adverse + left * lean
-        fees = share * self.maker_fee + left * self.taker_fee
-        parts = np.array([-share * distance, 0 * share, drift, left * clean_up, fees])
+        life, distance = self._life(size, level), self.books.half_spreads + level
+        filled, unfilled = life.share_filled, 1 - life.share_filled
+        clean_up = self._clean_up(size * self._share_left(life), crossed, life.lean)
 
-        scatter = price_scatter(self.model.book, self.horizon) * self.model.valuer.read(self.books.scenes)["volatility"]
-        chase = np.minimum(drift / np.maximum(left, 1e-9), 3 * scatter)
-        gap = chase + clean_up + distance + self.taker_fee - self.maker_fee
-        unfilled_variance = (1 - share * (1 - _MEANDER_VARIANCE)) * scatter**2 + clean_up_variance
-        return Outcome(parts, share * left * gap**2 + left * unfilled_variance, chance, left * extrapolated)
+        spread, depth = -filled * distance, np.zeros_like(filled)
+        drift = filled * life.adverse_selection + unfilled * life.lean
+        fees = filled * self.maker_fee + unfilled * self.taker_fee
+        parts = np.array([spread, depth, drift, unfilled * clean_up.cost, fees])
 
-    def _clean_up(self, size: float, crossed: float, lean: Floats) -> tuple[Floats, float, Floats]:
-        """Return the cost over the fair value of crossing at the horizon, its variance, and the share guessed at.
+        variance = self._variance_of_resting(filled, distance, drift, clean_up)
+        return Outcome(parts, variance, life.fill_probability, unfilled * clean_up.extrapolated)
 
-        It meets a usual book, unless nothing has happened by then: today's book, less what was crossed at once.
-        """
+    def _share_left(self, life: Life) -> float:
+        """Return the mean share of the order that is left, given that it has not filled whole."""
+        unfilled = float(self.books.weights @ (1 - life.share_filled))
+        chance_of_a_remainder = float(self.books.weights @ (1 - life.fill_probability))
+        return min(unfilled / max(chance_of_a_remainder, 1e-12), 1)
+
+    def _variance_of_resting(self, filled: Floats, distance: Floats, drift: Floats, clean_up: CleanUp) -> Floats:
+        """Return s (1 - s) gap² + (1 - s) Var(cost | no fill), where the gap is what missing the fill costs."""
+        unfilled = 1 - filled
+        volatility = self.model.valuer.read(self.books.scenes)["volatility"]
+        scatter = price_scatter(self.model.book, self.horizon) * volatility
+        chase = np.minimum(drift / np.maximum(unfilled, 1e-9), 3 * scatter)
+        gap = chase + clean_up.cost + distance + self.taker_fee - self.maker_fee
+        # The likelier a fill, the more its absence says that the path stayed away from our price.
+        share_of_free_variance = 1 - filled * (1 - _MEANDER_VARIANCE)
+        variance_if_unfilled = share_of_free_variance * scatter**2 + clean_up.variance
+        return np.asarray(filled * unfilled * gap**2 + unfilled * variance_if_unfilled)
+
+    def _clean_up(self, size: float, crossed: float, lean: Floats) -> CleanUp:
+        """It meets a usual book, unless nothing has happened by then: today's book, less what was crossed at once."""
         stale, usual = stale_share(self.model.book, self.model.order_flow, self.horizon), Books.usual(self.model)
         same, same_guess = self.books.ladders[self.sign].walk(size, self.gone + crossed)
         fresh, fresh_guess = usual.ladders[self.sign].walk(size)
         costs = fresh + usual.half_spreads
         mean = usual.weights @ costs
-        return (
+        return CleanUp(
             stale * (same + self.books.half_spreads - lean) + (1 - stale) * mean,
             (1 - stale) * float(usual.weights @ (costs - mean) ** 2),
             stale * same_guess + (1 - stale) * (usual.weights @ fresh_guess),
         )
 
-    def _life(self, size: float, level: int) -> tuple[Floats, Floats, Floats, Floats]:
-        """Return the chance of a complete fill, the share filled, its adverse selection, and fair value less mid."""
-        found, tick = self.books.orders(self.model, self.horizon, self.sign, level, size).estimates, self.model.tick
-        share = found["expected_filled"] / size if size else found["fill_probability"]
+    def _life(self, size: float, level: int) -> Life:
+        orders, tick = self.books.orders(self.model, self.horizon, self.sign, level, size), self.model.tick
+        found = self.estimators(orders)
+        adverse = found["adverse_selection"]
+        if np.isnan(adverse).any():
+            adverse = first_known(stated_adverse_selection(found, orders), orders.estimates["adverse_selection"])
         lean = self.sign * (found["fair_value"] / tick - self.books.levels[:, PRICE, 0].mean(axis=0))
-        return found["fill_probability"], share, found["adverse_selection"] / tick, lean
+        return Life(found["fill_probability"], share_filled(found, orders.size), adverse / tick, lean)
+
+
+def stated_adverse_selection(found: Mapping[str, Floats], orders: RestingOrders) -> Floats:
+    """Return the adverse selection, as the estimators give it or as follows from their gain or value; else NaN."""
+    share, edge = share_filled(found, orders.size), orders.sign * (found["fair_value"] - orders.price)
+    gain = first_known(found["gain_if_filled"], found["order_value"] / np.where(share > 0, share, np.inf))
+    return first_known(found["adverse_selection"], edge - gain)

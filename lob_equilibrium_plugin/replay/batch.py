@@ -17,8 +17,8 @@ from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.data.orders import read_orders
 from lob_equilibrium_plugin.data.output import nullable, word_column
 from lob_equilibrium_plugin.data.stream.feed import Feed, scan
-from lob_equilibrium_plugin.model.model import Model
-from lob_equilibrium_plugin.plugins import DEFAULT, Estimator, plugins_in, reader_for
+from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
+from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, plugins_in, reader_for
 from lob_equilibrium_plugin.valuation.orders import BatchValuation
 
 
@@ -41,16 +41,15 @@ def replay_orders(
     Orders with size share the traded volume, unless they are `independent` what-ifs. With order-by-order data the
     queue is exact, unless a `cancel_rule` is given.
     """
-    estimator = Estimator(model, horizon, fill_model, value_estimator, plugins=plugins_in(read))
+    model, horizon = checked_model(model), checked_horizon(horizon)
+    estimators = ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))
     reader = reader_for(read)
     rule = cancel_rules.cancel_rule(cancel_rule or model.cancel_rule)
 
     def consume(feed: Feed) -> tuple[BatchValuation, Outcomes]:
         wanted = read_orders(orders, reader, feed.timezone)
-        valuation, outcomes = (
-            BatchValuation(estimator, wanted),
-            Outcomes(len(wanted), estimator.horizon, not independent),
-        )
+        valuation = BatchValuation(model, estimators, wanted, horizon)
+        outcomes = Outcomes(len(wanted), horizon, not independent)
         for span in spans(feed):
             outcomes.advance(span, valuation, rule if span.removals is None else None)
         valuation.warn(feed)

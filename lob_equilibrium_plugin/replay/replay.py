@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from lob_equilibrium_plugin import checks
-from lob_equilibrium_plugin.book.batch import PRICE, SECOND
+from lob_equilibrium_plugin.book.batch import BID, PRICE, SECOND
 from lob_equilibrium_plugin.book.order_flow import NO_BOOK
 from lob_equilibrium_plugin.book.queue import cancel_rules, tracker
 from lob_equilibrium_plugin.book.queue.cancel_rules import DUST, CancelRule
@@ -16,8 +16,9 @@ from lob_equilibrium_plugin.book.queue.tracker import MARKOUT
 from lob_equilibrium_plugin.book.status import OK, STATUSES
 from lob_equilibrium_plugin.equilibrium.impact import stale_share
 from lob_equilibrium_plugin.errors import ParameterError
-from lob_equilibrium_plugin.model.model import Model, checked_horizon
-from lob_equilibrium_plugin.plugins import DEFAULT, Estimator, Plugins
+from lob_equilibrium_plugin.estimators import RestingOrders
+from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
+from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, Plugins
 from lob_equilibrium_plugin.replay import state as desk
 from lob_equilibrium_plugin.replay.log import Ticket, log_table
 from lob_equilibrium_plugin.replay.market import Fill, LiveMarket, Side, Stamp, nanoseconds
@@ -79,11 +80,11 @@ class Replay(LiveMarket):
         value_estimator: str = DEFAULT,
         plugins: Plugins | None = None,
     ) -> None:
-        estimator = Estimator(model, horizon, fill_model, value_estimator, plugins=plugins)
+        self.model, self.horizon = checked_model(model), checked_horizon(horizon)
+        estimators = ChosenEstimators.named(fill_model, value_estimator, plugins)
         rule = cancel_rules.cancel_rule(cancel_rule or model.cancel_rule)
         super().__init__(model.tick, rule, cancel_rule is None, checks.whole("depth", depth, 1, 1000))
-        self.model, self.horizon = model, estimator.horizon
-        self._plugged_in = None if fill_model == value_estimator == DEFAULT else estimator
+        self._plugged_in = None if estimators.are_built_in else estimators
         self._constants, self._table = model.valuer.constants, model.valuer.table()
         self._simulate_fills = simulate_fills
         self._live: dict[Hashable, Ticket] = {}
@@ -92,8 +93,11 @@ class Replay(LiveMarket):
 
     @property
     def fair_value(self) -> float:
-        """NaN while the book is unusable."""
-        return desk.fair_value(self._constants, self._desk, self._now)
+        """NaN while the book is unusable. A plugin's estimator is asked about a negligible order at the best bid."""
+        own = desk.fair_value(self._constants, self._desk, self._now)
+        if self._plugged_in is None or math.isnan(own):
+            return own
+        return self.value_new("buy", float(self._levels[BID, PRICE, 0, 0]) * self._tick).fair_value
 
     @property
     def live_orders(self) -> list[Hashable]:
@@ -229,7 +233,8 @@ class Replay(LiveMarket):
 
     def _books(self) -> Books | None:
         """Return the book as it stands, if it is usable."""
-        return None if math.isnan(self.fair_value) else Books.seen(self.model, self._desk["scene"].copy(), self._levels)
+        usable = not math.isnan(desk.fair_value(self._constants, self._desk, self._now))
+        return Books.seen(self.model, self._desk["scene"].copy(), self._levels) if usable else None
 
     def _moves(
         self, ticket: Ticket, prices: Iterable[float] | None, horizon: float | None
@@ -250,7 +255,8 @@ class Replay(LiveMarket):
     def _valuation(self, appraisal: desk.Appraisal, horizon: float) -> Valuation:
         status, ahead, unseen, estimates = appraisal
         if self._plugged_in is not None and status == OK:
-            columns = self._plugged_in(self._desk["scene"].copy(), self._desk["placement"].copy(), horizon)
+            order = RestingOrders(self.model, horizon, self._desk["scene"].copy(), self._desk["placement"].copy())
+            columns = self._plugged_in(order).values()
             return Valuation._make([*(float(column[0]) for column in columns), STATUSES[status], ahead, unseen])
         return tuple.__new__(Valuation, (*estimates, STATUSES[status], ahead, unseen))
 

@@ -10,10 +10,12 @@ from lob_equilibrium_plugin.compiled import Floats
 from lob_equilibrium_plugin.display import show
 from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
 from lob_equilibrium_plugin.model.parameters import PILES, Evidence
+from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, Plugins
 from lob_equilibrium_plugin.report import style
 from lob_equilibrium_plugin.report.style import BLUE, GREEN, GREY, ORANGE, SHADE
 from lob_equilibrium_plugin.ticks.forecast import forecast_spread, recommend_tick, ticks_around
 from lob_equilibrium_plugin.validation.comparisons import UP_MOVE_HORIZON
+from lob_equilibrium_plugin.valuation.typical_books import joining_the_bid
 
 IMBALANCE = "Imbalance: (bid size − ask size) / (bid size + ask size)"
 _IMBALANCES = np.linspace(-0.98, 0.98, 99)
@@ -55,13 +57,22 @@ def plot_depth(model: Model, ax: Axes | None = None) -> Axes:
     return style.with_legend(ax)
 
 
-def plot_fair_value(model: Model, ax: Axes | None = None) -> Axes:
+def plot_fair_value(
+    model: Model,
+    ax: Axes | None = None,
+    *,
+    fill_model: str = DEFAULT,
+    value_estimator: str = DEFAULT,
+    plugins: Plugins | None = None,
+) -> Axes:
     """Draw the fair value against imbalance, at the model's spreads and with no recent order flow."""
     size = checked_model(model).mean_depth(1)[0]
+    estimators = ChosenEstimators.named(fill_model, value_estimator, plugins)
     ax = style.labelled(ax, "Fair value", IMBALANCE, "Above the mid (ticks)")
     ax.axhline(0, color=GREY, linewidth=0.8)
     for spread, line in _spread_lines(model).items():
-        fair = model.fair_value(0, spread * model.tick, size * (1 + _IMBALANCES), size * (1 - _IMBALANCES))
+        orders = joining_the_bid(model, spread, size * (1 + _IMBALANCES), size * (1 - _IMBALANCES))
+        fair = estimators(orders)["fair_value"]
         ax.plot(_IMBALANCES, fair / model.tick - spread / 2, **line)
     return style.with_legend(ax)
 

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from lob_equilibrium_plugin.cost.estimate import Planner
 from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
+from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, Plugins
 from lob_equilibrium_plugin.report import style
 from lob_equilibrium_plugin.report.style import BLUE, COLOURS, GREEN, GREY, ORANGE, SHADE
 from lob_equilibrium_plugin.valuation.typical_books import Books
@@ -13,28 +14,55 @@ _PLACES = np.linspace(0, 1, 41) ** 2  # value falls fastest at the front
 _PLACE = "Share of the queue that is ahead (0% is the front)"
 
 
-def plot_order_value(model: Model, ax: Axes | None = None, *, horizon: float = 60.0) -> Axes:
+def plot_order_value(
+    model: Model,
+    ax: Axes | None = None,
+    *,
+    horizon: float = 60.0,
+    fill_model: str = DEFAULT,
+    value_estimator: str = DEFAULT,
+    plugins: Plugins | None = None,
+) -> Axes:
     """Draw the expected gain of a small order along the best queue, and along two behind it."""
     model, horizon = checked_model(model), checked_horizon(horizon)
+    estimators = ChosenEstimators.named(fill_model, value_estimator, plugins)
     ax = style.labelled(ax, f"Value of an order that rests for {horizon:g} s", _PLACE, "Gain per unit (ticks)")
     ax.axhline(0, color=GREY, linewidth=0.8)
-    _along_queues(ax, model, horizon, "order_value", model.tick)
+    _along_queues(ax, model, estimators, horizon, "order_value", model.tick)
     return style.with_legend(ax)
 
 
-def plot_fill_probability(model: Model, ax: Axes | None = None, *, horizon: float = 60.0) -> Axes:
+def plot_fill_probability(
+    model: Model,
+    ax: Axes | None = None,
+    *,
+    horizon: float = 60.0,
+    fill_model: str = DEFAULT,
+    value_estimator: str = DEFAULT,
+    plugins: Plugins | None = None,
+) -> Axes:
     """Draw the chance that a small order fills along the best queue, and along two behind it."""
     model, horizon = checked_model(model), checked_horizon(horizon)
+    estimators = ChosenEstimators.named(fill_model, value_estimator, plugins)
     ax = style.labelled(ax, f"Chance of a fill within {horizon:g} s", _PLACE, "Chance")
-    _along_queues(ax, model, horizon, "fill_probability", 1)
+    _along_queues(ax, model, estimators, horizon, "fill_probability", 1)
     ax.set_ylim(0, 1.03 * min(ax.get_ylim()[1], 1))
     style.in_percent(ax.yaxis)
     return style.with_legend(ax)
 
 
-def plot_cost(model: Model, ax: Axes | None = None, *, horizon: float = 60.0) -> Axes:
+def plot_cost(
+    model: Model,
+    ax: Axes | None = None,
+    *,
+    horizon: float = 60.0,
+    fill_model: str = DEFAULT,
+    value_estimator: str = DEFAULT,
+    plugins: Plugins | None = None,
+) -> Axes:
     """Draw the cost of each tactic against the order's size, before fees."""
-    planner, horizon = Planner(checked_model(model)), checked_horizon(horizon)
+    estimators = ChosenEstimators.named(fill_model, value_estimator, plugins)
+    planner, horizon = Planner(checked_model(model), estimators), checked_horizon(horizon)
     # On a very small tick, ten best queues do not yet dent the book.
     queue = float(model.mean_depth(1)[0])
     sizes = np.geomspace(queue / 50, max(10 * queue, float(model.depth(model.mean_spread))), 19)
@@ -51,12 +79,14 @@ def plot_cost(model: Model, ax: Axes | None = None, *, horizon: float = 60.0) ->
     return style.with_legend(ax)
 
 
-def _along_queues(ax: Axes, model: Model, horizon: float, estimate: str, unit: float) -> None:
+def _along_queues(
+    ax: Axes, model: Model, estimators: ChosenEstimators, horizon: float, estimate: str, unit: float
+) -> None:
     # Where the spread is wide, neighbouring ticks are too alike to tell apart.
     books, step = Books.usual(model), max(round(model.mean_spread / model.tick / 4), 1)
     for level, colour in zip((0, step, 2 * step), COLOURS, strict=True):
         queue = (books.orders(model, horizon, 1, level, place_in_queue=place) for place in _PLACES.tolist())
-        means = [books.weights @ orders.estimates[estimate] / unit for orders in queue]
+        means = [books.weights @ estimators(orders)[estimate] / unit for orders in queue]
         label = f"{level:,} tick{'s' * (level > 1)} behind" if level else "At the best price"
         ax.plot(_PLACES, means, color=colour, label=label)
     style.in_percent(ax.xaxis)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import version
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict
 
 import jinja2
 import matplotlib.style
@@ -18,6 +18,7 @@ from lob_equilibrium_plugin.cost.estimate import Planner
 from lob_equilibrium_plugin.display import Table, show
 from lob_equilibrium_plugin.files import atomic_path
 from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
+from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, Plugins
 from lob_equilibrium_plugin.report import market_figures, order_figures, validation_figures
 from lob_equilibrium_plugin.report.style import INCHES
 from lob_equilibrium_plugin.ticks.forecast import TARGET_SPREAD, UNCHECKED, tick_sweep
@@ -44,6 +45,12 @@ _CHECKS = {
 }
 
 
+class EstimatorNames(TypedDict):
+    fill_model: str
+    value_estimator: str
+    plugins: Plugins | None
+
+
 class Picture(NamedTuple):
     title: str
     uri: str
@@ -66,6 +73,9 @@ def write_report(
     *,
     title: str = "Order book model",
     horizon: float = 60.0,
+    fill_model: str = DEFAULT,
+    value_estimator: str = DEFAULT,
+    plugins: Plugins | None = None,
 ) -> None:
     """Write a model's report as one HTML file that opens offline, whole or not at all.
 
@@ -77,16 +87,21 @@ def write_report(
         The page's heading, such as the symbol. It is shown as text, whatever it holds.
     horizon
         The seconds for which an order rests, in the figures of values, fills and costs.
+    fill_model, value_estimator, plugins
+        The estimators behind those figures, by the names that plugins registered.
     """
     model, horizon = checked_model(model), checked_horizon(horizon)
+    names: EstimatorNames = {"fill_model": fill_model, "value_estimator": value_estimator, "plugins": plugins}
+    estimators = ChosenEstimators.named(**names)
     checks = [] if validation is None else [_validation(validation_figures.checked_validation(validation))]
     with atomic_path(path) as scratch:
-        sections = [_fit(model), _imbalance(model), _queue(model, horizon), _cost(model, horizon)]
+        sections = [_fit(model), _imbalance(model, names), _queue(model, horizon, names), _cost(model, horizon, names)]
         page = _template().render(
             title=title,
             model=model,
+            estimators=estimators,
             validation=validation,
-            sections=[_parameters(model), *sections, _ticks(model, horizon), *checks],
+            sections=[_parameters(model), *sections, _ticks(model, horizon, names), *checks],
             version=version("lob-equilibrium-plugin"),
         )
         scratch.write_text(page, encoding="utf-8", errors="replace")  # a file's name need not be valid Unicode
@@ -111,7 +126,7 @@ def _fit(model: Model) -> Section:
     )
 
 
-def _imbalance(model: Model) -> Section:
+def _imbalance(model: Model, names: EstimatorNames) -> Section:
     fair = "At the spreads that the model quotes, with best queues of the usual total size and no recent order flow."
     up = (
         "At an even spread the reference price steps up a tick as the bid becomes the larger, which makes a further "
@@ -121,45 +136,46 @@ def _imbalance(model: Model) -> Section:
         "Imbalance",
         "What the sizes at the best bid and ask say about the price.",
         [
-            _picture(partial(market_figures.plot_fair_value, model), fair),
+            _picture(partial(market_figures.plot_fair_value, model, **names), fair),
             _picture(partial(market_figures.plot_up_probability, model), up),
         ],
     )
 
 
-def _queue(model: Model, horizon: float) -> Section:
+def _queue(model: Model, horizon: float, names: EstimatorNames) -> Section:
     value = "Against the fair value after the fill. No fill counts as zero."
     fill = "By trades, or by the price moving through the order."
     return Section(
         "The queue",
         "An order of negligible size, on average over the usual books, before fees and rebates.",
         [
-            _picture(partial(order_figures.plot_order_value, model, horizon=horizon), value),
-            _picture(partial(order_figures.plot_fill_probability, model, horizon=horizon), fill),
+            _picture(partial(order_figures.plot_order_value, model, horizon=horizon, **names), value),
+            _picture(partial(order_figures.plot_fill_probability, model, horizon=horizon, **names), fill),
         ],
     )
 
 
-def _cost(model: Model, horizon: float) -> Section:
+def _cost(model: Model, horizon: float, names: EstimatorNames) -> Section:
     caption = (
         "What a resting order leaves unfilled is crossed at the end. Shaded sizes are large for the usual volume, or "
         "go past the depth that was seen: they may cost more."
     )
     queue, rows = float(model.mean_depth(1)[0]), []
+    planner = Planner(model, ChosenEstimators.named(**names))
     for queues in _COSTED_QUEUES:
-        costs = Planner(model).estimate(1, queues * queue, horizon)
+        costs = planner.estimate(1, queues * queue, horizon)
         rows.append((costs.size, queues, costs.immediate.ticks, costs.passive.ticks, costs.best.ticks))
     return Section(
         "Cost",
         "One order, against the mid at its arrival, on average over the usual books and before fees.",
-        [_picture(partial(order_figures.plot_cost, model, horizon=horizon), caption)],
+        [_picture(partial(order_figures.plot_cost, model, horizon=horizon, **names), caption)],
         [Table("Cost per unit, in ticks", ("size", "in best queues", "cross now", "join the best", "cheapest"), rows)],
     )
 
 
-def _ticks(model: Model, horizon: float) -> Section:
+def _ticks(model: Model, horizon: float, names: EstimatorNames) -> Section:
     ticks, size = market_figures.swept_ticks(model), float(model.mean_depth(1)[0])
-    sweep = tick_sweep(model, ticks, size=size, horizon=horizon).to_pydict()
+    sweep = tick_sweep(model, ticks, size=size, horizon=horizon, **names).to_pydict()
     header = ["tick", *(f"{tick:g}" + " (today)" * (f"{tick:g}" == f"{model.tick:g}") for tick in ticks)]
     title = f"In price units, with fills and costs for a size of {show(size)} over {horizon:g} s"
     caption = "The advised tick aims for a spread of {:g} to {:g} ticks.".format(*TARGET_SPREAD)

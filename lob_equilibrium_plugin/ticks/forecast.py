@@ -1,8 +1,10 @@
 """What another tick size would do."""
 
+import inspect
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import pyarrow as pa
 
@@ -10,9 +12,9 @@ from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.display import Cell, Summary, Table
 from lob_equilibrium_plugin.equilibrium import book as equilibrium
 from lob_equilibrium_plugin.errors import ParameterError
-from lob_equilibrium_plugin.estimators import MarketOnTick
+from lob_equilibrium_plugin.estimators import MarketOnTick, TickAnalyzer
 from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
-from lob_equilibrium_plugin.plugins import DEFAULT, Plugins, installed
+from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, Plugins, installed
 
 # The least and the most that the spread turned out to be, over its forecast, on the paper's eleven real changes.
 _WORST_OUTCOMES = (1 / 1.3817, 1 / (1 - 0.1885))
@@ -63,9 +65,11 @@ def tick_change(
     horizon: float = 60.0,
     analyzer: str = DEFAULT,
     plugins: Plugins | None = None,
+    fill_model: str = DEFAULT,
+    value_estimator: str = DEFAULT,
 ) -> TickChange:
     """Compare the market on its own tick and on another. `size` defaults to today's mean best queue."""
-    analyze = (plugins or installed()).tick_analyzers[analyzer]
+    analyze = _analyzer(analyzer, fill_model, value_estimator, plugins)
     size, horizon = _size(checked_model(model), size), checked_horizon(horizon)
     before, after = (analyze(model, each, size, horizon) for each in (model.tick, checks.positive("tick", tick)))
     return TickChange(before, after, _spread_range(after.mean_spread, tick, model.tick), size, horizon)
@@ -79,9 +83,11 @@ def tick_sweep(
     horizon: float = 60.0,
     analyzer: str = DEFAULT,
     plugins: Plugins | None = None,
+    fill_model: str = DEFAULT,
+    value_estimator: str = DEFAULT,
 ) -> pa.Table:
     """Return a row for each tick; by default, from a fifth of today's to five times it."""
-    analyze = (plugins or installed()).tick_analyzers[analyzer]
+    analyze = _analyzer(analyzer, fill_model, value_estimator, plugins)
     size, horizon = _size(checked_model(model), size), checked_horizon(horizon)
     rows = []
     for tick in ticks_around(model.tick) if ticks is None else ticks:
@@ -117,6 +123,17 @@ def recommend_tick(mean_spread: float, tick: float, target: tuple[float, float] 
         return round(max(math.log(low / spread), math.log(spread / high), 0), 9), candidate != tick, candidate
 
     return forecast_spread(mean_spread, tick, min([*ticks, tick], key=miss))
+
+
+def _analyzer(name: str, fill_model: str, value_estimator: str, plugins: Plugins | None) -> TickAnalyzer:
+    analyze: Callable[..., MarketOnTick] = (plugins or installed()).tick_analyzers[name]
+    if "estimators" in inspect.signature(analyze).parameters:
+        return partial(analyze, estimators=ChosenEstimators.named(fill_model, value_estimator, plugins))
+    if not fill_model == value_estimator == DEFAULT:
+        raise ParameterError(
+            f"The tick analyzer {name!r} uses no fill model or value estimator. Leave those out, or choose another."
+        )
+    return analyze
 
 
 def _half_spread(mean_spread: float, tick: float) -> float:

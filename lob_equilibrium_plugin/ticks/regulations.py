@@ -1,8 +1,10 @@
 """The tick that each regime sets. Tables are held as decimals, since a float can fall on the wrong side of a band."""
 
 from bisect import bisect_left, bisect_right
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
+
+import numpy as np
 
 from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.errors import ParameterError
@@ -57,13 +59,13 @@ def us_tick(price: float, mean_spread: float, on: date | None = None, half_penny
     """
     if _decimal("price", price) < 1:
         return 0.0001
-    in_force = on is None or on >= half_penny_from
+    in_force = on is None or _day("on", on) >= _day("half_penny_from", half_penny_from)
     return 0.005 if _decimal("mean_spread", mean_spread) <= _TICK_CONSTRAINED and in_force else 0.01
 
 
 def tokyo_tick(price: float, topix500: bool, on: date | None = None) -> float:
     """Return the Tokyo Stock Exchange's tick, in yen, for a TOPIX 500 issue or another."""
-    if on is not None and not _TOKYO_DATES[0] <= on <= _TOKYO_DATES[1]:
+    if on is not None and not _TOKYO_DATES[0] <= _day("on", on) <= _TOKYO_DATES[1]:
         raise ParameterError(f"These tables hold from {_TOKYO_DATES[0]} to {_TOKYO_DATES[1]}. For {on}, give the tick.")
     row = _TOKYO[bisect_left([top for top, _, _ in _TOKYO], float(_decimal("price", price)))]
     return float(row[1] if topix500 else row[2])
@@ -71,3 +73,12 @@ def tokyo_tick(price: float, topix500: bool, on: date | None = None) -> float:
 
 def _decimal(name: str, value: float | Decimal) -> Decimal:
     return Decimal(f"{checks.positive(name, float(value) if isinstance(value, Decimal) else value):.12g}")
+
+
+def _day(name: str, when: object) -> date:
+    """Return the day of a date, of a datetime in its own zone, or of a datetime64."""
+    if isinstance(when, np.datetime64):
+        when = when.astype("datetime64[D]").item()
+    if not isinstance(when, date) or when != when:  # pandas' NaT is a datetime that does not equal itself
+        raise ParameterError(f"{name} must be a date or a datetime, got {when!r}.")
+    return when.date() if isinstance(when, datetime) else when

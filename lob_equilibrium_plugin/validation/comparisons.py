@@ -18,8 +18,9 @@ from lob_equilibrium_plugin.calibration.statistics.probes import (
 )
 from lob_equilibrium_plugin.compiled import Floats, Ints
 from lob_equilibrium_plugin.equilibrium.price_moves import reference_price
+from lob_equilibrium_plugin.estimators import RestingOrders, first_known, share_filled
 from lob_equilibrium_plugin.model.model import Model
-from lob_equilibrium_plugin.plugins import Estimator
+from lob_equilibrium_plugin.plugins import ChosenEstimators
 
 Row = dict[str, float | int | str | None]
 
@@ -32,8 +33,8 @@ _BLOCK_SECONDS, _FEWEST_BLOCKS, _RESAMPLES = 300, 8, 500
 class Probed:
     """The probes of later data, and what the chosen estimators say of them."""
 
-    def __init__(self, estimator: Estimator, sample: ProbeSample) -> None:
-        self._estimator, self._tick = estimator, estimator.model.tick
+    def __init__(self, model: Model, estimators: ChosenEstimators, sample: ProbeSample) -> None:
+        self._model, self._estimators, self._tick = model, estimators, model.tick
         self._sample, self._probes = sample, sample.probes
 
     def fills(self, horizon: float) -> tuple[list[Row], list[Row]]:
@@ -56,12 +57,16 @@ class Probed:
         )
 
     def order_values(self) -> Iterator[Row]:
-        """Yield the mean value, in ticks, over a minute. An order with size counts only if it fills whole."""
+        """Yield the mean value per unit, in ticks, over a minute."""
         found, probes = self._predict(SHORT_WATCH), self._probes
-        predicted = found["fill_probability"] * found["gain_if_filled"] / self._tick
-        realised = np.where(probes["wait"] <= SHORT_WATCH, probes["gain"], 0.0)
+        sizes = probes["order"]["size"]
+        predicted = first_known(found["order_value"], share_filled(found, sizes) * found["gain_if_filled"]) / self._tick
+        share = np.where(sizes > 0, probes["share_filled"], probes["wait"] <= SHORT_WATCH)
+        realised = np.where(share > 0, share * probes["gain"], 0.0)
+        # Of an order with size that was watched for longer, the part that filled within the minute is not known.
+        watched = np.where(sizes > 0, probes["watch"] == SHORT_WATCH, probes["watch"] >= SHORT_WATCH)
         for kind, position in _POSITIONS.items():
-            used = (probes["kind"] == kind) & (probes["watch"] >= SHORT_WATCH) & ~np.isnan(realised)
+            used = (probes["kind"] == kind) & watched & ~np.isnan(realised + predicted)
             if used.any():
                 mean, low, high = _ratio(probes["ts"][used], realised[used], np.ones(used.sum()))
                 row = {"position": position, "orders": int(used.sum()), "predicted": predicted[used].mean()}
@@ -84,8 +89,8 @@ class Probed:
             yield {"estimate": name, **skill, "mid_moved": float(np.mean((later != mid)[known]))}
 
     def _predict(self, horizon: float) -> dict[str, Floats]:
-        columns = self._estimator(self._sample.scenes, np.ascontiguousarray(self._probes["order"]), horizon)
-        return dict(zip(self._estimator.columns, columns, strict=True))
+        placements = np.ascontiguousarray(self._probes["order"])
+        return self._estimators(RestingOrders(self._model, horizon, self._sample.scenes, placements))
 
 
 class UpMoves:

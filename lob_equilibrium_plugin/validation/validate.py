@@ -16,8 +16,8 @@ from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.data.stream.feed import Feed, scan
 from lob_equilibrium_plugin.display import Summary, Table
 from lob_equilibrium_plugin.errors import DataError
-from lob_equilibrium_plugin.model.model import Model
-from lob_equilibrium_plugin.plugins import DEFAULT, Estimator, plugins_in, reader_for
+from lob_equilibrium_plugin.model.model import Model, checked_model
+from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, plugins_in, reader_for
 from lob_equilibrium_plugin.validation import comparisons
 from lob_equilibrium_plugin.validation.comparisons import UP_MOVE_HORIZON, Probed, UpMoves
 from lob_equilibrium_plugin.validation.verdicts import Verdict, judge
@@ -83,7 +83,7 @@ def validate(
     **read: Unpack[ReadOptions],
 ) -> Validation:
     """Follow imaginary orders through later data, and say which of the model's outputs held."""
-    estimator = Estimator(model, SHORT_WATCH, fill_model, value_estimator, plugins=plugins_in(read))
+    model, estimators = checked_model(model), ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))
     horizons = [
         checks.positive("a horizon, in seconds,", horizon, LONG_WATCH) for horizon in np.ravel(horizons).tolist()
     ]
@@ -99,7 +99,7 @@ def validate(
     seen.quality.require_usable()
     if seen.book.seconds < SHORT_WATCH:
         raise DataError(f"There are only {seen.book.seconds:.0f} s of trading to validate on. Give a minute at least.")
-    probed = Probed(estimator, seen.sample)
+    probed = Probed(model, estimators, seen.sample)
     fills = [probed.fills(horizon) for horizon in horizons if seen.has_trades]
     rows = {
         "fill_deciles": [row for deciles, _ in fills for row in deciles],

@@ -51,7 +51,7 @@ def _fills(row: dict[str, Any]) -> Verdict:
 def _order_value(rows: Rows, spread_in_ticks: float) -> Verdict:
     rows = [row for row in rows if row["position"] in ("front", "back")]
     if not rows:
-        return Verdict("order value", UNCHECKED, "no order could be watched for a minute")
+        return Verdict("order value", UNCHECKED, "no order could be both valued and watched for a minute")
     gap = max(abs(row["predicted"] - row["realised"]) for row in rows)
     covered = all(row["low"] <= row["predicted"] <= row["high"] for row in rows)
     close = 0.1 * spread_in_ticks**0.5

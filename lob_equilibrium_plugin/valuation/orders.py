@@ -8,6 +8,7 @@ from typing import Unpack
 import numpy as np
 import pyarrow as pa
 
+from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.book.order_flow import NO_BOOK, new_tape, observe
 from lob_equilibrium_plugin.book.queue.position import place
 from lob_equilibrium_plugin.book.sessions import Span, spans
@@ -19,8 +20,10 @@ from lob_equilibrium_plugin.data.output import nullable, with_columns, word_colu
 from lob_equilibrium_plugin.data.parse.timestamps import show_time
 from lob_equilibrium_plugin.data.stream.feed import Feed, scan
 from lob_equilibrium_plugin.errors import LobWarning
-from lob_equilibrium_plugin.model.model import Model
-from lob_equilibrium_plugin.plugins import DEFAULT, Estimator, plugins_in, reader_for
+from lob_equilibrium_plugin.estimators import RestingOrders
+from lob_equilibrium_plugin.model.kernel import ESTIMATES
+from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
+from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, plugins_in, reader_for
 
 _BLOCK = 2**14  # orders valued at a time, few enough to stay in the processor's cache
 
@@ -49,13 +52,15 @@ def value_orders(
     fill_model, value_estimator
         Names that plugins registered.
     wait_quantiles
-        Chances, such as 0.9, for each of which the model's wait is added as a column, such as `wait_q90`.
+        Chances, such as 0.9, for each of which the wait is added as a column, such as `wait_q90`.
     """
-    estimator = Estimator(model, horizon, fill_model, value_estimator, wait_quantiles, plugins_in(read))
+    model, horizon = checked_model(model), checked_horizon(horizon)
+    chances = [checks.number("a wait quantile", chance, 1e-3, 0.999) for chance in wait_quantiles]
+    estimators = ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))
     reader = reader_for(read)
 
     def consume(feed: Feed) -> BatchValuation:
-        valuation = BatchValuation(estimator, read_orders(orders, reader, feed.timezone))
+        valuation = BatchValuation(model, estimators, read_orders(orders, reader, feed.timezone), horizon, chances)
         for span in spans(feed):
             for _ in valuation.advance(span):
                 pass
@@ -78,9 +83,18 @@ class Block:
 class BatchValuation:
     """Values orders as the data reaches their stamps."""
 
-    def __init__(self, estimator: Estimator, orders: Orders) -> None:
-        self._estimator, self._orders, self._tape = estimator, orders, new_tape()
-        ticks = orders.price / estimator.model.tick
+    def __init__(
+        self,
+        model: Model,
+        estimators: ChosenEstimators,
+        orders: Orders,
+        horizon: float,
+        wait_quantiles: Sequence[float] = (),
+    ) -> None:
+        self._model, self._estimators, self._horizon = model, estimators, horizon
+        self._orders, self._tape = orders, new_tape()
+        self._quantiles = {f"wait_q{100 * chance:g}": chance for chance in wait_quantiles}
+        ticks = orders.price / model.tick
         self._ticks = np.round(ticks)
         self.status = np.full(len(orders), NO_BOOK, np.uint8)
         self.status[np.abs(ticks - self._ticks) > GRID_TOLERANCE] = OFF_GRID
@@ -88,7 +102,7 @@ class BatchValuation:
         rows = np.flatnonzero(self.status == NO_BOOK)
         self._waiting = rows[np.argsort(orders.ts[rows], kind="stable")]
         self._stamps = orders.ts[self._waiting]
-        self.estimates = np.full((len(estimator.columns), len(orders)), np.nan)
+        self._columns = {name: np.full(len(orders), np.nan) for name in (*ESTIMATES, *self._quantiles)}
         self._unseen = self._far = self._resting = 0
         self._spread_sum = 0.0
 
@@ -112,14 +126,9 @@ class BatchValuation:
             if not (resting := status == OK).all():
                 rows, scenes, placements = rows[resting], scenes[resting], placements[resting]
             if len(rows):
-                found = self._estimator(scenes, placements, self._estimator.horizon)
-                in_a_run = rows[-1] - rows[0] == len(rows) - 1 and (np.diff(rows) == 1).all()
-                for column, values in zip(self.estimates, found, strict=True):
-                    column[slice(rows[0], rows[-1] + 1) if in_a_run else rows] = values
-                self._unseen += int(np.count_nonzero(placements["unseen"]))
-                self._resting += len(rows)
-                self._spread_sum += float((scenes["quote"][:, 2] - scenes["quote"][:, 0]).sum())
-                yield Block(rows, scenes, placements)
+                block = Block(rows, scenes, placements)
+                self._value(block)
+                yield block
         self._waiting, self._stamps = self._waiting[due:], self._stamps[due:]
 
     def warn(self, feed: Feed) -> None:
@@ -127,13 +136,23 @@ class BatchValuation:
             warnings.warn(message, LobWarning, stacklevel=5)
 
     def table(self, more: Mapping[str, pa.Array] | None = None) -> pa.Table:
-        columns = {name: nullable(values) for name, values in zip(self._estimator.columns, self.estimates, strict=True)}
+        columns = {name: nullable(values) for name, values in self._columns.items()}
         return with_columns(
             self._orders.table, {**columns, **(more or {}), "status": word_column(STATUSES, self.status)}
         )
 
+    def _value(self, block: Block) -> None:
+        orders = RestingOrders(self._model, self._horizon, block.scenes, block.placements)
+        waits = {name: self._estimators.wait_quantile(orders, chance) for name, chance in self._quantiles.items()}
+        rows = _as_slice(block.rows)
+        for name, values in (self._estimators(orders) | waits).items():
+            self._columns[name][rows] = values
+        self._unseen += int(np.count_nonzero(block.placements["unseen"]))
+        self._resting += len(orders)
+        self._spread_sum += float((block.scenes["quote"][:, 2] - block.scenes["quote"][:, 0]).sum())
+
     def _doubts(self, feed: Feed) -> Iterator[str]:
-        model = self._estimator.model
+        model = self._model
         yield from feed.quality.notes
         if self._unseen:
             yield f"Orders beyond the visible depth, where the model's own depth stands in: {self._unseen:,}."
@@ -154,3 +173,9 @@ class BatchValuation:
 
 def _is_far(prices: Floats, bids: Floats) -> Bools:
     return (bids > 0) & ((prices > 2 * bids) | (prices < bids / 2))
+
+
+def _as_slice(rows: Ints) -> slice | Ints:
+    """Return rows that follow one another as a slice, which is far quicker to write to."""
+    in_a_run = rows[-1] - rows[0] == len(rows) - 1 and (np.diff(rows) == 1).all()
+    return slice(rows[0], rows[-1] + 1) if in_a_run else rows

@@ -84,6 +84,14 @@ class Books:
         return float(self.weights @ (self.half_spreads + self.ladders[1].walk(size)[0]))
 
 
+def joining_the_bid(model: Model, spread: int, bid_sizes: Floats, ask_sizes: Floats) -> RestingOrders:
+    """Return a negligible order at the back of the best bid in each of some quotes, to ask for their fair values."""
+    levels = np.zeros((2, 2, 1, len(bid_sizes)))
+    levels[ASK, PRICE], levels[BID, SIZE], levels[ASK, SIZE] = spread, bid_sizes, ask_sizes
+    books = Books(usual_scenes(levels[:, :, 0].reshape(4, -1).T), levels, np.ones(len(bid_sizes)), {})
+    return books.orders(model, horizon=10.0, sign=1, level=0)
+
+
 @lru_cache(maxsize=8)
 def _usual_books(model: Model) -> Books:
     piles = _mean_piles(model)

@@ -7,7 +7,7 @@ import pytest
 
 PROMISED = {
     "nautilus": {
-        "attach": "engine models horizon fill_orders cancel_rule keep_log venue",
+        "attach": "engine models horizon fill_orders cancel_rule keep_log fill_model value_estimator plugins venue",
         "OrderValuation": "",
         "QueueTracker": "find replay subscribe value",
         "QueueTrackerConfig": "",

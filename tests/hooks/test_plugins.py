@@ -9,23 +9,9 @@ import pluggy
 import pytest
 
 import lob_equilibrium_plugin as lob
+from hooks.unmistakable import host_manager
 from lob_equilibrium_plugin import hookspecs
 from support import ROOT, T0, orders_at_best, published, simulated
-
-
-def host_manager(**hooks):
-    """A host's own manager, with our hookspecs, the installed plugins, and one more."""
-    manager = pluggy.PluginManager("lob_equilibrium")
-    manager.add_hookspecs(hookspecs)
-    manager.load_setuptools_entrypoints("lob_equilibrium")
-
-    def registering(name, implementation):
-        return lob.hookimpl(lambda register: register(name, implementation))
-
-    manager.register(
-        SimpleNamespace(**{f"lobeq_register_{kind}": registering(*pair) for kind, pair in hooks.items()}), "mine"
-    )
-    return manager
 
 
 def first_in_line(orders):
@@ -97,3 +83,52 @@ def test_the_example_package_installs_and_is_chosen_by_name(tmp_path):
         env=os.environ | {"PYTHONPATH": str(site)},
     )
     assert json.loads(printed)[0]["fill_probability"] == pytest.approx(1 - np.exp(-5 / model.mean_time_to_trade() / 2))
+
+
+def test_wrappers_tryfirst_and_trylast_work_as_in_pluggy():
+    class Wrapping:
+        @lob.hookimpl(wrapper=True)
+        def lobeq_register_fill_models(self, register):
+            register("before", first_in_line)
+            result = yield
+            register("after", first_in_line)
+            return result
+
+        @lob.hookimpl(tryfirst=True)
+        def lobeq_register_adapters(self, register):
+            register("eager", self)
+
+    class Shy:
+        @lob.hookimpl(trylast=True)
+        def lobeq_register_adapters(self, register):
+            register("shy", self)
+
+    manager = host_manager()
+    manager.register(Wrapping(), "wrapping")
+    manager.register(Shy(), "shy")
+    plugins = lob.Plugins(manager)
+    providers = plugins.fill_models.providers
+    assert list(providers.items()) == [("before", "wrapping"), ("equilibrium", "estimators"), ("after", "wrapping")]
+    first, *_, last = plugins.adapters
+    assert (first, last) == ("eager", "shy")
+
+
+def test_a_hook_that_raises_is_named_even_inside_anothers_wrapper():
+    def wrap(register):
+        return (yield)
+
+    def fail(register):
+        raise KeyError("oops")
+
+    manager = host_manager()
+    manager.register(SimpleNamespace(lobeq_register_adapters=lob.hookimpl(fail)), "faulty")
+    manager.register(SimpleNamespace(lobeq_register_adapters=lob.hookimpl(wrapper=True)(wrap)), "innocent")
+    with pytest.raises(lob.PluginError, match=r"'faulty' failed to load: 'oops'"):
+        lob.Plugins(manager)
+
+
+def test_a_manager_with_no_estimators_gets_the_installed_defaults():
+    manager = pluggy.PluginManager("lob_equilibrium")
+    manager.add_hookspecs(hookspecs)
+    found = lob.estimate_cost(published(), "buy", 10, plugins=lob.Plugins(manager))
+    assert found == lob.estimate_cost(published(), "buy", 10)

@@ -1,4 +1,4 @@
-from datetime import date
+from datetime import date, datetime
 
 import numpy as np
 import pandas as pd
@@ -89,3 +89,16 @@ def test_the_half_penny_needs_a_tight_spread_a_dollar_and_its_date():
     assert [lob.us_tick(30, 0.015), lob.us_tick(30, 0.0151), lob.us_tick(0.99, 0.01)] == [0.005, 0.01, 0.0001]
     assert lob.us_tick(30, 0.011, on=date(2027, 10, 29)) == 0.01
     assert lob.us_tick(30, 0.011, on=date(2027, 10, 29), half_penny_from=date(2027, 5, 3)) == 0.005
+
+
+@pytest.mark.parametrize("moment", [datetime.fromisoformat, pd.Timestamp, np.datetime64])
+def test_a_moment_gives_the_tick_of_its_day(moment):
+    assert lob.us_tick(20, 0.01, on=moment("2027-10-31T23:00")) == 0.01
+    assert lob.us_tick(20, 0.01, on=moment("2027-11-01T10:00")) == 0.005
+    assert lob.tokyo_tick(2000, True, on=moment("2027-02-28T10:00")) == 0.5
+
+
+@pytest.mark.parametrize("when", ["tomorrow", pd.NaT, np.datetime64("NaT")])
+def test_what_is_not_a_date_is_refused(when):
+    with pytest.raises(lob.ParameterError, match="on must be a date"):
+        lob.us_tick(20, 0.01, on=when)

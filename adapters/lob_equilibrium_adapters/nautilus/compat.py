@@ -6,6 +6,7 @@ from typing import Any
 
 import nautilus_trader
 
+from lob_equilibrium_plugin.plugins import DEFAULT
 from lob_equilibrium_plugin.replay.replay import Valuation
 
 VERSION = tuple(int(part) for part in re.findall(r"\d+", nautilus_trader.__version__)[:2])
@@ -37,9 +38,12 @@ if IS_V2:
             keep_log: bool = True,
             book_type: str = "L2_MBP",
             actor_id: Any = None,
+            fill_model: str = DEFAULT,
+            value_estimator: str = DEFAULT,
         ) -> None:
             self.models, self.horizon, self.fill_orders = models, horizon, fill_orders
             self.cancel_rule, self.keep_log, self.book_type = cancel_rule, keep_log, book_type
+            self.fill_model, self.value_estimator = fill_model, value_estimator
             self.actor_id = identifiers.ActorId(str(actor_id)) if actor_id else None
 
 else:
@@ -60,6 +64,8 @@ else:
         fill_orders: bool = False
         cancel_rule: str | None = None
         keep_log: bool = True
+        fill_model: str = DEFAULT
+        value_estimator: str = DEFAULT
 
 
 __all__ = ["FillModel", "SimulationModule", "book", "data", "enums", "identifiers", "objects"]

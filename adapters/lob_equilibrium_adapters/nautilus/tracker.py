@@ -13,6 +13,7 @@ from lob_equilibrium_plugin.book.batch import SECOND
 from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
 from lob_equilibrium_plugin.errors import ParameterError
 from lob_equilibrium_plugin.model.model import Model, checked_model, load
+from lob_equilibrium_plugin.plugins import DEFAULT, Plugins
 from lob_equilibrium_plugin.replay.replay import Replay, Valuation
 
 _FIND = "lob_equilibrium.find"
@@ -33,6 +34,9 @@ def attach(
     fill_orders: bool = False,
     cancel_rule: CancelRule | str | None = None,
     keep_log: bool = True,
+    fill_model: Any = DEFAULT,
+    value_estimator: str = DEFAULT,
+    plugins: Plugins | None = None,
     **venue: Any,
 ) -> "QueueTracker":
     """Add a venue to a BacktestEngine with a tracker inside it, in place of `engine.add_venue`.
@@ -43,19 +47,24 @@ def attach(
         A model, or its file, for each instrument id to follow.
     fill_orders
         Fill resting orders when their tracked queue is used up, and not at the first touch.
-    horizon, cancel_rule, keep_log
+    horizon, cancel_rule, keep_log, value_estimator, plugins
         As for `Replay`.
+    fill_model
+        A name, as for `Replay`. Anything else is the venue's argument of that name: one of the host's FillModels.
     venue
         The arguments of `engine.add_venue`. `venue` itself defaults to that of the instruments.
     """
     options: dict[str, Any] = {"horizon": horizon, "fill_orders": fill_orders, "keep_log": keep_log}
+    if not isinstance(fill_model, str):
+        venue["fill_model"], fill_model = fill_model, DEFAULT
+    options |= {"fill_model": fill_model, "value_estimator": value_estimator}
     loaded = _loaded(models)
     if IS_V2:
         options["book_type"] = venue.get("book_type", enums.BookType.L1_MBP).name
         options["actor_id"] = f"QueueTracker-{next(iter(loaded)).venue}"
     rule = None if cancel_rule is None else str(cancel_rule)
-    # The host writes a config out as JSON, so the models go beside it.
-    tracker = QueueTracker(QueueTrackerConfig(models={}, cancel_rule=rule, **options), models=loaded)
+    # The host writes a config out as JSON, so the models and plugins go beside it.
+    tracker = QueueTracker(QueueTrackerConfig(models={}, cancel_rule=rule, **options), models=loaded, plugins=plugins)
     venue.setdefault("venue", tracker._venue)
     tracker._check_venue(venue["venue"])
     if venue["venue"] in engine.list_venues():
@@ -77,11 +86,13 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
     It sits in the venue, which shows it each event before matching, so that no strategy reads a stale value.
     """
 
-    def __init__(self, config: QueueTrackerConfig, *, models: dict[Any, Model] | None = None) -> None:
+    def __init__(
+        self, config: QueueTrackerConfig, *, models: dict[Any, Model] | None = None, plugins: Plugins | None = None
+    ) -> None:
         if config.fill_orders:
             fills.check_host_can_fill()
         super().__init__(config)
-        self._options, self._tapped = config, False
+        self._options, self._plugins, self._tapped = config, plugins, False
         self._uninstalled: fills.QueueFillModel | None = None
         self._models = models or _loaded(config.models)
         self._venue = next(iter(self._models)).venue
@@ -192,7 +203,14 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
             # Always by a rule: exact tracking needs fill events, and Nautilus's L3 deltas show a fill as a deletion.
             rule = options.cancel_rule or model.cancel_rule
             replay = Replay(
-                model, options.horizon, cancel_rule=rule, simulate_fills=options.fill_orders, keep_log=options.keep_log
+                model,
+                options.horizon,
+                cancel_rule=rule,
+                simulate_fills=options.fill_orders,
+                keep_log=options.keep_log,
+                fill_model=options.fill_model,
+                value_estimator=options.value_estimator,
+                plugins=self._plugins,
             )
             self._followed[instrument_id] = _Followed(MarketFeed(replay, book_type), OrderMirror(replay))
 

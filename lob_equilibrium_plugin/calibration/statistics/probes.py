@@ -34,7 +34,8 @@ PROBE = np.dtype(
         ("order", PLACEMENT),
         ("watch", "f8"),  # the seconds for which it was, or would have been, followed
         ("wait", "f8"),  # infinite if it did not fill in that time
-        ("gain", "f8"),
+        ("share_filled", "f8"),  # of an order with size, by the end of its watch
+        ("gain", "f8"),  # against the mid after its last fill
         ("thinned", "f8"),
         ("exposure", "f8"),
     ]
@@ -145,6 +146,7 @@ class ProbeSampler:
     def _record_outcomes(self, span: Span) -> None:
         probes, orders = self._probes, self._orders
         probes["wait"], probes["gain"] = waits(orders), markouts(orders, span, MARKOUT, probes["gain"])
+        probes["share_filled"] = orders["filled"] / np.maximum(orders["size"], 1e-300)
         end = np.minimum(orders["expires"], span.until)
         probes["thinned"] = orders["thinned"]
         probes["exposure"] = (orders["exposure"] + orders["ahead"] * (end - orders["exposed_to"])) / SECOND

@@ -5,9 +5,11 @@ import pytest
 pytest.importorskip("nautilus_trader")
 
 from adapters.markets import MODEL
+from adapters.nautilus import rig
 from adapters.nautilus.rig import A, delta, snapshot, trade
-from hosts import nautilus_rig as rig
+from hooks.unmistakable import CHANCE, WORTH, chosen
 from lob_equilibrium_adapters.nautilus.compat import IS_V2, VERSION, data
+from lob_equilibrium_plugin.plugins import installed
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*is deprecated")
 
@@ -89,3 +91,11 @@ def test_a_config_can_ask_for_the_fill_model(tmp_path):
 def test_nautilus_2_refuses_the_fill_model_from_a_config(tmp_path):
     with pytest.raises(Exception, match="Use attach"):
         run_node(tmp_path, fill_orders=True)
+
+
+def test_a_config_chooses_the_estimators(tmp_path, monkeypatch):
+    plugins = chosen()["plugins"]
+    for registry in ("fill_models", "value_estimators"):
+        monkeypatch.setattr(installed(), registry, getattr(plugins, registry))
+    valuation = run_node(tmp_path, fill_model="odd", value_estimator="odd").seen[3]
+    assert (valuation.fill_probability, valuation.order_value) == (CHANCE, WORTH * MODEL.tick)

@@ -10,8 +10,9 @@ pytest.importorskip("nautilus_trader")
 
 import lob_equilibrium_plugin as lob
 from adapters.markets import MODEL, OPEN, at, book_rows, flow_model, run_example, simulated, trade_rows
+from adapters.nautilus import rig
 from adapters.nautilus.rig import A, B, delta, depth, quote, run, snapshot, trade
-from hosts import nautilus_rig as rig
+from hooks.unmistakable import CHANCE, LEAN, chosen
 from lob_equilibrium_adapters.nautilus import OrderValuation, attach
 from lob_equilibrium_adapters.nautilus.compat import IS_V2, VERSION, FillModel, data, identifiers
 
@@ -327,3 +328,22 @@ def test_the_example_runs_both_strategies(monkeypatch, capsys):
     assert figures["plain"][1] > 50
     assert figures["valued"][1] > 0
     assert figures["valued"] != figures["plain"]
+
+
+def test_attach_chooses_the_estimators():
+    steps = {1: lambda s: s.limit("x", "buy", 100.0, 20), 2: lambda s: (s.value("x"), s.tracker.replay(A).fair_value)}
+    events = [*snapshot(0, [(100.0, 35)], [(100.01, 50)]), delta(9, "sell", 100.01, 51)]
+    valuation, fair = run(events, steps, **chosen()).seen[2]
+    assert (valuation.fill_probability, fair) == pytest.approx((CHANCE, 100.005 + LEAN * 0.01))
+
+
+def test_a_fill_model_of_the_hosts_still_reaches_the_venue():
+    class Asked(FillModel):
+        asked = False
+
+        def get_orderbook_for_fill_simulation(self, *_):
+            Asked.asked = True
+
+    events = [*snapshot(0, [(100.0, 35)], [(100.01, 50)]), delta(9, "sell", 100.01, 51)]
+    run(events, {1: lambda s: s.limit("x", "buy", 100.01, 20)}, fill_model=Asked())
+    assert Asked.asked
