@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import EVENT, Action
 from lob_equilibrium_plugin.book.rebuild.builder import BookBuilder
+from lob_equilibrium_plugin.book.rebuild.events import EVENT, Action
 from lob_equilibrium_plugin.data.sources.source import BATCH_ROWS
 
 EVENTS = 500_000
@@ -43,9 +43,9 @@ def ours(events: np.ndarray) -> Callable[[], None]:
 
 def nautilus(events: np.ndarray) -> Callable[[], None]:
     """Its deltas are made beforehand, and it is not asked for the levels, both of which favour it."""
-    from nautilus_trader.model.book import OrderBook
     from nautilus_trader.model.data import BookOrder, OrderBookDelta
     from nautilus_trader.model.enums import BookAction, BookType, OrderSide
+    from nautilus_trader.model.equilibrium import OrderBook
     from nautilus_trader.model.identifiers import InstrumentId
     from nautilus_trader.model.objects import Price, Quantity
 

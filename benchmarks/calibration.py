@@ -39,7 +39,7 @@ def measure_likelihood() -> tuple[float, float]:
     """The recipe's time is that of three evaluations, scaled to those that CMA-ES makes before it stops."""
     model, random = lob.Model.from_parameters(**MEDIUM, noise_sigma=272.9), np.random.default_rng(0)
     owner = np.repeat(np.arange(36_000), random.poisson(60 * model.jump_rate, 36_000))
-    moves = np.bincount(owner, model.book.jumps.sample(random, len(owner)), 36_000)
+    moves = np.bincount(owner, model.equilibrium.jumps.sample(random, len(owner)), 36_000)
     sizes, counts = np.unique(np.abs(np.ceil(moves - random.random(36_000))), return_counts=True)
     ours = min(timeit.repeat(lambda: fit_jumps(sizes, counts, 60), number=1, repeat=3))
 
@@ -58,7 +58,7 @@ def measure_likelihood() -> tuple[float, float]:
     )
     start = time.perf_counter()
     for _ in range(3):
-        by_quadrature(sizes, counts, 60 * model.jump_rate, model.stability, model.book.jumps.scale)
+        by_quadrature(sizes, counts, 60 * model.jump_rate, model.stability, model.equilibrium.jumps.scale)
     return ours, (time.perf_counter() - start) / 3 * evaluations
 
 

@@ -6,18 +6,12 @@ from numbers import Real
 
 from lob_equilibrium_plugin.errors import ParameterError
 
-_SIGNS: dict[object, int] = {
-    1: 1,
-    -1: -1,
-    "buy": 1,
-    "b": 1,
-    "bid": 1,
-    "1": 1,
-    "sell": -1,
-    "s": -1,
-    "ask": -1,
-    "a": -1,
-    "-1": -1,
+# The sign of each way to write a side, in files and in arguments alike. 2 is FIX's code for a sale.
+SIDES: dict[object, int] = {
+    **dict.fromkeys(("buy", "b", "bid", "bids", "buyer", "bot", "bought", "long", "1", "+1", 1), 1),
+    **dict.fromkeys(("sell", "s", "ask", "asks", "a", "offer", "seller", "sld", "sold", "short", "-1", "2", -1), -1),
+    **dict.fromkeys(("sell short", "short sell", "sell_short", "ss"), -1),
+    **dict.fromkeys(("buy to cover", "cover"), 1),
 }
 
 
@@ -52,7 +46,12 @@ def choice(name: str, value: str, allowed: Collection[str]) -> str:
 
 def side_sign(side: str | int) -> int:
     """Return 1 for a buy and -1 for a sell."""
-    sign = _SIGNS.get(side) or _SIGNS.get(str(side).strip().lower())
+    sign = SIDES.get(side) or SIDES.get(bare_side(str(side)))
     if sign is None:
         raise ParameterError(f"side must be 'buy' or 'sell', got {side!r}.")
     return sign
+
+
+def bare_side(word: str) -> str:
+    """Return a side's word without what an enum or a spreadsheet adds, as in OrderSide.BUY or -1,00."""
+    return word.strip().lower().rpartition("side.")[2].replace(",", ".").removesuffix(".00").removesuffix(".0")

@@ -11,6 +11,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from lob_equilibrium_plugin.errors import LobError
+
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
@@ -18,6 +20,29 @@ Records: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any  # one element of Records; its fields are known to numba, not to mypy
 
 F = TypeVar("F", bound=Callable[..., Any])
+_PRIVATE_OPTIONS = ("_nrt", "no_cpython_wrapper", "no_cfunc_wrapper")  # numba does not promise to keep these
+
+
+def _check_numba() -> None:
+    known = getattr(sys.modules.get("numba.core.cpu"), "CPUTargetOptions", None)
+    if missing := [option for option in _PRIVATE_OPTIONS if not hasattr(known, option)]:
+        raise LobError(
+            f"numba {numba.__version__} lacks the option {missing[0]}, which this package's compiled code needs. "
+            "Upgrade lob-equilibrium-plugin, or run: pip install 'numba<0.69'"
+        )
+
+
+_check_numba()
+
+
+def record_of(*names: str) -> np.dtype[Any]:
+    """Return the type of a record of floats."""
+    return np.dtype([(name, "f8") for name in names])
+
+
+def floats_in(records: Records) -> Floats:
+    """Return a view of records of floats as [record, field]."""
+    return records[:, None].view(np.float64)
 
 
 def joined(parts: Sequence[Records]) -> Records:
@@ -35,11 +60,12 @@ def _digest(package: str) -> str:
     return digest.hexdigest()
 
 
-def _compile(function: F, **options: Any) -> F:
-    package = function.__module__.partition(".")[0]
+def _compile(function: F, built_for: str = "", **options: Any) -> F:
     # numba's cache notices a change to a function's own file, but not to the kernels that it calls, and would go on
     # giving their old answers. It files code under its name, so the name is made to carry the state of them all.
-    function.__qualname__ += "".join(f"_{_digest(name)}" for name in sorted({__package__, package}))
+    own_package = function.__module__.partition(".")[0]
+    sources = f"{_digest(__package__)} {_digest(own_package)} {built_for}"
+    function.__qualname__ += f"_{hashlib.blake2b(sources.encode(), digest_size=8).hexdigest()}"
     options |= {"nogil": True, "error_model": "numpy"}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
@@ -52,12 +78,20 @@ def compiled(function: F) -> F:
     return _compile(function)
 
 
-def kernel(function: F) -> F:
-    """Compile a function that allocates nothing, so that numba need not count references to its arrays."""
-    return _compile(function, _nrt=False)
+def kernel(function: F, built_for: str = "") -> F:
+    """Compile a function that allocates nothing, so that numba need not count references to its arrays.
+
+    `built_for` names anything outside our sources that the compiled code depends on, such as a host's release.
+    """
+    return _compile(function, built_for, _nrt=False)
 
 
 def inlined(function: F) -> F:
-    """Compile a small step into the kernels that call it. Python must not call it, except through `py_func`."""
+    """Compile a small step into the kernels that call it. Python must not call it."""
     options = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(F, numba.njit(forceinline=True, **options)(function))
+
+
+def plain(function: F) -> F:
+    """Let kernels call a formula that stays plain Python, and so also takes whole arrays."""
+    return cast(F, numba.extending.register_jitable(forceinline=True, error_model="numpy")(function))

@@ -1,12 +1,27 @@
 """Results as titled tables, which print as text and display as HTML in a notebook."""
 
+import io
 import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from html import escape
+from typing import Any, Literal
 
 Cell = str | int | float | None
+
+_NO_WRAPPING = 100_000  # characters
+_HTML = """
+{%- macro line(tag, cells) -%}
+<tr>{% for cell in cells -%}
+<{{ tag }} style=text-align:{{ alignments[loop.index0] }}>{{ cell }}</{{ tag }}>
+{%- endfor %}</tr>
+{%- endmacro -%}
+<table><caption>{{ table.title }}</caption>
+{%- if table.header | select | first %}{{ line("th", table.header) }}{% endif %}
+{%- for row in table.cells %}{{ line("td", row) }}{% endfor -%}
+</table>"""
 
 
 @dataclass(frozen=True)
@@ -22,31 +37,25 @@ class Table:
         return [[show(cell, exact[i]) for i, cell in enumerate(row)] for row in self.rows]
 
     @property
-    def numeric(self) -> list[bool]:
-        """Whether each column holds numbers, and so aligns to the right."""
-        return [any(isinstance(row[i], int | float) for row in self.rows) for i in range(len(self.header))]
+    def alignments(self) -> list[Literal["left", "right"]]:
+        """A column that holds numbers aligns to the right."""
+        numeric = (any(isinstance(row[i], int | float) for row in self.rows) for i in range(len(self.header)))
+        return ["right" if holds_numbers else "left" for holds_numbers in numeric]
 
     def __str__(self) -> str:
-        lines = [list(self.header), *self.cells] if any(self.header) else self.cells
-        widths, numeric = [max(map(len, column)) for column in zip(*lines, strict=True)], self.numeric
-        padded = [
-            [cell.rjust(widths[i]) if numeric[i] else cell.ljust(widths[i]) for i, cell in enumerate(line)]
-            for line in lines
-        ]
-        return "\n".join([self.title, *(f"  {'  '.join(line)}".rstrip() for line in padded)])
+        from rich import console, table, text
+
+        grid = table.Table(box=None, padding=(0, 0, 0, 2), show_header=any(self.header))
+        for name, side in zip(self.header, self.alignments, strict=True):
+            grid.add_column(text.Text(name), justify=side)
+        for row in self.cells:
+            grid.add_row(*map(text.Text, row))  # as Text, a user's brackets are not markup
+        page = io.StringIO()
+        console.Console(file=page, width=_NO_WRAPPING, color_system=None, force_jupyter=False).print(grid)
+        return "\n".join([self.title, *(line.rstrip() for line in page.getvalue().splitlines())])
 
     def _repr_html_(self) -> str:
-        sides = ["right" if numeric else "left" for numeric in self.numeric]
-
-        def line(tag: str, cells: Sequence[str]) -> str:
-            pairs = zip(sides, cells, strict=True)
-            return (
-                f"<tr>{''.join(f'<{tag} style=text-align:{side}>{escape(cell)}</{tag}>' for side, cell in pairs)}</tr>"
-            )
-
-        head = line("th", self.header) if any(self.header) else ""
-        body = "".join(line("td", row) for row in self.cells)
-        return f"<table><caption>{escape(self.title)}</caption>{head}{body}</table>"
+        return str(_html_template().render(table=self, alignments=self.alignments))
 
 
 class Summary(str):
@@ -85,3 +94,10 @@ def show(cell: Cell, exact: bool = False) -> str:
     if 1e-7 <= abs(cell) < 1e-4:
         return f"{cell:.8f}".rstrip("0")
     return f"{cell + 0.0:.4g}"
+
+
+@cache
+def _html_template() -> Any:
+    import jinja2
+
+    return jinja2.Template(_HTML, autoescape=True)

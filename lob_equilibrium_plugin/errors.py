@@ -1,5 +1,12 @@
 """What the package raises and warns. Each message names the cause and the fix."""
 
+import inspect
+import traceback
+import warnings
+from itertools import takewhile
+
+_OUR_PACKAGES = ("lob_equilibrium_plugin", "lob_equilibrium_hooks", "lob_equilibrium_adapters")
+
 
 class LobError(Exception):
     """The base of every error that is raised on purpose."""
@@ -33,3 +40,10 @@ class MissingExtraError(LobError, ImportError):
 
 class LobWarning(UserWarning):
     """The result stands, but should be read with care."""
+
+
+def warn(message: str) -> None:
+    """Warn from the line of the user's that called us, however deep we are."""
+    frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    ours = takewhile(lambda frame: frame.f_globals.get("__name__", "").startswith(_OUR_PACKAGES), frames)
+    warnings.warn(message, LobWarning, stacklevel=len(list(ours)) + 1)

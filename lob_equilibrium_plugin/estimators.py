@@ -22,64 +22,64 @@ _QUANTILE_HORIZONS = np.geomspace(1e-3, MAX_HORIZON, 128)
 class RestingOrders:
     """A batch of resting orders, each with the usable book that it stands in. Each array has one entry per order."""
 
-    def __init__(self, model: Model, horizon: float, scenes: Records, placements: Records) -> None:
+    def __init__(self, model: Model, horizon: float, market_states: Records, positions: Records) -> None:
         self.model, self.horizon = model, horizon
-        self._scenes, self._placements = scenes, placements
+        self._market_states, self._positions = market_states, positions
 
     def __len__(self) -> int:
-        return len(self._placements)
+        return len(self._positions)
 
     @property
     def ts(self) -> Ints:
         """Nanoseconds since the epoch."""
-        return self._scenes["ts"]
+        return self._market_states["ts"]
 
     @property
     def sign(self) -> Ints:
         """1 for a buy, -1 for a sell."""
-        return self._placements["sign"]
+        return self._positions["sign"]
 
     @property
     def price(self) -> Floats:
-        return np.asarray(self._placements["price"] * self.model.tick)
+        return np.asarray(self._positions["price"] * self.model.tick)
 
     @property
     def size(self) -> Floats:
         """Zero for an order of negligible size."""
-        return self._placements["size"]
+        return self._positions["size"]
 
     @property
     def queue_ahead(self) -> Floats:
         """The volume ahead at the order's own price; NaN if that is beyond the visible depth."""
-        return self._placements["ahead"]
+        return self._positions["ahead"]
 
     @property
     def better_volume(self) -> Floats:
         """The visible volume at better prices on the order's side."""
-        return self._placements["better"]
+        return self._positions["better"]
 
     @property
     def quote(self) -> Quote:
-        bid, bid_size, ask, ask_size = self._scenes["quote"].T
-        return Quote(bid * self.model.tick, bid_size, ask * self.model.tick, ask_size)
+        quotes, tick = self._market_states["quote"], self.model.tick
+        return Quote(quotes["bid"] * tick, quotes["bid_size"], quotes["ask"] * tick, quotes["ask_size"])
 
     @cached_property
     def estimates(self) -> dict[str, Floats]:
         """The model's own answers, by the names of the columns of `value_orders`."""
         valuer = self.model.valuer
-        columns = valuer.estimate(valuer.read(self._scenes), self._placements, self.horizon)
+        columns = valuer.estimate(valuer.read(self._market_states), self._positions, self.horizon)
         return dict(zip(ESTIMATES, columns, strict=True))
 
     def wait_quantile(self, chance: float) -> Floats:
         """Return the model's wait for a complete fill with this chance; NaN if it is over an hour."""
         valuer = self.model.valuer
-        return valuer.wait_quantile(valuer.read(self._scenes), self._placements, chance)
+        return valuer.wait_quantile(valuer.read(self._market_states), self._positions, chance)
 
     def at_back(self) -> RestingOrders:
         """Return the same orders at the back of their levels."""
-        placements = self._placements.copy()
-        placements["ahead"] = np.maximum(placements["level"], placements["ahead"])
-        return RestingOrders(self.model, self.horizon, self._scenes, placements)
+        positions = self._positions.copy()
+        positions["ahead"] = np.maximum(positions["level"], positions["ahead"])
+        return RestingOrders(self.model, self.horizon, self._market_states, positions)
 
 
 class Quote(NamedTuple):
@@ -174,7 +174,7 @@ def wait_quantile_by(fill_model: FillModel, orders: RestingOrders, chance: float
     waits, horizon_before = np.full(len(orders), np.nan), 0.0
     chance_before: Floats = np.zeros(len(orders))
     for horizon in _QUANTILE_HORIZONS.tolist():
-        asked = RestingOrders(orders.model, horizon, orders._scenes, orders._placements)
+        asked = RestingOrders(orders.model, horizon, orders._market_states, orders._positions)
         chance_now = np.broadcast_to(fill_model(asked).fill_probability, len(orders))
         reached = np.isnan(waits) & (chance_now >= chance)
         share_of_step = (chance - chance_before[reached]) / (chance_now - chance_before)[reached]

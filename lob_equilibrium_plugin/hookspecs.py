@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import pluggy
 
-from lob_equilibrium_plugin.data.adapter import Adapter
-from lob_equilibrium_plugin.estimators import FillModel, TickAnalyzer, ValueEstimator
+if TYPE_CHECKING:  # so that a plugin can import its marker without loading NumPy
+    from lob_equilibrium_plugin.data.adapter import Adapter
+    from lob_equilibrium_plugin.estimators import FillModel, TickAnalyzer, ValueEstimator
 
 PROJECT = "lob_equilibrium"  # pluggy's project name, and the entry-point group
 

@@ -1,14 +1,10 @@
 """Pin what is promised for good. A line of interface.txt may be added, or gain an optional argument at its end.
 
-To rewrite that file after such a change, run this one as a script.
+To rewrite that file after such a change, run `python -m test_interface` in this folder.
 """
 
 import dataclasses
 import inspect
-import os
-import shutil
-import subprocess
-import sys
 
 import pandas as pd
 import typer
@@ -17,10 +13,10 @@ import lob_equilibrium_plugin as lob
 from lob_equilibrium_plugin import hookspecs, report
 from lob_equilibrium_plugin.book.status import STATUSES
 from lob_equilibrium_plugin.cli.app import app
-from support import REFERENCE, ROOT, orders_at_best, published, quietly, simulated
+from support import REFERENCE, orders_at_best, published, quietly, simulated
 
 PINNED = REFERENCE / "interface.txt"
-INTERNAL = {"book", "flow_fit", "evidence", "order_flow", "valuer"}  # of a Model
+INTERNAL = {"equilibrium", "flow_fit", "evidence", "order_flow", "valuer"}  # of a Model
 
 
 def signature(function):
@@ -79,36 +75,6 @@ def interface():
 
 def test_the_public_interface_is_as_promised():
     assert interface() == PINNED.read_text().splitlines()
-
-
-def test_kernels_run_where_no_cache_can_be_written(tmp_path):
-    """Files stand where numba's cache folders would go, which stops even root from making them."""
-    package = tmp_path / "lob_equilibrium_plugin"
-    shutil.copytree(ROOT / package.name, package, ignore=shutil.ignore_patterns("__pycache__"))
-    for blocked in (package / "equilibrium" / "__pycache__", tmp_path / "home"):
-        blocked.touch()
-    home = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "home"))
-    code = (
-        "import lob_equilibrium_plugin.equilibrium.price_moves as m; print(m.reference_price(9, 10, 1, 1), m.__file__)"
-    )
-    environment = os.environ | home | {"NUMBA_CACHE_DIR": ""}
-    printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment, text=True)
-    assert printed.split() == ["10.0", str(package / "equilibrium" / "price_moves.py")]
-
-
-def test_a_change_to_a_kernel_reaches_its_cached_callers(tmp_path):
-    package = tmp_path / "lob_equilibrium_plugin"
-    shutil.copytree(ROOT / package.name, package, ignore=shutil.ignore_patterns("__pycache__"))
-    header = "from lob_equilibrium_plugin.compiled import kernel\n"
-    caller = "from .deeper.callee import answer\n@kernel\ndef ask():\n    return answer()\n"
-    (package / "equilibrium" / "caller.py").write_text(header + caller)
-    (package / "equilibrium" / "deeper").mkdir()
-    for answer in ("1", "2"):
-        (package / "equilibrium" / "deeper" / "callee.py").write_text(
-            f"{header}@kernel\ndef answer():\n    return {answer}\n"
-        )
-        code = "from lob_equilibrium_plugin.equilibrium.caller import ask; print(ask())"
-        assert subprocess.check_output([sys.executable, "-B", "-c", code], cwd=tmp_path, text=True).strip() == answer
 
 
 if __name__ == "__main__":

@@ -6,12 +6,11 @@ from collections.abc import Callable, Iterator
 from importlib import import_module
 from typing import TYPE_CHECKING, cast
 
-from lob_equilibrium_plugin.hookspecs import hookimpl
+from lob_equilibrium_plugin import hookimpl
 
 if TYPE_CHECKING:
-    from lob_equilibrium_plugin.data.adapter import Adapter, Batch
-    from lob_equilibrium_plugin.data.options import ReadOptions
-    from lob_equilibrium_plugin.data.sources.source import Source
+    from lob_equilibrium_plugin import Adapter, ReadOptions, Source
+    from lob_equilibrium_plugin.adapter_api.formats import Batch
 
 FORMATS = {
     "databento": "Databento's DBN files and their CSV and Parquet exports.",

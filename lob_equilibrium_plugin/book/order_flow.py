@@ -7,141 +7,161 @@ import math
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import SECOND, BookState
-from lob_equilibrium_plugin.book.sessions import Span
-from lob_equilibrium_plugin.compiled import Floats, Ints, Record, Records, inlined, kernel
+from lob_equilibrium_plugin.book.batch import ASK, BID, FOREVER, PRICE, QUOTE, SECOND, SIZE, BatchArrays, side_of
+from lob_equilibrium_plugin.book.sessions import SessionBatch
+from lob_equilibrium_plugin.book.status import Status
+from lob_equilibrium_plugin.compiled import Floats, Ints, Record, Records, inlined, kernel, record_of
 
 # After this long with no book row, the market has closed: the book is stale, and the sums start again.
 STALE_AFTER = 3000 * SECOND
-NO_BOOK, STALE = 8, 9  # a scene's state, beside the BookStates
 
 # Each sum, with the seconds over which it fades by 1/e.
 DIRECTIONS = {"trade_flow": 4, "quote_flow_fast": 1, "quote_flow": 16, "mid_move_fast": 1, "mid_move": 64}
 ACTIVITIES = {"volume": 256, "quote_changes": 16, "mid_travel": 64, "mid_travel_slow": 1024}
-# A weight that starts at 1 and fades with each activity: the share of its window that has not been seen yet.
-_UNSEEN = len(DIRECTIONS) + len(ACTIVITIES)
-SUMS = _UNSEEN + len(ACTIVITIES)
-_TRADE_FLOW, _QUOTE_FLOW_FAST, _QUOTE_FLOW, _MOVE_FAST, _MOVE, _VOLUME, _CHANGES, _TRAVEL, _TRAVEL_SLOW = range(_UNSEEN)
 
-# The market at one moment. A quote is the best bid, its size, the best ask and its size.
-SCENE = np.dtype([("ts", "i8"), ("state", "i8"), ("quote", "f8", 4), ("sums", "f8", SUMS)])
-TAPE = np.dtype(
+MARKET_STATE = np.dtype(
     [
-        *SCENE.descr,
-        ("quoted_at", "i8"),
-        ("earlier_quote", "f8", 4),  # the last one stamped before `quoted_at`
-        ("traded_at", "i8"),
-        ("swept", "f8", 2),  # the volume bought, and sold, at `traded_at`
+        ("ts", "i8"),
+        ("status", "i8"),
+        ("quote", QUOTE),
+        ("directions", record_of(*DIRECTIONS)),
+        ("activities", record_of(*ACTIVITIES)),
+        ("unseen", record_of(*ACTIVITIES)),  # the share of each activity's window that came before the data
     ]
 )
+ORDER_FLOW_STATE = np.dtype(
+    [
+        *MARKET_STATE.descr,
+        ("quoted_at", "i8"),
+        ("earlier_quote", QUOTE),  # the last one stamped before `quoted_at`; its sizes are zero if there was none
+        ("traded_at", "i8"),
+        ("swept", "f8", 2),  # by the aggressor's side, the volume at `traded_at`
+    ]
+)
+CURSOR = np.dtype([("row", "i8"), ("trade", "i8")])  # the next of each in a batch
 
 
-def new_tape() -> Records:
+def new_flow_state() -> Records:
     """Return the running state of the sums, as an array of one record."""
-    tape = np.zeros(1, TAPE)
-    tape["state"] = NO_BOOK
-    return tape
+    flow = np.zeros(1, ORDER_FLOW_STATE)
+    flow["status"] = Status.NO_BOOK
+    return flow
 
 
-def usual_scenes(quotes: Floats) -> Records:
-    """Return scenes with these quotes and no known past."""
-    scenes = np.zeros(len(quotes), SCENE)
-    scenes["quote"], scenes["sums"][:, _UNSEEN:] = quotes, 1
-    return scenes
+def usual_market_states(quotes: Records) -> Records:
+    """Return market states with these quotes and no known past."""
+    market_states = np.zeros(len(quotes), MARKET_STATE)
+    market_states["quote"], market_states["unseen"] = quotes, 1
+    return market_states
 
 
-def observe(tape: Records, span: Span, times: Ints, start: Ints, finish: bool = True) -> tuple[Records, Ints]:
-    """Run the tape through a span, and return the scene and the book row at each of the sorted times.
+def observe(
+    flow: Records, batch: SessionBatch, times: Ints, cursor: Records | None = None, finish: bool = True
+) -> tuple[Records, Ints]:
+    """Run the sums through a batch, and return the market's state and the book row at each of the sorted times.
 
-    `start` holds the next row and the next trade, so that a span can be observed in several calls.
+    To observe a batch in several calls, pass each the same CURSOR, and `finish` with the last.
     """
-    scenes, rows = np.empty(len(times), SCENE), np.empty(len(times), np.int64)
-    _observe(tape, span.ts, span.levels, span.state, span.trades, times, start, finish, scenes, rows)
-    return scenes, rows
+    market_states, rows = np.empty(len(times), MARKET_STATE), np.empty(len(times), np.int64)
+    cursor = np.zeros(1, CURSOR) if cursor is None else cursor
+    _observe(flow, batch.arrays, cursor, times, finish, market_states, rows)
+    return market_states, rows
 
 
 @kernel
-def note_trade(tape: Record, ts: int, sign: int, size: float) -> None:
+def note_trade(flow: Record, ts: int, sign: int, size: float) -> None:
     """Count a print. Prints with one stamp and side are one order, which counts by the root of its size."""
-    _advance(tape, ts)
-    if ts != tape.traded_at:
-        tape.traded_at, tape.swept[0], tape.swept[1] = ts, 0.0, 0.0
-    before = tape.swept[int(sign < 0)]
-    tape.swept[int(sign < 0)] += size
+    _advance(flow, ts)
+    if ts != flow.traded_at:
+        flow.traded_at, flow.swept[BID], flow.swept[ASK] = ts, 0.0, 0.0
+    before = flow.swept[side_of(sign)]
+    flow.swept[side_of(sign)] += size
     weight = math.sqrt(before + size) - math.sqrt(before)
-    tape.sums[_TRADE_FLOW] += sign * weight
-    tape.sums[_VOLUME] += weight
+    flow.directions.trade_flow += sign * weight
+    flow.activities.volume += weight
 
 
 @kernel
-def note_book(tape: Record, ts: int, levels: Floats, row: int, state: int) -> None:
+def note_book(flow: Record, ts: int, levels: Floats, row: int, status: int) -> None:
     """Count a book row. Of several with one stamp, only the last counts."""
-    if tape.state == NO_BOOK or ts - tape.quoted_at > STALE_AFTER:
-        _restart(tape, ts)
-    if ts != tape.quoted_at:
-        for field in range(4):
-            tape.earlier_quote[field] = tape.quote[field]
-    elif tape.earlier_quote[1] > 0:
-        _count_change(tape, -1.0)
-    tape.quoted_at, tape.state = ts, state
-    changed = False
-    for field in range(4):
-        if state == BookState.OK.value:
-            tape.quote[field] = levels[field // 2, field % 2, 0, row]
-        else:
-            tape.quote[field] = tape.earlier_quote[field]
-        changed |= tape.quote[field] != tape.earlier_quote[field]
-    if changed and tape.earlier_quote[1] > 0:
-        _advance(tape, ts)
-        _count_change(tape, 1.0)
+    if flow.status == Status.NO_BOOK.value or ts - flow.quoted_at > STALE_AFTER:
+        _restart(flow, ts)
+    if ts != flow.quoted_at:
+        flow.earlier_quote = flow.quote
+    elif flow.earlier_quote.bid_size > 0:
+        _count_change(flow, -1.0)
+    flow.quoted_at, flow.status = ts, status
+    if status != Status.OK.value:
+        flow.quote = flow.earlier_quote
+        return
+    now, was = flow.quote, flow.earlier_quote
+    now.bid, now.bid_size = levels[BID, PRICE, 0, row], levels[BID, SIZE, 0, row]
+    now.ask, now.ask_size = levels[ASK, PRICE, 0, row], levels[ASK, SIZE, 0, row]
+    changed = (now.bid, now.bid_size, now.ask, now.ask_size) != (was.bid, was.bid_size, was.ask, was.ask_size)
+    if changed and was.bid_size > 0:
+        _advance(flow, ts)
+        _count_change(flow, 1.0)
 
 
 @kernel
-def read_scene(tape: Record, ts: int, scene: Record) -> None:
-    """Write what the tape shows at `ts` into `scene`, leaving the tape as it is."""
-    scene.ts, scene.state = ts, tape.state
-    if tape.state != NO_BOOK and ts - tape.quoted_at > STALE_AFTER:
-        scene.state = STALE
-    for field in range(4):
-        scene.quote[field] = tape.quote[field]
-    _fade(tape.sums, ts - tape.ts, scene.sums)
-    if tape.traded_at == 0:  # a feed without trades is not a market without trades
-        scene.sums[_UNSEEN] = 1.0
+def read_market_state(flow: Record, ts: int, market_state: Record) -> None:
+    """Write the market's state at `ts`, leaving the running sums as they are."""
+    market_state.ts, market_state.status, market_state.quote = ts, flow.status, flow.quote
+    if flow.status != Status.NO_BOOK.value and ts - flow.quoted_at > STALE_AFTER:
+        market_state.status = Status.STALE.value
+    _fade(flow, ts - flow.ts, market_state)
+    if flow.traded_at == 0:  # a feed without trades is not a market without trades
+        market_state.unseen.volume = 1.0
 
 
 @inlined
-def _count_change(tape: Record, weight: float) -> None:
-    was, now = tape.earlier_quote, tape.quote
-    # The order flow imbalance of Cont, Kukanov and Stoikov (2014), as a share of the volume at the best prices.
-    bid_flow = (now[0] >= was[0]) * now[1] - (now[0] <= was[0]) * was[1]
-    ask_flow = (now[2] <= was[2]) * now[3] - (now[2] >= was[2]) * was[3]
-    flow = 2 * (bid_flow - ask_flow) / (now[1] + now[3] + was[1] + was[3])
-    move = (now[0] + now[2] - was[0] - was[2]) / 2
-    tape.sums[_QUOTE_FLOW_FAST] += weight * flow
-    tape.sums[_QUOTE_FLOW] += weight * flow
-    tape.sums[_MOVE_FAST] += weight * move
-    tape.sums[_MOVE] += weight * move
-    tape.sums[_CHANGES] += weight * (bid_flow != 0 or ask_flow != 0)
-    tape.sums[_TRAVEL] += weight * abs(move)
-    tape.sums[_TRAVEL_SLOW] += weight * abs(move)
+def _count_change(flow: Record, weight: float) -> None:
+    """Count the change from the earlier quote; a weight of -1 takes it back.
+
+    Quote flow is the order flow imbalance of Cont, Kukanov and Stoikov (2014), as a share of the best queues:
+
+        (volume that joined the bid - volume that joined the ask) / mean of (bid size + ask size), before and after
+    """
+    was, now = flow.earlier_quote, flow.quote
+    joined_bid = _volume_joining(now.bid - was.bid, was.bid_size, now.bid_size)
+    joined_ask = _volume_joining(was.ask - now.ask, was.ask_size, now.ask_size)
+    best_volume = (now.bid_size + now.ask_size + was.bid_size + was.ask_size) / 2
+    quote_flow = (joined_bid - joined_ask) / best_volume
+    mid_move = (now.bid + now.ask - was.bid - was.ask) / 2
+
+    directions, activities = flow.directions, flow.activities
+    directions.quote_flow_fast += weight * quote_flow
+    directions.quote_flow += weight * quote_flow
+    directions.mid_move_fast += weight * mid_move
+    directions.mid_move += weight * mid_move
+    activities.quote_changes += weight * (joined_bid != 0 or joined_ask != 0)
+    activities.mid_travel += weight * abs(mid_move)
+    activities.mid_travel_slow += weight * abs(mid_move)
 
 
 @inlined
-def _restart(tape: Record, ts: int) -> None:
-    for i in range(SUMS):
-        tape.sums[i] = i >= _UNSEEN
-    tape.ts, tape.quoted_at, tape.quote[1] = ts, ts - 1, 0.0
+def _volume_joining(improvement: float, old_size: float, new_size: float) -> float:
+    """A better price brings its whole queue, a worse one loses the old queue, and the same price does both."""
+    return (improvement >= 0) * new_size - (improvement <= 0) * old_size
 
 
 @inlined
-def _advance(tape: Record, ts: int) -> None:
-    if ts > tape.ts:
-        _fade(tape.sums, ts - tape.ts, tape.sums)
-        tape.ts = ts
+def _restart(flow: Record, ts: int) -> None:
+    _fade(flow, FOREVER, flow)
+    unseen = flow.unseen
+    unseen.volume = unseen.quote_changes = unseen.mid_travel = unseen.mid_travel_slow = 1.0
+    flow.ts, flow.quoted_at, flow.quote.bid_size = ts, ts - 1, 0.0
 
 
 @inlined
-def _fade(sums: Floats, nanoseconds: int, out: Floats) -> None:
+def _advance(flow: Record, ts: int) -> None:
+    if ts > flow.ts:
+        _fade(flow, ts - flow.ts, flow)
+        flow.ts = ts
+
+
+@inlined
+def _fade(sums: Record, nanoseconds: int, faded: Record) -> None:
     """Fade each sum over its window. Each window is a quarter of the next, so one exponential serves them all."""
     over_1024 = math.exp(-max(nanoseconds, 0) * (1 / (1024 * SECOND)))
     over_256 = over_1024**4
@@ -149,38 +169,54 @@ def _fade(sums: Floats, nanoseconds: int, out: Floats) -> None:
     over_16 = over_64**4
     over_4 = over_16**4 if over_16 > 1e-18 else 0.0  # denormal numbers are slow
     over_1 = over_4**4
-    activities = (over_256, over_16, over_64, over_1024)
-    factors = (over_4, over_1, over_16, over_1, over_64, *activities, *activities)
-    for i in range(SUMS):
-        out[i] = sums[i] * factors[i] if abs(sums[i]) > 1e-30 else 0.0
+    was, now = sums.directions, faded.directions
+    now.trade_flow = _shrunk(was.trade_flow, over_4)
+    now.quote_flow_fast = _shrunk(was.quote_flow_fast, over_1)
+    now.quote_flow = _shrunk(was.quote_flow, over_16)
+    now.mid_move_fast = _shrunk(was.mid_move_fast, over_1)
+    now.mid_move = _shrunk(was.mid_move, over_64)
+    _fade_activities(sums.activities, over_16, over_64, over_256, over_1024, faded.activities)
+    _fade_activities(sums.unseen, over_16, over_64, over_256, over_1024, faded.unseen)
+
+
+@inlined
+def _fade_activities(
+    was: Record, over_16: float, over_64: float, over_256: float, over_1024: float, now: Record
+) -> None:
+    now.volume = _shrunk(was.volume, over_256)
+    now.quote_changes = _shrunk(was.quote_changes, over_16)
+    now.mid_travel = _shrunk(was.mid_travel, over_64)
+    now.mid_travel_slow = _shrunk(was.mid_travel_slow, over_1024)
+
+
+@inlined
+def _shrunk(total: float, factor: float) -> float:
+    return total * factor if abs(total) > 1e-30 else 0.0
 
 
 @kernel
 def _observe(
-    tapes: Records,
-    ts: Ints,
-    levels: Floats,
-    state: Ints,
-    trades: Records,
-    times: Ints,
-    start: Ints,
-    finish: bool,
-    scenes: Records,
-    rows: Ints,
+    flows: Records, batch: BatchArrays, cursor: Records, times: Ints, finish: bool, market_states: Records, rows: Ints
 ) -> None:
-    tape, row, k = tapes[0], start[0], start[1]
-    for i in range(len(times) + finish):
-        now = times[i] if i < len(times) else 2**63 - 1
-        while True:
-            if k < len(trades) and trades[k].ts <= now and (row == len(ts) or trades[k].ts <= ts[row]):
-                note_trade(tape, trades[k].ts, trades[k].sign, trades[k].size)
-                k += 1
-            elif row < len(ts) and ts[row] <= now:
-                note_book(tape, ts[row], levels, row, int(state[row]))
-                row += 1
-            else:
-                break
-        if i < len(times):
-            read_scene(tape, now, scenes[i])
-            rows[i] = max(row - 1, 0)
-    start[0], start[1] = row, k
+    for i in range(len(times)):
+        _run_until(flows[0], batch, cursor[0], times[i])
+        read_market_state(flows[0], times[i], market_states[i])
+        rows[i] = max(cursor[0].row - 1, 0)
+    if finish:
+        _run_until(flows[0], batch, cursor[0], FOREVER)
+
+
+@inlined
+def _run_until(flow: Record, batch: BatchArrays, cursor: Record, ts: int) -> None:
+    """Count the rows and trades stamped up to `ts`, with the trades first on equal stamps."""
+    while True:
+        row_at = batch.ts[cursor.row] if cursor.row < len(batch.ts) else FOREVER
+        if cursor.trade < len(batch.trades) and batch.trades[cursor.trade].ts <= min(ts, row_at):
+            trade = batch.trades[cursor.trade]
+            note_trade(flow, trade.ts, trade.sign, trade.size)
+            cursor.trade += 1
+        elif cursor.row < len(batch.ts) and row_at <= ts:
+            note_book(flow, row_at, batch.levels, cursor.row, int(batch.status[cursor.row]))
+            cursor.row += 1
+        else:
+            return

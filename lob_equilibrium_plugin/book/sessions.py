@@ -1,4 +1,4 @@
-"""Regroup chunks so that each begins with a book row and knows when it ends, and cut them at breaks in trading."""
+"""Regroup batches so that each begins with a book row and knows when it ends, and cut them at breaks in trading."""
 
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
@@ -7,18 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, REMOVAL, SECOND, TRADE, BookState, Chunk
-from lob_equilibrium_plugin.compiled import Floats, Ints, Records, joined, kernel
-
-FOREVER = 2**63 - 1
+from lob_equilibrium_plugin.book.batch import ASK, BID, FOREVER, PRICE, REMOVAL, SECOND, TRADE, BookBatch
+from lob_equilibrium_plugin.book.status import Status
+from lob_equilibrium_plugin.compiled import Bools, Floats, Ints, Records, joined, kernel
 
 # A silence is a break (a night, a lunch, an unmarked halt) if it lasts this many usual gaps, within these bounds.
 _USUAL_GAPS, _SHORTEST_BREAK, _LONGEST_BREAK = 100, 120 * SECOND, 3000 * SECOND
 _LONGEST_GLITCH = 5 * SECOND  # a book that is crossed or one-sided for longer has stopped trading
+_BREAK_WATCH = np.dtype([("gap_sum", "f8"), ("gap_count", "f8"), ("unusable_for", "f8"), ("trading", "?")])
 
 
 @dataclass(frozen=True)
-class Span(Chunk):
+class SessionBatch(BookBatch):
     """At least one book row, and everything else that happens before `until`."""
 
     until: int = FOREVER
@@ -29,30 +29,30 @@ class Span(Chunk):
     def mids(self) -> Floats:
         """Each row's mid; NaN where the book is unusable."""
         mids = (self.levels[BID, PRICE, 0] + self.levels[ASK, PRICE, 0]) / 2
-        return np.where(self.state == BookState.OK, mids, np.nan)
+        return np.where(self.status == Status.OK, mids, np.nan)
 
     @property
     def end(self) -> int:
-        """The first stamp that this span says nothing of."""
+        """The first stamp that this batch says nothing of."""
         return self.until if self.until < FOREVER else int(max(self.ts[-1], *self.trades["ts"][-1:], 0)) + 1
 
     def rows_at(self, times: Ints) -> Ints:
         return np.searchsorted(self.ts, times, "right") - 1
 
     def mark(self, times: Ints, mids: Floats) -> None:
-        """Write the mid at each of `times` that this span covers into `mids`."""
+        """Write the mid at each of `times` that this batch covers into `mids`."""
         covered = np.nonzero((times >= self.ts[0]) & (times < self.end))
         mids[covered] = self.mids[self.rows_at(times[covered])]
 
-    def between(self, first: int, last: int) -> "Span":
+    def between(self, first: int, last: int) -> "SessionBatch":
         """Return rows `first` to `last` alone, with nothing from before the first."""
         goes_on = last == len(self.ts) - 1
         start, until = int(self.ts[first]), self.until if goes_on else int(self.ts[last + 1])
         rows = slice(first, last + 1)
-        return Span(
+        return SessionBatch(
             self.ts[rows],
             np.ascontiguousarray(self.levels[..., rows]),
-            self.state[rows],
+            self.status[rows],
             _during(self.trades, start, until),
             None if self.removals is None else _during(self.removals, start, until),
             until,
@@ -60,66 +60,67 @@ class Span(Chunk):
             self.closes and goes_on,
         )
 
-    def closed(self) -> "Span":
-        """Return this span ending at its last row, since how long that row stood is unknown."""
+    def closed(self) -> "SessionBatch":
+        """Return this batch ending at its last row, since how long that row stood is unknown."""
         until = int(self.ts[-1]) + 1
         removals = None if self.removals is None else _during(self.removals, 0, until)
         return replace(self, trades=_during(self.trades, 0, until), removals=removals, until=until, closes=True)
 
 
-def spans(chunks: Iterable[Chunk]) -> Iterator[Span]:
-    """Hold each chunk back until the next book row shows when it ends."""
-    held: Chunk | None = None
+def session_batches(batches: Iterable[BookBatch]) -> Iterator[SessionBatch]:
+    """Hold each batch back until the next book row shows when it ends."""
+    held: BookBatch | None = None
     trades, removals = [np.empty(0, TRADE)], [np.empty(0, REMOVAL)]
 
-    def release(chunk: Chunk, until: int, next_mid: float) -> Span:
+    def release(batch: BookBatch, until: int, next_mid: float) -> SessionBatch:
         due = [_take_before(waiting, until) for waiting in (trades, removals)]
-        exact = None if chunk.removals is None else due[1]
-        return Span(chunk.ts, chunk.levels, chunk.state, due[0], exact, until, next_mid, closes=until == FOREVER)
+        exact = None if batch.removals is None else due[1]
+        return SessionBatch(
+            batch.ts, batch.levels, batch.status, due[0], exact, until, next_mid, closes=until == FOREVER
+        )
 
-    for chunk in chunks:
-        trades.append(chunk.trades)
-        if chunk.removals is not None:
-            removals.append(chunk.removals)
-        if len(chunk.ts):
+    for batch in batches:
+        trades.append(batch.trades)
+        if batch.removals is not None:
+            removals.append(batch.removals)
+        if len(batch.ts):
             if held is not None:
-                mid = chunk.levels[:, PRICE, 0, 0].mean() if chunk.state[0] == BookState.OK else np.nan
-                yield release(held, int(chunk.ts[0]), float(mid))
-            held = chunk
+                mid = batch.levels[:, PRICE, 0, 0].mean() if batch.status[0] == Status.OK else np.nan
+                yield release(held, int(batch.ts[0]), float(mid))
+            held = batch
     if held is not None:
         yield release(held, FOREVER, np.nan)
 
 
-def trading_spans(chunks: Iterable[Chunk]) -> Iterator[Span]:
-    """Yield spans of continuous trading. The last one before each break `closes`."""
-    watch = np.array([10.0 * SECOND, 1, -1, 0])
-    for span in spans(chunks):
-        kept, closing = np.empty(len(span.ts), bool), np.empty(len(span.ts), bool)
-        _find_breaks(span.ts, span.state, span.until, watch, kept, closing)
+def trading_batches(batches: Iterable[BookBatch]) -> Iterator[SessionBatch]:
+    """Yield batches of continuous trading. The last one before each break `closes`."""
+    watch = np.zeros(1, _BREAK_WATCH)
+    watch["gap_sum"], watch["gap_count"] = 10 * SECOND, 1  # the usual gap starts at 10 s
+    for batch in session_batches(batches):
+        kept, closing = np.empty(len(batch.ts), bool), np.empty(len(batch.ts), bool)
+        _find_breaks(batch.ts, batch.status, batch.until, watch, kept, closing)
         firsts = np.flatnonzero(kept & np.r_[True, closing[:-1] | ~kept[:-1]])
         lasts = np.flatnonzero(kept & np.r_[closing[:-1], True])
         for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True):
-            piece = span.between(first, last)
+            piece = batch.between(first, last)
             yield piece.closed() if closing[last] else piece
 
 
-_GAP_SUM, _GAP_COUNT, _GLITCH, _TRADING = range(4)
-
-
 @kernel
-def _find_breaks(ts: Ints, state: Ints, until: int, watch: Floats, kept: Records, closing: Records) -> None:
+def _find_breaks(ts: Ints, status: Ints, until: int, watches: Records, kept: Bools, closing: Bools) -> None:
+    watch = watches[0]
     for row in range(len(ts)):
-        usable = state[row] == BookState.OK.value
+        usable = status[row] == Status.OK.value
         gap = (ts[row + 1] if row + 1 < len(ts) else until) - ts[row]
-        watch[_GLITCH] = 0 if usable else watch[_GLITCH] + gap
-        stopped = BookState.HALTED.value <= state[row] <= BookState.OTHER_TICK.value
-        longest = min(max(_USUAL_GAPS * watch[_GAP_SUM] / watch[_GAP_COUNT], _SHORTEST_BREAK), _LONGEST_BREAK)
-        kept[row] = usable or watch[_TRADING] > 0
-        closing[row] = kept[row] and (stopped or gap > longest or watch[_GLITCH] > _LONGEST_GLITCH)
-        watch[_TRADING] = kept[row] and not closing[row]
+        watch.unusable_for = 0 if usable else watch.unusable_for + gap
+        stopped = status[row] in (Status.HALTED.value, Status.OUTSIDE_HOURS.value, Status.OTHER_TICK.value)
+        longest = min(max(_USUAL_GAPS * watch.gap_sum / watch.gap_count, _SHORTEST_BREAK), _LONGEST_BREAK)
+        kept[row] = usable or watch.trading
+        closing[row] = kept[row] and (stopped or gap > longest or watch.unusable_for > _LONGEST_GLITCH)
+        watch.trading = kept[row] and not closing[row]
         if kept[row] and gap <= _LONGEST_BREAK:
-            watch[_GAP_SUM] += gap
-            watch[_GAP_COUNT] += 1
+            watch.gap_sum += gap
+            watch.gap_count += 1
 
 
 def _during(events: Records, start: int, until: int) -> Records:

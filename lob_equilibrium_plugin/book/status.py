@@ -1,45 +1,40 @@
-"""Why an order has no estimate."""
+"""Whether a book row or an order can be used, and why not."""
 
-import numpy as np
-
-from lob_equilibrium_plugin.compiled import Ints, Record, Records, kernel
-
-GRID_TOLERANCE = 1e-3  # ticks by which a price may miss the grid
-
-# A scene's states come first, in their own order.
-STATUSES = (
-    "ok",
-    "crossed book",
-    "locked book",
-    "one-sided book",
-    "trading halted",
-    "outside hours",
-    "book off the tick grid",
-    "bad price in the book",
-    "before the first book row",
-    "stale book",
-    "marketable",
-    "price off the tick grid",
-    "invalid order",
-)
-OK = 0
-MARKETABLE, OFF_GRID, INVALID = range(len(STATUSES) - 3, len(STATUSES))
+from enum import IntEnum
 
 
-def order_statuses(scenes: Records, orders: Records) -> Ints:
-    statuses = np.empty(len(orders), np.uint8)
-    _status_all(scenes, orders, statuses)
-    return statuses
+class Status(IntEnum):
+    OK = 0
+    # Of a book row:
+    CROSSED = 1
+    LOCKED = 2
+    ONE_SIDED = 3
+    HALTED = 4  # halts and auctions
+    OUTSIDE_HOURS = 5
+    OTHER_TICK = 6
+    BAD_PRICE = 7
+    # Of the market at a moment:
+    NO_BOOK = 8
+    STALE = 9
+    # Of an order:
+    MARKETABLE = 10
+    OFF_GRID = 11
+    INVALID = 12
 
 
-@kernel
-def order_status(scene: Record, order: Record) -> int:
-    if scene.state != OK:
-        return int(scene.state)
-    return MARKETABLE if order.sign * (order.price - scene.quote[1 + order.sign]) >= 0 else OK
-
-
-@kernel
-def _status_all(scenes: Records, orders: Records, statuses: Ints) -> None:
-    for i in range(len(orders)):
-        statuses[i] = order_status(scenes[i], orders[i])
+_WORDS = {
+    Status.OK: "ok",
+    Status.CROSSED: "crossed book",
+    Status.LOCKED: "locked book",
+    Status.ONE_SIDED: "one-sided book",
+    Status.HALTED: "trading halted",
+    Status.OUTSIDE_HOURS: "outside hours",
+    Status.OTHER_TICK: "book off the tick grid",
+    Status.BAD_PRICE: "bad price in the book",
+    Status.NO_BOOK: "before the first book row",
+    Status.STALE: "stale book",
+    Status.MARKETABLE: "marketable",
+    Status.OFF_GRID: "price off the tick grid",
+    Status.INVALID: "invalid order",
+}
+STATUSES = tuple(_WORDS[status] for status in Status)  # as users read them

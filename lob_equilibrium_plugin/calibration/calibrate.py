@@ -1,7 +1,6 @@
 """From statistics to a Model, with standard errors and warnings."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Unpack
@@ -27,7 +26,7 @@ from lob_equilibrium_plugin.equilibrium.book import (
 )
 from lob_equilibrium_plugin.equilibrium.jumps import StableJumps
 from lob_equilibrium_plugin.equilibrium.noise import GaussianNoise
-from lob_equilibrium_plugin.errors import DataError, LobWarning
+from lob_equilibrium_plugin.errors import DataError, warn
 from lob_equilibrium_plugin.model.model import Model
 from lob_equilibrium_plugin.model.parameters import Evidence
 from lob_equilibrium_plugin.plugins import reader_for
@@ -78,7 +77,7 @@ def calibrate(
     )
     model = fit(statistics, noise=noise, seed=seed)
     for message in model.warnings:
-        warnings.warn(message, LobWarning, stacklevel=2)
+        warn(message)
     return model
 
 
@@ -107,7 +106,7 @@ def fit(statistics: Statistics, *, noise: str = "shape", seed: int = 0) -> Model
         depth_scatter=tuple(map(tuple, depth_scatter(np.concatenate(piles).cumsum(axis=1)).tolist())),
         standard_errors=_standard_errors(jump_fit, seen, statistics.tick),
         cancel_rule_fitted=rule is not None,
-        warnings=(*statistics.quality.notes, *_doubts(statistics, jump_fit, book)),
+        warnings=(*statistics.quality.notes, *_warnings(statistics, jump_fit, book)),
     )
     flow = fit_flow(book, statistics.trades, statistics.sample) if statistics.method == "flow" else None
     return Model(statistics.tick, book, flow, rule or CancelRule(), evidence)
@@ -131,7 +130,7 @@ def _choose_interval(seen: BookStatistics, name: str) -> float:
 
 
 def _equilibrium(jump_fit: JumpFit, seen: BookStatistics, noise: str) -> Equilibrium:
-    half_spread = max(half_spread_behind(seen.means()[0][0]), MIN_HALF_SPREAD)
+    half_spread = max(half_spread_behind(seen.mean_spread), MIN_HALF_SPREAD)
     book = Equilibrium(jump_fit.jump_rate, jump_fit.jumps, float(half_spread), GaussianNoise(1))
     try:
         return replace(book, noise=NOISE_FITS[noise](book, seen.mean_piles))
@@ -147,11 +146,12 @@ def _standard_errors(jump_fit: JumpFit, seen: BookStatistics, tick: float) -> di
     means, mean_errors = seen.means()
 
     def parameters(point: Floats) -> Floats:
-        half_spread = max(half_spread_behind(point[3]), MIN_HALF_SPREAD)
-        jumps = StableJumps(point[1], math.exp(point[2]))
-        book = Equilibrium(math.exp(point[0]), jumps, half_spread, GaussianNoise(1))
+        log_rate, stability, log_scale, spread, best_volume = point
+        half_spread = max(half_spread_behind(spread), MIN_HALF_SPREAD)
+        jumps = StableJumps(stability, math.exp(log_scale))
+        book = Equilibrium(math.exp(log_rate), jumps, half_spread, GaussianNoise(1))
         own = [book.jump_rate, jumps.stability, jumps.scale * tick, half_spread * tick]
-        return np.array([*own, book.informed_share, book.noise_rate, fit_gaussian(book, point[4:]).sigma])
+        return np.array([*own, book.informed_share, book.noise_rate, fit_gaussian(book, np.array([best_volume])).sigma])
 
     point = np.r_[math.log(jump_fit.jump_rate), jump_fit.jumps.stability, math.log(jump_fit.jumps.scale), means]
     steps, centre = 1e-5 * np.r_[1, 1, 1, means], parameters(point)
@@ -162,7 +162,7 @@ def _standard_errors(jump_fit: JumpFit, seen: BookStatistics, tick: float) -> di
     return {name: math.sqrt(value) if value >= 0 else None for name, value in zip(names, variances, strict=True)}
 
 
-def _doubts(statistics: Statistics, jump_fit: JumpFit, book: Equilibrium) -> Iterator[str]:
+def _warnings(statistics: Statistics, jump_fit: JumpFit, book: Equilibrium) -> Iterator[str]:
     if jump_fit.at_bound:
         yield (
             f"At a bound of the search: {', '.join(jump_fit.at_bound)}. The data does not pin the jump law down, so "

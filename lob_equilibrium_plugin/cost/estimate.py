@@ -1,7 +1,6 @@
 """What an order will cost: crossed now, rested, or split in the cheapest way."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from functools import lru_cache
@@ -11,16 +10,16 @@ import numpy as np
 
 from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.book.batch import PRICE
-from lob_equilibrium_plugin.book.order_flow import new_tape, observe
-from lob_equilibrium_plugin.book.sessions import spans
-from lob_equilibrium_plugin.book.status import OK, STATUSES
+from lob_equilibrium_plugin.book.order_flow import new_flow_state, observe
+from lob_equilibrium_plugin.book.sessions import session_batches
+from lob_equilibrium_plugin.book.status import STATUSES, Status
 from lob_equilibrium_plugin.cost.tactics import PARTS, Outcome, Tactics, stated_adverse_selection
 from lob_equilibrium_plugin.data.adapter import Reader
 from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.data.stream.feed import Feed, scan
 from lob_equilibrium_plugin.display import Summary, Table
 from lob_equilibrium_plugin.equilibrium.impact import implied_volume_rate, lasting_impact, price_scatter, stale_share
-from lob_equilibrium_plugin.errors import DataError, LobWarning, ParameterError
+from lob_equilibrium_plugin.errors import DataError, ParameterError, warn
 from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
 from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, plugins_in, reader_for
 from lob_equilibrium_plugin.replay.replay import Replay
@@ -120,7 +119,7 @@ def estimate_cost(
     live = None if book is None else _live_books(model, book, trades, reader)
     estimate = planner.estimate(checks.side_sign(side), checks.number("size", size, 0), checked_horizon(horizon), live)
     for message in estimate.warnings:
-        warnings.warn(message, LobWarning, stacklevel=2)
+        warn(message)
     return estimate
 
 
@@ -157,14 +156,16 @@ class Planner:
             (share, int(level)): order.cost(share, int(level)) for level in sorted(levels) for share in _CROSSED_SHARES
         }
         best = min(immediate, *options.values(), key=lambda cost: cost.cost + self.risk_aversion * cost.std)
-        passive, doubts = options[0.0, int(self.level)], tuple(self._doubts(size, horizon, immediate))
-        return CostEstimate("buy" if sign > 0 else "sell", size, horizon, self.slices, immediate, passive, best, doubts)
+        passive, messages = options[0.0, int(self.level)], tuple(self._warnings(size, horizon, immediate))
+        return CostEstimate(
+            "buy" if sign > 0 else "sell", size, horizon, self.slices, immediate, passive, best, messages
+        )
 
     def cost(self, size: float, horizon: float, crossed_share: float) -> TacticCost:
         """Return one tactic's cost of a buy in a usual book."""
         return _Order(self, 1, size, horizon, None).cost(crossed_share, self.level if crossed_share < 1 else None)
 
-    def _doubts(self, size: float, horizon: float, immediate: TacticCost) -> Iterator[str]:
+    def _warnings(self, size: float, horizon: float, immediate: TacticCost) -> Iterator[str]:
         window = max(horizon, _SHORTEST_WINDOW)
         usual = volume_rate(self.model) * window
         if size > _LARGE_SHARE * usual:
@@ -190,7 +191,7 @@ class _Order:
         self._planner, self._size, self._horizon = planner, size, horizon
         self._price = planner.price if live is None else float(live.levels[:, PRICE, 0, 0].mean()) * model.tick
         fees = planner.maker_fee / model.tick, planner.taker_fee / model.tick
-        stale = stale_share(model.book, model.order_flow, horizon / count)
+        stale = stale_share(model.equilibrium, model.order_flow, horizon / count)
         # On average over the later slices, what those before them took and has not come back.
         gone = size / count * float(np.cumsum(stale ** np.arange(1, count)).mean()) if count > 1 else 0.0
         stages = [(live or Books.usual(model), 0.0, 1), (Books.usual(model), gone, count - 1)]
@@ -211,7 +212,9 @@ class _Order:
             chance += float(weights @ outcome.fill_probability) * slices / count
             extrapolated += float(weights @ outcome.extrapolated) * slices / count
         # Later slices trade at a price that has wandered, and that the earlier ones have moved.
-        variance += price_scatter(model.book, self._horizon) ** 2 * (count - 1) * (2 * count - 1) / (6 * count**2)
+        variance += (
+            price_scatter(model.equilibrium, self._horizon) ** 2 * (count - 1) * (2 * count - 1) / (6 * count**2)
+        )
         impact = _impact_per_unit(model) * self._size * (count - 1) / (2 * count) if count > 1 else 0.0
         cost = float(parts.sum() + impact) * model.tick
         return TacticCost(
@@ -238,23 +241,23 @@ class _Order:
 
 @lru_cache(maxsize=8)
 def volume_rate(model: Model) -> float:
-    return (model.evidence and model.evidence.volume_rate) or implied_volume_rate(model.book, model.order_flow)
+    return (model.evidence and model.evidence.volume_rate) or implied_volume_rate(model.equilibrium, model.order_flow)
 
 
 @lru_cache(maxsize=8)
 def _impact_per_unit(model: Model) -> float:
-    return lasting_impact(model.book, volume_rate(model))
+    return lasting_impact(model.equilibrium, volume_rate(model))
 
 
 def _live_books(model: Model, book: object, trades: object, reader: Reader) -> Books:
     def last_row(feed: Feed) -> Books:
-        tape, books, state = new_tape(), None, STATUSES.index("before the first book row")
-        for span in spans(feed):
-            scene, _ = observe(tape, span, np.array([span.end - 1]), np.zeros(2, np.int64))
-            state = int(scene["state"][0])
-            books = Books.seen(model, scene, span.levels[..., -1:].copy()) if state == OK else None
+        flow_state, books, status = new_flow_state(), None, int(Status.NO_BOOK)
+        for batch in session_batches(feed):
+            market_state, _ = observe(flow_state, batch, np.array([batch.end - 1]))
+            status = int(market_state["status"][0])
+            books = Books.seen(model, market_state, batch.levels[..., -1:].copy()) if status == Status.OK else None
         if books is None:
-            raise DataError(f"The last book in {feed.name} cannot be used ({STATUSES[state]}). Give another, or none.")
+            raise DataError(f"The last book in {feed.name} cannot be used ({STATUSES[status]}). Give another, or none.")
         return books
 
     if not isinstance(book, Replay):

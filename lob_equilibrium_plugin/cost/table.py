@@ -1,6 +1,5 @@
 """The costs of a table of orders."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import fields
 from functools import cache
@@ -9,16 +8,17 @@ from typing import Unpack
 import numpy as np
 import pyarrow as pa
 
-from lob_equilibrium_plugin.book.order_flow import NO_BOOK, new_tape, observe
-from lob_equilibrium_plugin.book.sessions import spans
-from lob_equilibrium_plugin.book.status import INVALID, OK, STATUSES
+from lob_equilibrium_plugin.book.order_flow import new_flow_state, observe
+from lob_equilibrium_plugin.book.sessions import session_batches
+from lob_equilibrium_plugin.book.status import STATUSES, Status
 from lob_equilibrium_plugin.cost.estimate import TACTICS, CostEstimate, Planner, TacticCost, check_live_data
 from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.data.orders import Orders, read_orders
-from lob_equilibrium_plugin.data.output import with_columns, word_column
+from lob_equilibrium_plugin.data.output import with_columns
+from lob_equilibrium_plugin.data.parse.values import flat, words
 from lob_equilibrium_plugin.data.stream.feed import Feed, scan
 from lob_equilibrium_plugin.equilibrium.order_life import MAX_HORIZON
-from lob_equilibrium_plugin.errors import LobWarning
+from lob_equilibrium_plugin.errors import warn
 from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
 from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, plugins_in, reader_for
 from lob_equilibrium_plugin.valuation.typical_books import Books
@@ -55,7 +55,7 @@ def estimate_costs(
 
     def on_live_books(feed: Feed) -> Answers:
         wanted = read_orders(orders, reader, feed.timezone, required=("ts", "side", "size"))
-        answers: list[CostEstimate | int] = [NO_BOOK if valid else INVALID for valid in _valid(wanted)]
+        answers: list[CostEstimate | int] = [Status.NO_BOOK if valid else Status.INVALID for valid in _valid(wanted)]
         for row, books in _books_met(model, wanted, feed):
             answers[row] = books if isinstance(books, int) else planner.estimate(*_terms(wanted, row, horizon), books)
         return wanted, answers
@@ -64,7 +64,8 @@ def estimate_costs(
         return _table(*scan(book, trades, reader, on_live_books, tick=model.tick))
     wanted, usual = read_orders(orders, reader, required=("side", "size")), cache(planner.estimate)
     return _table(
-        wanted, [usual(*_terms(wanted, row, horizon)) if ok else INVALID for row, ok in enumerate(_valid(wanted))]
+        wanted,
+        [usual(*_terms(wanted, row, horizon)) if ok else Status.INVALID for row, ok in enumerate(_valid(wanted))],
     )
 
 
@@ -77,14 +78,14 @@ def _terms(wanted: Orders, row: int, horizon: float) -> tuple[int, float, float]
 
 
 def _books_met(model: Model, wanted: Orders, feed: Feed) -> Iterator[tuple[int, Books | int]]:
-    rows, tape = np.flatnonzero(_valid(wanted)), new_tape()
+    rows, flow_state = np.flatnonzero(_valid(wanted)), new_flow_state()
     rows = rows[np.argsort(wanted.ts[rows], kind="stable")]
-    for span in spans(feed):
-        due, rows = np.split(rows, [np.searchsorted(wanted.ts[rows], span.until)])
-        scenes, book_rows = observe(tape, span, wanted.ts[due], np.zeros(2, np.int64))
-        for i, state in enumerate(scenes["state"].tolist()):
-            levels = span.levels[..., book_rows[i], None].copy()
-            yield due[i], Books.seen(model, scenes[i : i + 1], levels) if state == OK else state
+    for batch in session_batches(feed):
+        due, rows = np.split(rows, [np.searchsorted(wanted.ts[rows], batch.until)])
+        market_states, book_rows = observe(flow_state, batch, wanted.ts[due])
+        for i, status in enumerate(market_states["status"].tolist()):
+            levels = batch.levels[..., book_rows[i], None].copy()
+            yield due[i], Books.seen(model, market_states[i : i + 1], levels) if status == Status.OK else status
 
 
 def _table(wanted: Orders, answers: list[CostEstimate | int]) -> pa.Table:
@@ -97,11 +98,13 @@ def _table(wanted: Orders, answers: list[CostEstimate | int]) -> pa.Table:
         for tactic in TACTICS
         for field in fields(TacticCost)
     }
-    doubts = [" ".join(each.warnings) or None if each else None for each in estimates]
-    if count := sum(doubt is not None for doubt in doubts):
-        message = f"Orders that are large for this market, or otherwise in doubt: {count:,}. See the `warning` column."
-        warnings.warn(message, LobWarning, stacklevel=3)
-    status = word_column(
-        STATUSES, np.array([answer if isinstance(answer, int) else OK for answer in answers], np.uint8)
+    messages = [" ".join(each.warnings) or None if each else None for each in estimates]
+    if count := sum(message is not None for message in messages):
+        message = (
+            f"Orders that are large for this market, or otherwise in message: {count:,}. See the `warning` column."
+        )
+        warn(message)
+    status = flat(
+        words(STATUSES, np.array([answer if isinstance(answer, int) else Status.OK for answer in answers], np.uint8))
     )
-    return with_columns(wanted.table, {**columns, "warning": pa.array(doubts, pa.string()), "status": status})
+    return with_columns(wanted.table, {**columns, "warning": pa.array(messages, pa.string()), "status": status})

@@ -103,8 +103,8 @@ class Tactics:
     def _variance_of_resting(self, filled: Floats, distance: Floats, drift: Floats, clean_up: CleanUp) -> Floats:
         """Return s (1 - s) gap² + (1 - s) Var(cost | no fill), where the gap is what missing the fill costs."""
         unfilled = 1 - filled
-        volatility = self.model.valuer.read(self.books.scenes)["volatility"]
-        scatter = price_scatter(self.model.book, self.horizon) * volatility
+        volatility = self.model.valuer.read(self.books.market_states)["volatility"]
+        scatter = price_scatter(self.model.equilibrium, self.horizon) * volatility
         chase = np.minimum(drift / np.maximum(unfilled, 1e-9), 3 * scatter)
         gap = chase + clean_up.cost + distance + self.taker_fee - self.maker_fee
         # The likelier a fill, the more its absence says that the path stayed away from our price.
@@ -114,7 +114,7 @@ class Tactics:
 
     def _clean_up(self, size: float, crossed: float, lean: Floats) -> CleanUp:
         """It meets a usual book, unless nothing has happened by then: today's book, less what was crossed at once."""
-        stale, usual = stale_share(self.model.book, self.model.order_flow, self.horizon), Books.usual(self.model)
+        stale, usual = stale_share(self.model.equilibrium, self.model.order_flow, self.horizon), Books.usual(self.model)
         same, same_guess = self.books.ladders[self.sign].walk(size, self.gone + crossed)
         fresh, fresh_guess = usual.ladders[self.sign].walk(size)
         costs = fresh + usual.half_spreads

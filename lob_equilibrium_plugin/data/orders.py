@@ -1,7 +1,6 @@
 """Read the user's own tables: orders to value or replay, and the like."""
 
 import re
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
@@ -26,8 +25,8 @@ from lob_equilibrium_plugin.data.parse.values import (
     trimmed,
 )
 from lob_equilibrium_plugin.data.sources.find import expand
-from lob_equilibrium_plugin.data.sources.source import Source, blaming
-from lob_equilibrium_plugin.errors import DataError, LobWarning
+from lob_equilibrium_plugin.data.sources.source import Source, naming_source
+from lob_equilibrium_plugin.errors import DataError, warn
 
 T = TypeVar("T")
 
@@ -62,11 +61,11 @@ def read_orders(
     parts = []
     sources = expand(source, reader.options, "orders")
     for each in sources:
-        with blaming(each.name):
+        with naming_source(each.name):
             parts.append(_orders(each, reader, timezone, required))
     if len(parts) == 1:
         return parts[0]
-    with blaming(_name(sources)):
+    with naming_source(_name(sources)):
         names = ("ts", "sign", "price", "size", "queue_ahead", "horizon", "valid")
         arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
         return Orders(_joined([part.table for part in parts]), **arrays)
@@ -128,14 +127,14 @@ def _orders(source: Source, reader: Reader, timezone: str | None, required: Sequ
         valid &= _of_symbol(table[found["symbol"]], options.get("symbol"))
     if clock.undated:
         message = f"The stamps in {source.name} are times of day. If the book's have a date, give it with --date."
-        warnings.warn(message, LobWarning, stacklevel=4)
-    for doubt in _doubts(table, found, valid, source.name):
-        warnings.warn(doubt, LobWarning, stacklevel=4)
+        warn(message)
+    for message in _warnings(table, found, valid, source.name):
+        warn(message)
     ts, sign, price = np.where(valid, ts, 0), np.where(valid, sign, 1), np.where(valid, price, 0.0)
     return Orders(_typed(table, source), ts, sign, price, size, ahead, horizon, valid)
 
 
-def _doubts(table: pa.Table, found: Mapping[str, str], valid: Bools, name: str) -> Iterator[str]:
+def _warnings(table: pa.Table, found: Mapping[str, str], valid: Bools, name: str) -> Iterator[str]:
     unused = [column for column in table.column_names if column not in found.values()]
     for ours, (pattern, default) in _LOOKALIKES.items():
         if ours not in found and (alike := [column for column in unused if re.search(pattern, column, re.I)]):

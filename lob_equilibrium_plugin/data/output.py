@@ -1,7 +1,7 @@
 """Write a table of results, whole or not at all."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from lob_equilibrium_plugin.compiled import Bools, Floats, Ints
+from lob_equilibrium_plugin.compiled import Floats
 from lob_equilibrium_plugin.data.parse.values import NUMBER, flat
 from lob_equilibrium_plugin.errors import ParameterError
 from lob_equilibrium_plugin.files import atomic_path
@@ -77,12 +77,3 @@ def with_columns(table: pa.Table, columns: Mapping[str, pa.Array]) -> pa.Table:
         while names[i] in columns or names[i] in names[:i]:
             names[i] += "_input"
     return pa.Table.from_arrays([*table.columns, *columns.values()], [*names, *columns])
-
-
-def word_column(vocabulary: Sequence[str | None], codes: Ints | Bools) -> pa.Array:
-    """Return the word for each code, again from buffers."""
-    texts = [(word or "").encode() for word in vocabulary]
-    known = np.packbits([word is not None for word in vocabulary], bitorder="little")
-    buffers = known, np.cumsum([0, *map(len, texts)], dtype=np.int32), b"".join(texts)
-    indices = pa.Array.from_buffers(pa.uint8(), len(codes), [None, pa.py_buffer(codes.astype(np.uint8))])
-    return pa.Array.from_buffers(pa.string(), len(texts), list(map(pa.py_buffer, buffers))).take(indices)

@@ -6,11 +6,12 @@ A distance x runs from the efficient price to an order. An offset d runs from th
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lob_equilibrium_plugin.compiled import Floats, inlined
+from lob_equilibrium_plugin.compiled import Floats, plain
 from lob_equilibrium_plugin.equilibrium.jumps import JumpLaw
 from lob_equilibrium_plugin.equilibrium.noise import GaussianNoise, NoiseLaw
 from lob_equilibrium_plugin.equilibrium.numerics import tick_mean
@@ -120,11 +121,11 @@ class Equilibrium:
     def _gain(self, x: Floats, noise_reach: Floats | float) -> Floats:
         swept = self.jump_rate * self.jumps.survival(x)
         loss_rate = self.jump_rate * self.jumps.mean_excess(x)
-        return np.asarray(conditional_gain.py_func(x, swept, loss_rate, self.noise_rate * noise_reach))  # type: ignore[attr-defined]
+        return np.asarray(conditional_gain(x, swept, loss_rate, self.noise_rate * noise_reach))
 
 
-@inlined
-def conditional_gain(distance: float, sweep_rate: float, loss_rate: float, noise_fill_rate: float) -> float:
+@plain
+def conditional_gain(distance: Any, sweep_rate: Any, loss_rate: Any, noise_fill_rate: Any) -> Any:
     """Return G = (x λu P(Q > q) - λi C(x)) / (λi S(x) + λu P(Q > q)): Proposition 2.1 over one denominator."""
     return (distance * noise_fill_rate - loss_rate) / (sweep_rate + noise_fill_rate + 1e-300)
 

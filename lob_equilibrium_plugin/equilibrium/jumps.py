@@ -120,10 +120,9 @@ class StableJumps(JumpLaw):
         return 0.0 if a == 2 else float(self.scale**a * math.gamma(a) * math.sin(math.pi * a / 2) / math.pi)
 
     def sample(self, random: np.random.Generator, count: int) -> Floats:
-        """Draw by the method of Chambers, Mallows and Stuck (1976)."""
-        a, angle, wait = self.stability, random.uniform(-np.pi / 2, np.pi / 2, count), random.exponential(size=count)
-        stretch = (np.cos((1 - a) * angle) / wait) ** ((1 - a) / a)
-        return np.asarray(self.scale * np.sin(a * angle) / np.cos(angle) ** (1 / a) * stretch)
+        from scipy.stats import levy_stable
+
+        return np.asarray(levy_stable.rvs(self.stability, 0, scale=self.scale, size=count, random_state=random))
 
     def _survival(self, x: Floats) -> Floats:
         if self.stability == 2:
@@ -156,6 +155,7 @@ def _table_waves() -> Complexes:
 @lru_cache(maxsize=64)
 def _stable_table(a: float) -> tuple[Floats, Floats, Floats]:
     """Return C, S and the density of the unit stable law on _TABLE_X, by Fourier inversion."""
+    # SciPy's levy_stable has no C, and takes a numerical integral for each point.
     gap = -np.expm1(-(RAY**a))
     # Below the ray's first node C's integrand is z^(a-1), which is far from zero when a is near 1: sum that series.
     below_ray = RAY[0] ** (a - 1) * RAY_STEP / math.expm1((a - 1) * RAY_STEP) / np.pi

@@ -1,11 +1,11 @@
-"""The solved life of an order as a table, and the look-ups that read it."""
+"""The life of an order and the equilibrium's curves as tables, and the compiled look-ups that read them."""
 
 import math
 
 import numpy as np
 from scipy.special import expit, logit
 
-from lob_equilibrium_plugin.compiled import Floats, Record, Records, inlined
+from lob_equilibrium_plugin.compiled import Floats, Record, Records, inlined, record_of
 from lob_equilibrium_plugin.equilibrium.book import Equilibrium, conditional_gain, mean_spread
 from lob_equilibrium_plugin.equilibrium.numerics import Grid, octaves_to, split
 from lob_equilibrium_plugin.equilibrium.order_life import LifeGrids
@@ -21,7 +21,7 @@ AXES = np.dtype(
     [
         ("centre", "f8"),
         ("centre_node", "f8"),
-        *[(name, "f8", 2) for name in _GRIDS],  # one over the scale, and the density
+        *[(name, record_of("per_scale", "density")) for name in _GRIDS],
         ("times", "f8", _MOST_CLOCK_NODES),
     ]
 )
@@ -36,12 +36,12 @@ def table_axes(grids: LifeGrids) -> Records:
     return axes
 
 
-def life_table(grids: LifeGrids, filled: Floats, gain: Floats, odds: tuple[float, float] = (0, 0)) -> Floats:
-    """Return the table [u, x, q, time, field], after adding odds[0] + odds[1] × itself to each fill's log-odds."""
+def life_table(grids: LifeGrids, filled: Floats, gain: Floats, constant: float = 0.0, slope: float = 0.0) -> Floats:
+    """Return the table [u, x, q, time, field], after adding constant + slope × itself to each fill's log-odds."""
     chance = _monotone(filled)
     mean_gain = gain / np.maximum(filled, 1e-300) * (filled > 1e-14)
-    if any(odds):
-        chance = expit(odds[0] + (1 + odds[1]) * logit(chance))
+    if constant or slope:
+        chance = expit(constant + (1 + slope) * logit(chance))
     table = np.empty((*chance.shape, 4), np.float32)
     table[..., FILL], table[..., WAIT] = chance, (1 - chance) @ _trapezoids(grids.clock.nodes).T
     sizes = grids.size.nodes[: len(chance)]
@@ -106,8 +106,8 @@ def read_quantile(axes: Record, table: Floats, cell: Cell, chance: float) -> flo
 
 
 @inlined
-def _place(grid: Floats, value: float) -> float:
-    return float(octaves_to(value * grid[0]) * grid[1])
+def _place(grid: Record, value: float) -> float:
+    return float(octaves_to(value * grid.per_scale) * grid.density)
 
 
 @inlined
@@ -137,7 +137,7 @@ CURVES = np.dtype(
         ("mean_spread", "f8"),
         ("best_pile", "f8"),
         ("shifts", "f8", (2, len(IMBALANCES))),
-        *[(name, "f8", len(_NODES) + 1) for name in _FUNCTIONS],  # one over the grid's scale, then the values
+        *[(name, [("per_scale", "f8"), ("values", "f8", len(_NODES))]) for name in _FUNCTIONS],
     ]
 )
 
@@ -147,10 +147,10 @@ def tabulate(book: Equilibrium) -> Records:
     curves["half_spread"], curves["mean_spread"] = book.half_spread, mean_spread(book.half_spread)
     curves["best_pile"], curves["shifts"] = pile, implied_shifts(book)
     jump, past, volume = book.jumps.scale / 4, 1e-3, pile / 1000
-    curves["sweep_rate"] = np.r_[1 / jump, book.jump_rate * book.jumps.survival(jump * _NODES)]
-    curves["loss_rate"] = np.r_[1 / jump, book.jump_rate * book.jumps.mean_excess(jump * _NODES)]
-    curves["depth"] = np.r_[1 / past, book.depth(book.half_spread + past * _NODES)]
-    curves["noise_fill_rate"] = np.r_[1 / volume, book.noise_rate * book.noise.survival(volume * _NODES)]
+    curves["sweep_rate"][0] = 1 / jump, book.jump_rate * book.jumps.survival(jump * _NODES)
+    curves["loss_rate"][0] = 1 / jump, book.jump_rate * book.jumps.mean_excess(jump * _NODES)
+    curves["depth"][0] = 1 / past, book.depth(book.half_spread + past * _NODES)
+    curves["noise_fill_rate"][0] = 1 / volume, book.noise_rate * book.noise.survival(volume * _NODES)
     return curves
 
 
@@ -165,7 +165,7 @@ def gain_at(curves: Record, distance: float, ahead: float) -> float:
     """Return G(x, q)."""
     x = max(distance, 0.0)
     rates = _read(curves.sweep_rate, x), _read(curves.loss_rate, x), _read(curves.noise_fill_rate, ahead)
-    return conditional_gain(x, *rates) + (distance - x)
+    return float(conditional_gain(x, *rates) + (distance - x))
 
 
 @inlined
@@ -177,6 +177,6 @@ def shift_at(curves: Record, spread: float, imbalance: float) -> float:
 
 
 @inlined
-def _read(curve: Floats, value: float) -> float:
-    cell, share = split(octaves_to(value * curve[0]) * _DENSITY, len(curve) - 1)
-    return float((1 - share) * curve[cell + 1] + share * curve[cell + 2])
+def _read(curve: Record, value: float) -> float:
+    cell, share = split(octaves_to(value * curve.per_scale) * _DENSITY, len(curve.values))
+    return float((1 - share) * curve.values[cell] + share * curve.values[cell + 1])

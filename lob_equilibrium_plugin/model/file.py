@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from lob_equilibrium_plugin.book.quality import DataQuality
-from lob_equilibrium_plugin.book.queue.cancel_rules import cancel_rule
+from lob_equilibrium_plugin.book.queue.cancel_rules import parse_cancel_rule
 from lob_equilibrium_plugin.checks import choice, number, positive
 from lob_equilibrium_plugin.equilibrium.book import SLICES
 from lob_equilibrium_plugin.equilibrium.noise import GaussianNoise, NoiseLaw, TabulatedNoise
@@ -41,7 +41,7 @@ def read_file(path: str | os.PathLike[str]) -> Parameters:
 
 
 def to_json(model: Parameters) -> str:
-    book, fit, evidence = model.book, model.flow_fit, model.evidence
+    book, fit, evidence = model.equilibrium, model.flow_fit, model.evidence
     saved = {
         "format": FORMAT,
         "version": VERSION,
@@ -93,7 +93,7 @@ def _parameters(saved: Json) -> Parameters:
         positive("tick", saved["tick"]),
         checked_book(saved["jump_rate"], jumps, saved["half_spread_ticks"], _noise(saved["noise"])),
         _flow_fit(saved["flow"]) if choice("method", saved["method"], ("flow", "paper")) == "flow" else None,
-        cancel_rule(saved["cancel_rule"]),
+        parse_cancel_rule(saved["cancel_rule"]),
         None if saved["evidence"] is None else _evidence(saved["evidence"]),
     )
 

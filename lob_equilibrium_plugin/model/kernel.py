@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.order_flow import usual_scenes
-from lob_equilibrium_plugin.compiled import Floats, Record, Records, inlined, kernel
+from lob_equilibrium_plugin.book.order_flow import usual_market_states
+from lob_equilibrium_plugin.compiled import Floats, Record, Records, floats_in, inlined, kernel
 from lob_equilibrium_plugin.equilibrium.book import Equilibrium
 from lob_equilibrium_plugin.equilibrium.lookup import (
     AXES,
@@ -28,14 +28,14 @@ from lob_equilibrium_plugin.equilibrium.lookup import (
 )
 from lob_equilibrium_plugin.equilibrium.order_life import MAX_HORIZON, LifeGrids, OrderFlow, solve_life
 from lob_equilibrium_plugin.model.terms import (
-    READING,
+    FEATURES,
     TERMS,
     Coefficients,
     added_adverse,
     edge,
     log_speed,
     pack_terms,
-    read_market,
+    read_features,
     table_place,
 )
 
@@ -72,25 +72,29 @@ class Valuer:
     def table(self, sized: bool = True) -> Floats:
         return self._sized_table if sized or "_sized_table" in self.__dict__ else self._weightless_table
 
-    def read(self, scenes: Records) -> Records:
-        readings = np.empty(len(scenes), READING)
-        _read_all(self.constants, scenes, readings)
-        return readings
+    def coefficients(self, group: str) -> Floats:
+        """Return a view of one group's terms, in the order of TERM_NAMES, for a fit to write to."""
+        return np.asarray(floats_in(self.constants["terms"][group])[0])
 
-    def read_quotes(self, quotes: Floats) -> Records:
-        """Read rows of bid, bid size, ask and ask size, with activity as usual and no recent order flow."""
-        return self.read(usual_scenes(quotes))
+    def read(self, market_states: Records) -> Records:
+        features = np.empty(len(market_states), FEATURES)
+        _read_all(self.constants, market_states, features)
+        return features
 
-    def estimate(self, readings: Records, orders: Records, horizon: float) -> Floats:
+    def read_quotes(self, quotes: Records) -> Records:
+        """Read quotes, with activity as usual and no recent order flow."""
+        return self.read(usual_market_states(quotes))
+
+    def estimate(self, features: Records, orders: Records, horizon: float) -> Floats:
         """Return a row for each of ESTIMATES, with a column for each order."""
         estimates = np.empty((len(ESTIMATES), len(orders)))
         table = self.table(bool(orders["size"].any()))
-        _estimate_all(self.constants, table, readings, orders, float(horizon), estimates)
+        _estimate_all(self.constants, table, features, orders, float(horizon), estimates)
         return estimates
 
-    def wait_quantile(self, readings: Records, orders: Records, chance: float) -> Floats:
+    def wait_quantile(self, features: Records, orders: Records, chance: float) -> Floats:
         waits = np.empty(len(orders))
-        _quantile_all(self.constants, self.table(bool(orders["size"].any())), readings, orders, chance, waits)
+        _quantile_all(self.constants, self.table(bool(orders["size"].any())), features, orders, chance, waits)
         return waits
 
     @cached_property
@@ -102,19 +106,21 @@ class Valuer:
         return self._solve(sized=False)
 
     def _solve(self, sized: bool) -> Floats:
-        constant, slope = self.constants["terms"]["odds"][0]
-        return life_table(self._grids, *solve_life(self._book, self._flow, self._grids, sized), (constant, slope))
+        odds = self.constants["terms"]["odds"][0]
+        return life_table(
+            self._grids, *solve_life(self._book, self._flow, self._grids, sized), odds["constant"], odds["slope"]
+        )
 
 
 @inlined
-def volumes_ahead(model: Record, reading: Record, order: Record) -> tuple[float, float, float]:
+def volumes_ahead(model: Record, features: Record, order: Record) -> tuple[float, float, float]:
     """Return the volume at better prices, that ahead at the order's own, and that ahead of the level's back.
 
     Out of sight, the equilibrium depth stands in for what cannot be seen.
     """
     if order.unseen == 0:
         return order.better, order.ahead, max(order.level, order.ahead)
-    distance = edge(reading, order)
+    distance = edge(features, order)
     nearer = depth_within(model.curves, distance - 1)
     better = order.better + max(nearer - depth_within(model.curves, distance - order.unseen), 0.0)
     level = depth_within(model.curves, distance) - nearer
@@ -123,104 +129,104 @@ def volumes_ahead(model: Record, reading: Record, order: Record) -> tuple[float,
 
 
 @inlined
-def locate(model: Record, reading: Record, order: Record, better: float, ahead: float) -> tuple[float, float, float]:
+def locate(model: Record, features: Record, order: Record, better: float, ahead: float) -> tuple[float, float, float]:
     """Return the distance and the queue at which to read the life table, and the speed of the order's clock."""
-    distance, queue = table_place(model.curves, model.terms, reading, order, better + ahead)
-    speed = math.exp(log_speed(model.curves, model.terms, reading, order, better + ahead, order.size))
+    distance, queue = table_place(model.curves, model.terms, features, order, better + ahead)
+    speed = math.exp(log_speed(model.curves, model.terms, features, order, better + ahead, order.size))
     return distance, queue, speed
 
 
 @kernel
-def estimate(model: Record, table: Floats, reading: Record, order: Record, horizon: float) -> Estimates:
+def estimate(model: Record, table: Floats, features: Record, order: Record, horizon: float) -> Estimates:
     """Return ESTIMATES for one resting order."""
-    better, ahead, _ = volumes_ahead(model, reading, order)
-    distance, queue, speed = locate(model, reading, order, better, ahead)
+    better, ahead, _ = volumes_ahead(model, features, order)
+    distance, queue, speed = locate(model, features, order, better, ahead)
     cell = find_cell(model.axes, table, order.size, distance, queue)
     chance = read_field(model.axes, table, cell, horizon * speed, FILL)
     wait = read_wait(model.axes, table, cell, horizon * speed, chance) / speed
     median = read_quantile(model.axes, table, cell, 0.5) / speed
     if order.size > 0:
-        share, gain = share_and_gain(model, table, reading, order, better, ahead, horizon)
+        share, gain = share_and_gain(model, table, features, order, better, ahead, horizon)
     else:
-        share, gain = _read_gain(model, table, reading, order, cell, distance, better + ahead, horizon * speed)
-    gain, lead = against_back(model, table, reading, order, horizon, share, gain)
+        share, gain = _read_gain(model, table, features, order, cell, distance, better + ahead, horizon * speed)
+    gain, lead = against_back(model, table, features, order, horizon, share, gain)
     return (
-        (reading.mid + reading.shift) * model.tick,
+        (features.mid + features.shift) * model.tick,
         chance,
         share * order.size,
         wait,
         median if median <= MAX_HORIZON else np.nan,
         gain * model.tick,
-        (edge(reading, order) - gain) * model.tick,
+        (edge(features, order) - gain) * model.tick,
         share * gain * model.tick,
         lead * model.tick,
-        gain_at(model.curves, edge(reading, order), better + ahead) * model.tick,
+        gain_at(model.curves, edge(features, order), better + ahead) * model.tick,
     )
 
 
 @inlined
 def against_back(
-    model: Record, table: Floats, reading: Record, order: Record, horizon: float, share: float, gain: float
+    model: Record, table: Floats, features: Record, order: Record, horizon: float, share: float, gain: float
 ) -> tuple[float, float]:
     """Return an order's gain, and its value over that at the back of its level.
 
     The fills that only a better place gets are those where the price did not come through, which are the good ones.
     The fitted adverse selection falls on all fills alike, so the gain is held to where the place is worth no less.
     """
-    better, ahead, level = volumes_ahead(model, reading, order)
+    better, ahead, level = volumes_ahead(model, features, order)
     if not (ahead < level and share > 0):
         return gain, 0.0
-    share_at_back, gain_at_back = share_and_gain(model, table, reading, order, better, level, horizon)
+    share_at_back, gain_at_back = share_and_gain(model, table, features, order, better, level, horizon)
     lead = share * gain - share_at_back * gain_at_back
     return gain - min(lead, 0.0) / share, max(lead, 0.0)
 
 
 @inlined
 def share_and_gain(
-    model: Record, table: Floats, reading: Record, order: Record, better: float, ahead: float, horizon: float
+    model: Record, table: Floats, features: Record, order: Record, better: float, ahead: float, horizon: float
 ) -> tuple[float, float]:
     """Return the mean share of the order that fills, and the gain in ticks on each unit that does."""
     curves, terms, middle = model.curves, model.terms, order.size / 2
-    distance, queue = table_place(curves, terms, reading, order, better + ahead)
+    distance, queue = table_place(curves, terms, features, order, better + ahead)
     cell = find_cell(model.axes, table, order.size, distance, queue)
-    time = horizon * math.exp(log_speed(curves, terms, reading, order, better + ahead, middle))
-    return _read_gain(model, table, reading, order, cell, distance, better + ahead + middle, time)
+    time = horizon * math.exp(log_speed(curves, terms, features, order, better + ahead, middle))
+    return _read_gain(model, table, features, order, cell, distance, better + ahead + middle, time)
 
 
 @inlined
 def _read_gain(
-    model: Record, table: Floats, reading: Record, order: Record, cell: Cell, x: float, volume: float, time: float
+    model: Record, table: Floats, features: Record, order: Record, cell: Cell, x: float, volume: float, time: float
 ) -> tuple[float, float]:
     share = read_field(model.axes, table, cell, time, SHARE)
     adverse = x - read_field(model.axes, table, cell, time, VALUE) / share if share > 0 else x
-    adverse += added_adverse(model.curves, model.terms, reading, order, volume, adverse)
-    return share, edge(reading, order) - adverse
+    adverse += added_adverse(model.curves, model.terms, features, order, volume, adverse)
+    return share, edge(features, order) - adverse
 
 
 @kernel
-def _read_all(constants: Records, scenes: Records, readings: Records) -> None:
-    for i in range(len(scenes)):
-        read_market(constants[0].curves, constants[0].terms, scenes[i], readings[i])
+def _read_all(constants: Records, market_states: Records, features: Records) -> None:
+    for i in range(len(market_states)):
+        read_features(constants[0].curves, constants[0].terms, market_states[i], features[i])
 
 
 @kernel
 def _estimate_all(
-    constants: Records, table: Floats, readings: Records, orders: Records, horizon: float, out: Floats
+    constants: Records, table: Floats, features: Records, orders: Records, horizon: float, out: Floats
 ) -> None:
     for i in range(len(orders)):
-        estimates = estimate(constants[0], table, readings[i], orders[i], horizon)
+        estimates = estimate(constants[0], table, features[i], orders[i], horizon)
         for column in range(len(estimates)):
             out[column, i] = estimates[column]
 
 
 @kernel
 def _quantile_all(
-    constants: Records, table: Floats, readings: Records, orders: Records, chance: float, waits: Floats
+    constants: Records, table: Floats, features: Records, orders: Records, chance: float, waits: Floats
 ) -> None:
     model = constants[0]
     for i in range(len(orders)):
-        better, ahead, _ = volumes_ahead(model, readings[i], orders[i])
-        distance, queue, speed = locate(model, readings[i], orders[i], better, ahead)
+        better, ahead, _ = volumes_ahead(model, features[i], orders[i])
+        distance, queue, speed = locate(model, features[i], orders[i], better, ahead)
         cell = find_cell(model.axes, table, orders[i].size, distance, queue)
         wait = read_quantile(model.axes, table, cell, chance) / speed
         waits[i] = wait if wait <= MAX_HORIZON else np.nan

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lob_equilibrium_plugin import checks
+from lob_equilibrium_plugin.book.batch import QUOTE
 from lob_equilibrium_plugin.compiled import Floats
 from lob_equilibrium_plugin.display import Summary
 from lob_equilibrium_plugin.equilibrium import trade_time
@@ -34,7 +35,7 @@ class Model(Parameters):
     """An immutable model of one instrument. Get one from `calibrate`, `load` or `Model.from_parameters`.
 
     Distances are from the efficient price, and formulas are for the ask side, which the bid mirrors.
-    `book`, `flow_fit`, `evidence`, `order_flow` and `valuer` are in ticks, and are the package's own: they may change.
+    `equilibrium`, `flow_fit`, `evidence`, `order_flow` and `valuer` are in ticks, and are private: they may change.
     """
 
     @classmethod
@@ -66,38 +67,38 @@ class Model(Parameters):
     @property
     def jump_rate(self) -> float:
         """λi: jumps of the efficient price, per second."""
-        return self.book.jump_rate
+        return self.equilibrium.jump_rate
 
     @property
     def stability(self) -> float:
         """a: the exponent of the jumps' tail."""
-        return self.book.jumps.stability
+        return self.equilibrium.jumps.stability
 
     @property
     def jump_scale(self) -> float:
         """σ: the scale of a jump."""
-        return self.book.jumps.scale * self.tick
+        return self.equilibrium.jumps.scale * self.tick
 
     @property
     def half_spread(self) -> float:
         """μ: half the spread that there would be with no tick."""
-        return self.book.half_spread * self.tick
+        return self.equilibrium.half_spread * self.tick
 
     @property
     def informed_share(self) -> float:
         """r: the share of events that are price jumps."""
-        return self.book.informed_share
+        return self.equilibrium.informed_share
 
     @property
     def noise_rate(self) -> float:
         """λu: the noise trades per second that the equilibrium implies."""
-        return self.book.noise_rate
+        return self.equilibrium.noise_rate
 
     @property
     def noise_sigma(self) -> float:
         """The standard deviation of the Gaussian noise trades that would give the best queue its mean size."""
-        noise = self.book.noise
-        return (noise if isinstance(noise, GaussianNoise) else fit_gaussian(self.book, self.mean_depth(1))).sigma
+        noise = self.equilibrium.noise
+        return (noise if isinstance(noise, GaussianNoise) else fit_gaussian(self.equilibrium, self.mean_depth(1))).sigma
 
     @property
     def mean_spread(self) -> float:
@@ -114,49 +115,51 @@ class Model(Parameters):
 
     def spread_distribution(self) -> dict[int, float]:
         """Return the chance of each spread, in ticks."""
-        return spread_distribution(self.book.half_spread)
+        return spread_distribution(self.equilibrium.half_spread)
 
     def depth(self, distance: ArrayLike) -> Floats:
         """Return L(x), the volume within a distance of the efficient price."""
-        return self.book.depth(np.divide(distance, self.tick))
+        return self.equilibrium.depth(np.divide(distance, self.tick))
 
     def level_depth(self, distance: ArrayLike) -> Floats:
         """Return the volume at the tick that lies at a distance from the efficient price."""
-        return self.book.pile(np.divide(distance, self.tick))
+        return self.equilibrium.pile(np.divide(distance, self.tick))
 
     def far_depth(self, distance: ArrayLike) -> Floats:
         """Return the form that `depth` tends to far from the price, where jumps have a power-law tail."""
-        if not self.book.jumps.tail_weight:
+        if not self.equilibrium.jumps.tail_weight:
             raise ParameterError("The paper gives the far shape only for jumps with a power-law tail. Use depth.")
-        return self.book.far_depth(np.divide(distance, self.tick))
+        return self.equilibrium.far_depth(np.divide(distance, self.tick))
 
     def mean_depth(self, levels: int = 10) -> Floats:
         """Return the mean volume at the best price, and at each tick behind it."""
-        return self.book.mean_piles(checks.whole("levels", levels, 1, 10_000))
+        return self.equilibrium.mean_piles(checks.whole("levels", levels, 1, 10_000))
 
     def gain(self, distance: ArrayLike, volume_ahead: ArrayLike = 0.0) -> Floats:
         """Return G(x, q), the gain given a fill by the next event. The volume ahead includes better prices."""
-        return self.tick * self.book.gain(np.divide(distance, self.tick), volume_ahead)
+        return self.tick * self.equilibrium.gain(np.divide(distance, self.tick), volume_ahead)
 
     def queue_value(self, distance: ArrayLike, queue_ahead: ArrayLike = 0.0) -> Floats:
         """Return G at a place in the equilibrium queue at a distance, which is zero at its back."""
-        return self.tick * self.book.queue_value(np.divide(distance, self.tick), queue_ahead)
+        return self.tick * self.equilibrium.queue_value(np.divide(distance, self.tick), queue_ahead)
 
     def best_queue_value(self, as_published: bool = False) -> float:
         """Return the mean of G at the front of the best queue; with `as_published`, by the paper's misprint."""
-        return self.tick * self.book.best_queue_value(as_published)
+        return self.tick * self.equilibrium.best_queue_value(as_published)
 
     def mean_time_to_trade(self, with_tick: bool = True) -> float:
         """Return the mean seconds to the next trade: as seen for the flow method, as implied for the paper's."""
         if not with_tick:
-            return trade_time.mean_time_without_tick(self.book, self.order_flow.rate)
+            return trade_time.mean_time_without_tick(self.equilibrium, self.order_flow.rate)
         if self.flow_fit:
             return self.flow_fit.mean_time_to_trade
-        return trade_time.mean_time_with_tick(self.book, self.noise_rate)
+        return trade_time.mean_time_with_tick(self.equilibrium, self.noise_rate)
 
     def move_probability(self, ticks: ArrayLike, horizon: float) -> Floats:
         """Return the chance that the reference price moves by exactly this many ticks in `horizon` seconds."""
-        return MoveLaw(ticks).probabilities(self.book.jumps, self.jump_rate * checks.positive("horizon", horizon))
+        return MoveLaw(ticks).probabilities(
+            self.equilibrium.jumps, self.jump_rate * checks.positive("horizon", horizon)
+        )
 
     def up_probability(self, imbalance: ArrayLike, horizon: float, spread: ArrayLike | None = None) -> Floats:
         """Return the chance that the reference price is higher after `horizon`. The spread defaults to one tick."""
@@ -168,11 +171,11 @@ class Model(Parameters):
     def fair_value(self, bid: ArrayLike, ask: ArrayLike, bid_size: ArrayLike, ask_size: ArrayLike) -> Floats:
         """Return the fair value that a quote implies with no recent order flow; NaN if it is not a usable quote."""
         bid, ask = (np.round(np.divide(price, self.tick)) for price in (bid, ask))
-        quotes = np.broadcast_arrays(bid, bid_size, ask, ask_size)
-        usable = (quotes[0] < quotes[2]) & (quotes[1] > 0) & (quotes[3] > 0)
-        readings = self.valuer.read_quotes(np.stack(quotes, axis=-1)[usable])
+        bid, bid_size, ask, ask_size = quotes = np.broadcast_arrays(bid, bid_size, ask, ask_size)
+        usable = (bid < ask) & (bid_size > 0) & (ask_size > 0)
+        features = self.valuer.read_quotes(np.rec.fromarrays([each[usable] for each in quotes], QUOTE))
         values = np.full(usable.shape, np.nan)
-        values[usable] = (readings["mid"] + readings["shift"]) * self.tick
+        values[usable] = (features["mid"] + features["shift"]) * self.tick
         return values
 
     def summary(self) -> Summary:
@@ -194,25 +197,25 @@ class Model(Parameters):
 
     @property
     def order_flow(self) -> OrderFlow:
-        return self.flow_fit.flow if self.flow_fit else OrderFlow.implied_by(self.book)
+        return self.flow_fit.flow if self.flow_fit else OrderFlow.implied_by(self.equilibrium)
 
     @cached_property
     def valuer(self) -> Valuer:
         terms = (self.flow_fit.coefficients, self.flow_fit.usual) if self.flow_fit else ({}, {})
-        return Valuer(self.tick, self.book, self.order_flow, *terms)
+        return Valuer(self.tick, self.equilibrium, self.order_flow, *terms)
 
     def on_tick(self, tick: float) -> "Model":
         """Return the same market, and the same traders, on another tick."""
         ratio = checks.positive("tick", tick) / self.tick
         checks.number("the new tick over the old", ratio, 1e-3, 1e3)
-        flow_fit = self.flow_fit and self.flow_fit.on_tick(self.book, ratio)
-        return replace(self, tick=float(tick), book=self.book.on_tick(ratio), flow_fit=flow_fit)
+        flow_fit = self.flow_fit and self.flow_fit.on_tick(self.equilibrium, ratio)
+        return replace(self, tick=float(tick), equilibrium=self.equilibrium.on_tick(ratio), flow_fit=flow_fit)
 
     def _move_probabilities(self, lean: ArrayLike, horizon: float, spread: ArrayLike | None) -> tuple[Floats, Floats]:
         if np.any(np.abs(np.asarray(lean)) > 1):
             raise ParameterError("An imbalance is (bid size - ask size) / (bid size + ask size), from -1 to 1.")
         ticks = 1 if spread is None else np.round(np.divide(spread, self.tick))
-        return move_probabilities(self.book, ticks, lean, checks.positive("horizon", horizon))
+        return move_probabilities(self.equilibrium, ticks, lean, checks.positive("horizon", horizon))
 
 
 def checked_model(model: Model) -> Model:

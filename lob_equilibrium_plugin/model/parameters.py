@@ -58,7 +58,7 @@ class Parameters:
     """All that a model is made of, and all that its file holds."""
 
     tick: float
-    book: Equilibrium
+    equilibrium: Equilibrium
     flow_fit: FlowFit | None = field(default=None, hash=False)
     cancel_rule: CancelRule = field(default_factory=CancelRule)
     evidence: Evidence | None = field(default=None, hash=False)

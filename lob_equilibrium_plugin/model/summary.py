@@ -28,7 +28,7 @@ def summarise(model: Parameters, figures: Mapping[str, float]) -> Summary:
     """Set out the parameters, and the headline `figures` that follow from them."""
     errors, messages = (model.evidence.standard_errors, model.evidence.warnings) if model.evidence else ({}, ())
     parameters = [(name, figures[name], errors.get(name), meaning) for name, meaning in PARAMETERS.items()]
-    title = f"Model: {model.method} method, tick {model.tick:.10g}, {model.book.jumps.name} jumps"
+    title = f"Model: {model.method} method, tick {model.tick:.10g}, {model.equilibrium.jumps.name} jumps"
     tables = [Table(title, ("parameter", "estimate", "std. error", "meaning"), parameters), _market(figures)]
     if model.flow_fit:
         tables += [_flow(model.flow_fit), _terms(model.flow_fit)]

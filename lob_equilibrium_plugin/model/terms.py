@@ -1,4 +1,4 @@
-"""The terms that the flow method fits, and how they turn a scene and an order into a place in the life table.
+"""The terms that the flow method fits, and how they find an order's place in the life table.
 
 With every coefficient at zero this is exactly the paper's model. Logarithms are base 2, drawn straight between powers
 of two, which costs a fraction of a true one.
@@ -10,7 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from lob_equilibrium_plugin.book.order_flow import ACTIVITIES, DIRECTIONS
-from lob_equilibrium_plugin.compiled import Floats, Record, Records, inlined, kernel
+from lob_equilibrium_plugin.compiled import Record, Records, floats_in, inlined, kernel, record_of
 from lob_equilibrium_plugin.equilibrium.lookup import depth_within, shift_at
 from lob_equilibrium_plugin.equilibrium.numerics import octaves_to
 
@@ -31,18 +31,16 @@ USUAL_NAMES = (*DIRECTIONS, *ACTIVITIES, "trade_size")
 
 TERMS = np.dtype(
     [
-        *[(group, "f8", len(names)) for group, names in TERM_NAMES.items()],
-        ("per_usual", "f8", len(USUAL_NAMES)),
+        *[(group, record_of(*names)) for group, names in TERM_NAMES.items()],
+        ("per_usual", record_of(*USUAL_NAMES)),  # one over each usual level; zero if calibration never saw it
         *[(name, "f8") for name in ("per_tick", "per_volume", "credit")],  # these follow from the place terms
     ]
 )
 Coefficients = Mapping[str, Mapping[str, float]]
 
-# What a scene says, whatever the order. Shifts are ticks from the mid; volatility is a share of the usual.
-_READ = ("mid", "spread", "imbalance", "paper_shift", "shift", "flow_pull", "clock", "volatility")
-READING = np.dtype([(name, "f8") for name in _READ])
+# What the market's state says, whatever the order. Shifts are ticks from the mid; volatility is a share of the usual.
+FEATURES = record_of("mid", "spread", "imbalance", "paper_shift", "shift", "flow_pull", "clock", "volatility")
 
-_DIRECTIONS, _ACTIVITIES = len(DIRECTIONS), len(ACTIVITIES)
 _WILDEST = 3.0  # of a direction, in its usual sizes: no burst is extrapolated further
 _QUIETEST, _BUSIEST = 0.1, 16.0  # of an activity, as a share of its usual level
 
@@ -50,14 +48,14 @@ _QUIETEST, _BUSIEST = 0.1, 16.0  # of an activity, as a share of its usual level
 def pack_terms(coefficients: Coefficients, usual: Mapping[str, float]) -> Records:
     terms = np.zeros(1, TERMS)
     for group, names in TERM_NAMES.items():
-        terms[group] = [coefficients.get(group, {}).get(name, 0.0) for name in names]
-    terms["per_usual"] = [1 / usual[name] if usual.get(name) else 0.0 for name in USUAL_NAMES]
-    set_stretch(terms)
+        floats_in(terms[group])[0] = [coefficients.get(group, {}).get(name, 0.0) for name in names]
+    floats_in(terms["per_usual"])[0] = [1 / usual[name] if usual.get(name) else 0.0 for name in USUAL_NAMES]
+    derive_scales(terms)
     return terms
 
 
-def set_stretch(terms: Records) -> None:
-    terms["per_tick"], terms["per_volume"] = np.exp(terms["place"][0, -2:])
+def derive_scales(terms: Records) -> None:
+    terms["per_tick"], terms["per_volume"] = np.exp(terms["place"]["ticks_behind"]), np.exp(terms["place"]["queue"])
     # A whole tick of distance always outweighs the pile that it is credited with. Part of a tick need not, and a
     # deeper order would then seem likelier to fill, so the credit falls away quickly as ticks shrink.
     terms["credit"] = np.minimum(terms["per_tick"], 1) ** 8
@@ -77,47 +75,41 @@ def coefficients_on_tick(coefficients: Coefficients, ratio: float) -> Coefficien
 
 
 @kernel
-def read_market(curves: Record, terms: Record, scene: Record, reading: Record) -> None:
-    bid, bid_size, ask, ask_size = scene.quote[0], scene.quote[1], scene.quote[2], scene.quote[3]
-    reading.mid, reading.spread = (bid + ask) / 2, ask - bid
-    reading.imbalance = (bid_size - ask_size) / (bid_size + ask_size)
-    reading.paper_shift = shift_at(curves, reading.spread, reading.imbalance)
-
-    flow_pull = 0.0
-    for i in range(_DIRECTIONS):
-        flow_pull += terms.pull[2 + i] * min(max(scene.sums[i] * terms.per_usual[i], -_WILDEST), _WILDEST)
-    reading.flow_pull = flow_pull
-    reading.shift = (1 + terms.pull[0]) * reading.paper_shift + terms.pull[1] * reading.imbalance + flow_pull
-
-    volume, changes, travel = _activity(terms, scene, 0), _activity(terms, scene, 1), _activity(terms, scene, 2)
-    width = _log2(min(reading.spread / curves.mean_spread, _BUSIEST))
-    features = (1.0, volume, changes, travel, _activity(terms, scene, 3), width)
-    reading.clock = _dot(terms.clock, features)
-    # Prices move with the root of the activity, and so do markouts.
-    reading.volatility = math.exp((volume + travel) * (math.log(2) / 4))
+def read_features(curves: Record, terms: Record, market_state: Record, features: Record) -> None:
+    quote, pull = market_state.quote, terms.pull
+    features.mid, features.spread = (quote.bid + quote.ask) / 2, quote.ask - quote.bid
+    features.imbalance = (quote.bid_size - quote.ask_size) / (quote.bid_size + quote.ask_size)
+    features.paper_shift = shift_at(curves, features.spread, features.imbalance)
+    features.flow_pull = _flow_pull(pull, market_state.directions, terms.per_usual)
+    quote_pull = (1 + pull.paper_shift) * features.paper_shift + pull.imbalance * features.imbalance
+    features.shift = quote_pull + features.flow_pull
+    features.clock, features.volatility = _clock_and_volatility(
+        terms, market_state, features.spread / curves.mean_spread
+    )
 
 
 @inlined
-def ticks_behind(reading: Record, order: Record) -> float:
+def ticks_behind(features: Record, order: Record) -> float:
     """Return the ticks from the best price on the order's side back to the order; negative inside the spread."""
-    return float(order.sign * (reading.mid - order.price) - reading.spread / 2)
+    return float(order.sign * (features.mid - order.price) - features.spread / 2)
 
 
 @inlined
-def edge(reading: Record, order: Record) -> float:
+def edge(features: Record, order: Record) -> float:
     """Return what the order would gain against today's fair value."""
-    return float(order.sign * (reading.mid + reading.shift - order.price))
+    return float(order.sign * (features.mid + features.shift - order.price))
 
 
 @inlined
-def table_place(curves: Record, terms: Record, reading: Record, order: Record, volume: float) -> tuple[float, float]:
+def table_place(curves: Record, terms: Record, features: Record, order: Record, volume: float) -> tuple[float, float]:
     """Return the distance and the queue at which to read the life table, for an order with `volume` ahead in all.
 
     The table already holds the equilibrium's volume between the best price and the order, so that is taken off.
     """
-    shift, behind = order.sign * reading.paper_shift, ticks_behind(reading, order)
-    features = (curves.mean_spread, (reading.spread - curves.mean_spread) / 2, shift)
-    touch = reading.spread / 2 + shift + _dot(terms.place, features)
+    shift, behind = order.sign * features.paper_shift, ticks_behind(features, order)
+    place, widening = terms.place, (features.spread - curves.mean_spread) / 2
+    correction = place.constant * curves.mean_spread + place.spread * widening + place.paper_shift * shift
+    touch = features.spread / 2 + shift + correction
     distance, queue = max(touch + terms.per_tick * behind, 0.0), terms.per_volume * volume
     if behind > 0:
         queue -= terms.credit * (depth_within(curves, distance - 1) - depth_within(curves, touch - 1))
@@ -125,42 +117,80 @@ def table_place(curves: Record, terms: Record, reading: Record, order: Record, v
 
 
 @inlined
-def log_speed(curves: Record, terms: Record, reading: Record, order: Record, volume: float, size: float) -> float:
+def log_speed(curves: Record, terms: Record, features: Record, order: Record, volume: float, size: float) -> float:
     """Return the log of the clock's speed for the unit `size` into an order that has `volume` ahead in all."""
-    trades = (volume + size) * terms.per_usual[-1]
-    features = (
-        order.sign * reading.imbalance,
-        order.sign * reading.flow_pull / math.sqrt(curves.mean_spread),
-        octaves_to(trades),
-        _not_first(trades),
-        _depth_of(curves, reading, order),
-        octaves_to(size * terms.per_usual[-1]),
+    speed, per_trade = terms.speed, terms.per_usual.trade_size
+    trades_ahead = (volume + size) * per_trade
+    own_situation = (
+        speed.imbalance * (order.sign * features.imbalance)
+        + speed.flow_pull * (order.sign * features.flow_pull / math.sqrt(curves.mean_spread))
+        + speed.volume_ahead * octaves_to(trades_ahead)
+        + speed.not_first * _not_first(trades_ahead)
+        + speed.ticks_behind * _depth_of(curves, features, order)
+        + speed.size * octaves_to(size * per_trade)
     )
-    return float(reading.clock + _dot(terms.speed, features))
+    return float(features.clock + own_situation)
 
 
 @inlined
-def added_adverse(curves: Record, terms: Record, reading: Record, order: Record, volume: float, model: float) -> float:
+def added_adverse(curves: Record, terms: Record, features: Record, order: Record, volume: float, model: float) -> float:
     """Return what is added to the adverse selection, `model`, that the life table gives."""
     unit = math.sqrt(curves.mean_spread)  # markouts grow with the spread, but more slowly
-    features = (
-        unit,
-        model,
-        (reading.spread - curves.mean_spread) / 2,
-        unit * _not_first(volume * terms.per_usual[-1]),
-        unit * octaves_to(volume / curves.best_pile),
-        unit * _depth_of(curves, reading, order),
+    adverse = terms.adverse
+    at_usual_activity = (
+        adverse.constant * unit
+        + adverse.model * model
+        + adverse.spread * ((features.spread - curves.mean_spread) / 2)
+        + adverse.not_first * (unit * _not_first(volume * terms.per_usual.trade_size))
+        + adverse.volume_ahead * (unit * octaves_to(volume / curves.best_pile))
+        + adverse.ticks_behind * (unit * _depth_of(curves, features, order))
     )
-    return float(_dot(terms.adverse, features) * reading.volatility)
+    return float(at_usual_activity * features.volatility)
 
 
 @inlined
-def _activity(terms: Record, scene: Record, which: int) -> float:
+def _flow_pull(pull: Record, recent: Record, per_usual: Record) -> float:
+    """Return the ticks by which the recent order flow moves the fair value."""
+    return float(
+        pull.trade_flow * _capped(recent.trade_flow * per_usual.trade_flow)
+        + pull.quote_flow_fast * _capped(recent.quote_flow_fast * per_usual.quote_flow_fast)
+        + pull.quote_flow * _capped(recent.quote_flow * per_usual.quote_flow)
+        + pull.mid_move_fast * _capped(recent.mid_move_fast * per_usual.mid_move_fast)
+        + pull.mid_move * _capped(recent.mid_move * per_usual.mid_move)
+    )
+
+
+@inlined
+def _capped(direction: float) -> float:
+    return min(max(direction, -_WILDEST), _WILDEST)
+
+
+@inlined
+def _clock_and_volatility(terms: Record, market_state: Record, spread_over_usual: float) -> tuple[float, float]:
+    """Return the log of the activity clock's speed, and the volatility as a share of the usual."""
+    recent, unseen, per_usual, clock = market_state.activities, market_state.unseen, terms.per_usual, terms.clock
+    volume = _activity(recent.volume, unseen.volume, per_usual.volume)
+    changes = _activity(recent.quote_changes, unseen.quote_changes, per_usual.quote_changes)
+    travel = _activity(recent.mid_travel, unseen.mid_travel, per_usual.mid_travel)
+    slow_travel = _activity(recent.mid_travel_slow, unseen.mid_travel_slow, per_usual.mid_travel_slow)
+    log_clock = (
+        clock.constant
+        + clock.volume * volume
+        + clock.quote_changes * changes
+        + clock.mid_travel * travel
+        + clock.mid_travel_slow * slow_travel
+        + clock.spread * _log2(min(spread_over_usual, _BUSIEST))
+    )
+    # Prices move with the root of the activity, and so do markouts.
+    return log_clock, math.exp((volume + travel) * (math.log(2) / 4))
+
+
+@inlined
+def _activity(recent: float, unseen: float, per_usual: float) -> float:
     """Return the log of an activity over its usual level. The part of its window not yet seen counts as usual."""
-    i = _DIRECTIONS + which
-    if terms.per_usual[i] == 0:  # calibration never saw it
+    if per_usual == 0:
         return 0.0
-    share = min(scene.sums[i] * terms.per_usual[i] + scene.sums[i + _ACTIVITIES], _BUSIEST)
+    share = min(recent * per_usual + unseen, _BUSIEST)
     return _log2((share + _QUIETEST) / (1 + _QUIETEST))
 
 
@@ -171,17 +201,9 @@ def _not_first(trades_ahead: float) -> float:
 
 
 @inlined
-def _dot(coefficients: Floats, features: tuple[float, ...]) -> float:
-    total = 0.0
-    for i in range(len(features)):
-        total += coefficients[i] * features[i]
-    return total
-
-
-@inlined
-def _depth_of(curves: Record, reading: Record, order: Record) -> float:
-    behind = ticks_behind(reading, order) / curves.mean_spread
-    return octaves_to(behind) if behind > 0 else behind * curves.mean_spread / reading.spread
+def _depth_of(curves: Record, features: Record, order: Record) -> float:
+    behind = ticks_behind(features, order) / curves.mean_spread
+    return octaves_to(behind) if behind > 0 else behind * curves.mean_spread / features.spread
 
 
 @inlined

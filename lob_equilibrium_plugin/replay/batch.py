@@ -6,16 +6,17 @@ from typing import Unpack
 import numpy as np
 import pyarrow as pa
 
-from lob_equilibrium_plugin.book.batch import SECOND, BookState
+from lob_equilibrium_plugin.book.batch import SECOND
 from lob_equilibrium_plugin.book.order_flow import STALE_AFTER
-from lob_equilibrium_plugin.book.queue import cancel_rules
-from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
+from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule, parse_cancel_rule
 from lob_equilibrium_plugin.book.queue.tracker import CAUSES, MARKOUT, follow, markouts, new_orders, start_orders, waits
-from lob_equilibrium_plugin.book.sessions import Span, spans
+from lob_equilibrium_plugin.book.sessions import SessionBatch, session_batches
+from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.compiled import Ints
 from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.data.orders import read_orders
-from lob_equilibrium_plugin.data.output import nullable, word_column
+from lob_equilibrium_plugin.data.output import nullable
+from lob_equilibrium_plugin.data.parse.values import flat, words
 from lob_equilibrium_plugin.data.stream.feed import Feed, scan
 from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
 from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, plugins_in, reader_for
@@ -44,14 +45,14 @@ def replay_orders(
     model, horizon = checked_model(model), checked_horizon(horizon)
     estimators = ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))
     reader = reader_for(read)
-    rule = cancel_rules.cancel_rule(cancel_rule or model.cancel_rule)
+    rule = parse_cancel_rule(cancel_rule or model.cancel_rule)
 
     def consume(feed: Feed) -> tuple[BatchValuation, Outcomes]:
         wanted = read_orders(orders, reader, feed.timezone)
         valuation = BatchValuation(model, estimators, wanted, horizon)
         outcomes = Outcomes(len(wanted), horizon, not independent)
-        for span in spans(feed):
-            outcomes.advance(span, valuation, rule if span.removals is None else None)
+        for batch in session_batches(feed):
+            outcomes.advance(batch, valuation, rule if batch.removals is None else None)
         valuation.warn(feed)
         return valuation, outcomes
 
@@ -68,28 +69,28 @@ class Outcomes:
         self._rows: Ints = np.empty(0, np.int64)
         self._orders = new_orders(0, None)
 
-    def advance(self, span: Span, valuation: BatchValuation, rule: CancelRule | None) -> None:
+    def advance(self, batch: SessionBatch, valuation: BatchValuation, rule: CancelRule | None) -> None:
         rows, orders = [self._rows], [self._orders]
-        for block in valuation.advance(span):
-            self._unseen[block.rows] = block.placements["unseen"] > 0
+        for block in valuation.advance(batch):
+            self._unseen[block.rows] = block.positions["unseen"] > 0
             rows.append(block.rows)
-            orders.append(start_orders(block.placements, block.scenes["ts"], self._horizon, rule))
+            orders.append(start_orders(block.positions, block.market_states["ts"], self._horizon, rule))
         self._rows, self._orders = np.concatenate(rows), np.concatenate(orders)
-        follow(self._orders, span, self._compete)
-        self._record(span)
-        pending = self._orders["expires"] + MARKOUT * SECOND >= span.until
+        follow(self._orders, batch, self._compete)
+        self._record(batch)
+        pending = self._orders["expires"] + MARKOUT * SECOND >= batch.until
         self._rows, self._orders = self._rows[pending], self._orders[pending]
 
-    def _record(self, span: Span) -> None:
+    def _record(self, batch: SessionBatch) -> None:
         rows, orders = self._rows, self._orders
         self._wait[rows] = np.where(orders["done"], waits(orders), np.nan)
-        self._gain[rows] = markouts(orders, span, MARKOUT, self._gain[rows])
+        self._gain[rows] = markouts(orders, batch, MARKOUT, self._gain[rows])
         self._filled[rows], self._cause[rows] = orders["filled"], orders["cause"]
         # Only time with a usable book counts, and a night between two rows does not.
-        edges = np.r_[span.ts, span.end] - span.ts[0]
-        stood = np.diff(edges) * ((span.state == BookState.OK) & (np.diff(edges) <= STALE_AFTER))
+        edges = np.r_[batch.ts, batch.end] - batch.ts[0]
+        stood = np.diff(edges) * ((batch.status == Status.OK) & (np.diff(edges) <= STALE_AFTER))
         start, end = (
-            np.interp(orders[at] - span.ts[0], edges, np.r_[0, stood.cumsum()]) for at in ("placed", "expires")
+            np.interp(orders[at] - batch.ts[0], edges, np.r_[0, stood.cumsum()]) for at in ("placed", "expires")
         )
         self._watched[rows] = np.round(np.nan_to_num(self._watched[rows]) + (end - start) / SECOND, 6)
 
@@ -97,7 +98,7 @@ class Outcomes:
         return {
             "wait": nullable(self._wait),
             "filled": nullable(self._filled),
-            "cause": word_column(CAUSES, self._cause),
+            "cause": flat(words(CAUSES, self._cause)),
             "realised_gain": nullable(self._gain * tick),
             "watched": nullable(self._watched),
             "beyond_depth": nullable(self._unseen).cast(pa.bool_()),

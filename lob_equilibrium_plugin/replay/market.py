@@ -5,26 +5,31 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Hashable, Sequence
 from datetime import UTC, datetime, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lob_equilibrium_plugin import checks
-from lob_equilibrium_plugin.book.batch import PRICE, SIZE, Action
+from lob_equilibrium_plugin.book.batch import FOREVER, SIZE, sign_of
 from lob_equilibrium_plugin.book.queue import tracker
 from lob_equilibrium_plugin.book.queue.cancel_rules import EXACT, RULES, CancelRule
+from lob_equilibrium_plugin.book.queue.tracker import can_be_exact
 from lob_equilibrium_plugin.book.rebuild.builder import BookBuilder
-from lob_equilibrium_plugin.book.status import GRID_TOLERANCE
+from lob_equilibrium_plugin.book.rebuild.events import ACTIONS, Action
 from lob_equilibrium_plugin.compiled import Floats
+from lob_equilibrium_plugin.data.clean.prices import snapped
+from lob_equilibrium_plugin.data.parse.decode import order_number
 from lob_equilibrium_plugin.errors import ParameterError
-from lob_equilibrium_plugin.replay import state as desk
+from lob_equilibrium_plugin.model.model import Model
+from lob_equilibrium_plugin.replay import state
 from lob_equilibrium_plugin.replay.log import Ticket
+from lob_equilibrium_plugin.replay.state import PinnedReplay, ReplayState
 
 Stamp = int | datetime | np.datetime64
 Side = str | int
 Levels = Sequence[Sequence[float]] | Floats
 
-ACTIONS = {"add": Action.ADD, "cancel": Action.CANCEL, "modify": Action.MODIFY, "fill": Action.FILL}
+_ORDER_ACTIONS = {word: action for word, action in ACTIONS.items() if action <= Action.DELETE}
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -38,38 +43,40 @@ class Fill(NamedTuple):
 
 
 class LiveMarket(ABC):
-    """Keeps the desk up to date. Each `on_` method returns the fills that its event caused."""
+    """Keeps the compiled state up to date. Each `on_` method returns the fills that its event caused."""
 
-    def __init__(self, tick: float, rule: CancelRule, exact_if_able: bool, depth: int) -> None:
-        self._tick, self._rule, self._exact_if_able, self._depth = tick, rule, exact_if_able, depth
-        self._desk, self._levels = desk.new_desk(), np.full((2, 2, 1, 1), np.nan)
-        self._orders, self._line = tracker.new_orders(16, rule), np.zeros((2, 17), np.int64)
+    def __init__(self, model: Model, rule: CancelRule, exact_if_able: bool, depth: int) -> None:
+        self._tick, self._rule, self._exact_if_able, self._depth = model.tick, rule, exact_if_able, depth
+        self._pin(ReplayState.new(model.valuer.constants, model.valuer.table(), depth, tracker.new_orders(16, rule)))
         self._builder: BookBuilder | None = None
-        self._now, self._cleared_at = 0, -1
+        self._now, self._cleared_at, self._first_fill_at = 0, -1, FOREVER
         self._unmarked: deque[tuple[int, Ticket, float]] = deque()  # fills: when each is due, its order and its weight
         self._has_trade_feed = self._is_exact = self._from_snapshot = False
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        vars(self).update(saved)
+        self._pin(self._state)
 
     def on_book(self, ts: Stamp, bids: Levels, asks: Levels) -> list[Fill]:
         """Take a snapshot: the (price, size) of each level on each side."""
         sides = _side_levels(bids), _side_levels(asks)
-        levels = np.empty((2, 2, max(len(sides[0]), len(sides[1]), 1), 1))
-        off_grid = desk.copy_snapshot(*sides, self._tick, levels)
-        if not math.isnan(off_grid):
-            raise _off_grid(off_grid, self._tick)
-        self._advance(ts)
-        self._levels, self._builder, self._from_snapshot = levels, None, True
+        for side in sides:
+            if not math.isnan(off_grid := state.first_off_grid(side, self._tick)):
+                raise _off_grid(off_grid, self._tick)
+        now = self._advance(ts)
+        if (depth := max(map(len, sides))) > self._state.levels.shape[2]:
+            self._pin(self._state._replace(levels=state.empty_levels(depth)))
+        self._builder, self._from_snapshot = None, True
         self._set_exact(False)
-        return self._take_book(settled=True)
+        return self._fills_if(state.on_snapshot(self._address, now, *sides))
 
     def on_level(self, ts: Stamp, side: Side, price: float, size: float, last: bool = True) -> list[Fill]:
         """Take a level's new total size; zero removes it. `last` is False until the last update of one message."""
         sign, now, builder = checks.side_sign(side), self._advance(ts), self._builder or self._book_builder()
         if self._is_exact:
             self._set_exact(False)
-        filled = desk.take_level(
-            *builder.arrays, self._desk, self._levels, self._orders, self._line,
-            now, sign, _float(price) / self._tick, _float(size), last, now != self._cleared_at,
-        )  # fmt: skip
+        level = sign, _float(price) / self._tick, _float(size)
+        filled = state.on_level(self._address, builder.pinned.address, now, level, last, now != self._cleared_at)
         if filled >= 0:
             return self._collect_fills() if filled else []
         builder.apply(now, Action.LEVEL, 0, sign, self._on_grid(price), _size(size))
@@ -79,37 +86,33 @@ class LiveMarket(ABC):
         self, ts: Stamp, action: str, order_id: int | str, side: Side, price: float, size: float, last: bool = True
     ) -> list[Fill]:
         """Take an add, cancel, modify or fill of one of the market's orders, with that order's own side."""
-        code = ACTIONS[checks.choice("action", action, ACTIONS)]
-        sign, ticks, key = checks.side_sign(side), self._on_grid(price), _key(order_id)
+        code = _ORDER_ACTIONS[checks.choice("action", action, _ORDER_ACTIONS)]
+        sign, ticks, size = checks.side_sign(side), self._on_grid(price), _size(size)
         if self._exact_if_able and self._from_snapshot:
             raise ParameterError("A snapshot of levels has no order ids. Call on_clear, and add each of its orders.")
-        self._set_exact(self._exact_if_able)
-        now, fills = self._advance(ts), 0
+        now, filled = self._advance(ts), 0
+        if code == Action.FILL:
+            self._first_fill_at = min(self._first_fill_at, now)
+        self._set_exact(self._exact_if_able and can_be_exact(True, self._first_fill_at < now, self._has_trade_feed))
         if code == Action.FILL and not self._has_trade_feed:
-            fills += desk.take_trade(self._desk, self._orders, self._line, now, -sign, ticks, _size(size))
-        removals = self._book_builder().apply(now, code, key, sign, ticks, _size(size))
-        for _, gone, at, volume, depth, _, filled in removals.tolist():
-            if filled:
-                fills += tracker.meet_trade(self._orders, self._line, now, gone, at, volume, depth, True)
-            else:
-                tracker.meet_cancel(self._orders, self._line, now, gone, at, volume, depth)
-        return (self._collect_fills() if fills else []) + (self._take_built_book() if last else [])
+            filled = state.on_trade(self._address, now, -sign, ticks, size)
+        removals = self._book_builder().apply(now, code, order_number(str(order_id)), sign, ticks, size)
+        filled += state.on_removals(self._address, removals)
+        return self._fills_if(filled) + (self._take_built_book() if last else [])
 
     def on_clear(self, ts: Stamp) -> list[Fill]:
         """Empty the book, as before a snapshot. Our orders keep their places, and updates with this stamp move none."""
         self._cleared_at = self._advance(ts)
         self._builder, self._from_snapshot = BookBuilder(self._depth), False
+        self._state.live["seen_to"] = np.nan
         return self._take_built_book()
 
     def on_trade(self, ts: Stamp, price: float, size: float, side: Side | None = None) -> list[Fill]:
         """Take a trade, before the book update that shows it. `side` is the aggressor's, inferred if it is None."""
-        ticks = self._in_ticks(price)
-        sign = self._aggressor(ticks) if side is None else checks.side_sign(side)
+        sign, ticks, size = 0 if side is None else checks.side_sign(side), self._in_ticks(price), _size(size)
         now, self._has_trade_feed = self._advance(ts), True
-        if not (sign and _size(size)):
-            return []
-        filled = desk.take_trade(self._desk, self._orders, self._line, now, sign, ticks, float(size))
-        return self._collect_fills() if filled else []
+        self._set_exact(self._is_exact and can_be_exact(True, self._first_fill_at < FOREVER, True))
+        return self._fills_if(state.on_trade(self._address, now, sign, ticks, size))
 
     @abstractmethod
     def _collect_fills(self) -> list[Fill]:
@@ -128,39 +131,34 @@ class LiveMarket(ABC):
                 self._mark_fills()
         return self._now
 
-    def _take_book(self, settled: bool) -> list[Fill]:
-        filled = desk.take_book(self._desk, self._levels, self._orders, self._line, self._now, settled)
+    def _pin(self, replay_state: ReplayState) -> None:
+        self._state, self._pinned = replay_state, PinnedReplay(replay_state)
+        self._address = self._pinned.address
+
+    def _fills_if(self, filled: int) -> list[Fill]:
         return self._collect_fills() if filled else []
 
     def _take_built_book(self) -> list[Fill]:
-        levels = self._book_builder().top()
-        if self._from_snapshot:  # it may have shown only the top, so what lies past the levels in hand is unknown
-            levels = levels[..., : max(np.count_nonzero(levels[:, SIZE].any(axis=0)), 1)]
-        self._levels = levels[..., None].copy()
-        return self._take_book(settled=self._now != self._cleared_at)
+        book, settled = self._book_builder().pinned, self._now != self._cleared_at
+        return self._fills_if(state.on_built_book(self._address, book.address, self._now, settled))
 
     def _set_exact(self, exact: bool) -> None:
         if exact != self._is_exact:
-            self._orders["rule"], self._is_exact = EXACT if exact else RULES.index(self._rule.name), exact
+            self._state.own.orders["rule"], self._is_exact = EXACT if exact else RULES.index(self._rule.name), exact
 
     def _book_builder(self) -> BookBuilder:
         """Start from the last snapshot, so that updates can follow one."""
         if self._builder is None:
             self._builder = BookBuilder(self._depth)
-            for side, level in np.argwhere(self._levels[:, SIZE, :, 0] > 0).tolist():
-                self._builder.apply(self._now, Action.LEVEL, 0, 1 - 2 * side, *self._levels[side, :, level, 0])
+            for side, level in np.argwhere(self._state.levels[:, SIZE, :, 0] > 0).tolist():
+                self._builder.apply(self._now, Action.LEVEL, 0, sign_of(side), *self._state.levels[side, :, level, 0])
         return self._builder
-
-    def _aggressor(self, ticks: float) -> int:
-        """A print at the mid, or before any book, has no side and moves nothing."""
-        return int(np.sign(np.nan_to_num(ticks - self._levels[:, PRICE, 0, 0].mean())))
 
     def _in_ticks(self, price: float) -> float:
         ticks = _float(price) / self._tick
         if not math.isfinite(ticks):
             raise ParameterError(f"A price must be a finite number, got {price!r}.")
-        whole = round(ticks)
-        return float(whole) if abs(ticks - whole) <= GRID_TOLERANCE else ticks
+        return snapped(ticks)
 
     def _on_grid(self, price: float) -> float:
         ticks = self._in_ticks(price)
@@ -196,11 +194,6 @@ def _size(size: float) -> float:
     if not 0 <= _float(size) < math.inf:
         raise ParameterError(f"A size must be zero or more, got {size!r}.")
     return float(size)
-
-
-def _key(order_id: int | str) -> int:
-    key = int(order_id) if isinstance(order_id, int | np.integer) else hash(order_id)
-    return key if key < 2**63 else key - 2**64
 
 
 def _side_levels(levels: Levels) -> Floats:

@@ -4,22 +4,20 @@ import math
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 
 from lob_equilibrium_plugin import checks
-from lob_equilibrium_plugin.book.batch import BID, PRICE, SECOND
-from lob_equilibrium_plugin.book.order_flow import NO_BOOK
-from lob_equilibrium_plugin.book.queue import cancel_rules, tracker
-from lob_equilibrium_plugin.book.queue.cancel_rules import DUST, CancelRule
+from lob_equilibrium_plugin.book.batch import BID, DUST, PRICE, SECOND, side_of
+from lob_equilibrium_plugin.book.queue import tracker
+from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule, parse_cancel_rule
 from lob_equilibrium_plugin.book.queue.tracker import MARKOUT
-from lob_equilibrium_plugin.book.status import OK, STATUSES
+from lob_equilibrium_plugin.book.status import STATUSES, Status
 from lob_equilibrium_plugin.equilibrium.impact import stale_share
 from lob_equilibrium_plugin.errors import ParameterError
 from lob_equilibrium_plugin.estimators import RestingOrders
 from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
 from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, Plugins
-from lob_equilibrium_plugin.replay import state as desk
+from lob_equilibrium_plugin.replay import queries, state
 from lob_equilibrium_plugin.replay.log import Ticket, log_table
 from lob_equilibrium_plugin.replay.market import Fill, LiveMarket, Side, Stamp, nanoseconds
 from lob_equilibrium_plugin.valuation.typical_books import Books, Ladder
@@ -82,22 +80,21 @@ class Replay(LiveMarket):
     ) -> None:
         self.model, self.horizon = checked_model(model), checked_horizon(horizon)
         estimators = ChosenEstimators.named(fill_model, value_estimator, plugins)
-        rule = cancel_rules.cancel_rule(cancel_rule or model.cancel_rule)
-        super().__init__(model.tick, rule, cancel_rule is None, checks.whole("depth", depth, 1, 1000))
+        rule = parse_cancel_rule(cancel_rule or model.cancel_rule)
+        super().__init__(model, rule, cancel_rule is None, checks.whole("depth", depth, 1, 1000))
         self._plugged_in = None if estimators.are_built_in else estimators
-        self._constants, self._table = model.valuer.constants, model.valuer.table()
         self._simulate_fills = simulate_fills
         self._live: dict[Hashable, Ticket] = {}
-        self._free_slots = list(range(len(self._orders)))
+        self._free_slots = list(range(len(self._state.own.orders)))
         self._log: list[Ticket] | None = [] if keep_log else None
 
     @property
     def fair_value(self) -> float:
         """NaN while the book is unusable. A plugin's estimator is asked about a negligible order at the best bid."""
-        own = desk.fair_value(self._constants, self._desk, self._now)
+        own = queries.fair_value(self._address, self._now)
         if self._plugged_in is None or math.isnan(own):
             return own
-        return self.value_new("buy", float(self._levels[BID, PRICE, 0, 0]) * self._tick).fair_value
+        return self.value_new("buy", float(self._state.levels[BID, PRICE, 0, 0]) * self._tick).fair_value
 
     @property
     def live_orders(self) -> list[Hashable]:
@@ -117,12 +114,12 @@ class Replay(LiveMarket):
         if order_id in self._live:
             raise ParameterError(f"The order {order_id!r} is already live. Amend it, or use another id.")
         sign, ticks, size, ahead = self._wanted(side, price, size, queue_ahead)
-        if ts is None and not self._now and self._desk["tape"]["state"][0] == NO_BOOK:
+        if ts is None and not self._now and self._state.live["flow"]["status"][0] == Status.NO_BOOK:
             raise ParameterError("No event has set the clock yet. Feed a book first, or give the order's ts.")
         now, slot = self._advance(ts or self._now), self._free_slot()
-        order = self._orders[slot]
+        order = self._state.own.orders[slot]
         order["sign"], order["price"], order["size"], order["filled"], order["cause"] = sign, ticks, size, 0, 0
-        desk.join_queue(self._desk, self._levels, self._orders, self._line, slot, now, ahead)
+        state.join_queue(self._address, slot, now, ahead)
         ticket = self._live[order_id] = Ticket(order_id, slot, now, sign, float(price), size)
         if self._log is not None:
             ticket.predicted = self.value(order_id)
@@ -139,7 +136,7 @@ class Replay(LiveMarket):
         if size == 0 < left:
             self._end(ticket, "cancelled")
         elif ticks == self._on_grid(ticket.price) and size <= left * (1 + DUST):
-            ticket.size = self._orders["size"][ticket.slot] = ticket.filled + size
+            ticket.size = self._state.own.orders["size"][ticket.slot] = ticket.filled + size
         else:
             self._end(ticket, "amended")
             self.place(order_id, ticket.sign, price, size)
@@ -156,7 +153,7 @@ class Replay(LiveMarket):
         quantity = left if quantity is None else checks.positive("quantity", quantity, left + DUST * ticket.size)
         self._advance(ts or self._now)
         done = quantity >= left - DUST * ticket.size
-        order = self._orders[ticket.slot]
+        order = self._state.own.orders[ticket.slot]
         order["filled"], order["ahead"] = ticket.size if done else ticket.filled + quantity, 0
         return self._book_fill(ticket, float(order["filled"]), done, "host")
 
@@ -165,9 +162,7 @@ class Replay(LiveMarket):
         slot = self._ticket(order_id).slot
         now = self._now if ts is None else max(nanoseconds(ts), self._now)
         horizon = self.horizon if horizon is None else checked_horizon(horizon)
-        appraisal = desk.appraise_live(
-            self._constants, self._table, self._desk, self._levels, self._orders, self._line, slot, now, horizon
-        )
+        appraisal = queries.appraise_live(self._address, slot, now, horizon)
         return self._valuation(appraisal, horizon)
 
     def value_new(
@@ -184,9 +179,7 @@ class Replay(LiveMarket):
         wanted = self._wanted(side, price, size, queue_ahead)
         now = self._now if ts is None else max(nanoseconds(ts), self._now)
         horizon = self.horizon if horizon is None else checked_horizon(horizon)
-        appraisal = desk.appraise_new(
-            self._constants, self._table, self._desk, self._levels, self._orders, self._line, wanted, now, horizon
-        )
+        appraisal = queries.appraise_new(self._address, wanted, now, horizon)
         return self._valuation(appraisal, horizon)
 
     def compare(
@@ -209,10 +202,10 @@ class Replay(LiveMarket):
             return []
         left, tick = ticket.size - ticket.filled, self.model.tick
         maker_fee, taker_fee = checks.number("maker_fee", maker_fee), checks.number("taker_fee", taker_fee)
-        touch = self._levels[int(ticket.sign > 0), PRICE, 0, 0]
-        paid = tick * float(touch + ticket.sign * Ladder.seen(self.model, self._levels, ticket.sign).walk(left)[0][0])
+        paid = self._crossing_price(ticket.sign, left)
         now = ticket.sign * (paid - fair)
-        stale = stale_share(self.model.book, self.model.order_flow, checked_horizon(horizon or self.horizon))
+        # Crossing at the horizon meets today's book if nothing has happened by then, and otherwise a usual one.
+        stale = stale_share(self.model.equilibrium, self.model.order_flow, checked_horizon(horizon or self.horizon))
         later = stale * now + (1 - stale) * tick * Books.usual(self.model).crossing_cost(left) + taker_fee
 
         def resting(action: str, price: float, valuation: Valuation) -> Choice:
@@ -233,15 +226,24 @@ class Replay(LiveMarket):
 
     def _books(self) -> Books | None:
         """Return the book as it stands, if it is usable."""
-        usable = not math.isnan(desk.fair_value(self._constants, self._desk, self._now))
-        return Books.seen(self.model, self._desk["scene"].copy(), self._levels) if usable else None
+        if queries.read_market(self._address, self._now) != Status.OK:
+            return None
+        live = self._state.live
+        return Books.seen(
+            self.model, live["market_state"].copy(), self._state.levels.copy(), live["seen_to"][0].tolist()
+        )
+
+    def _crossing_price(self, sign: int, size: float) -> float:
+        touch = self._state.levels[side_of(-sign), PRICE, 0, 0]
+        (past_touch,), _ = Ladder.seen(self.model, self._state.levels, sign).walk(size)
+        return self._tick * float(touch + sign * past_touch)
 
     def _moves(
         self, ticket: Ticket, prices: Iterable[float] | None, horizon: float | None
     ) -> list[tuple[float, Valuation]]:
-        here, order = self._on_grid(ticket.price), self._orders[ticket.slot]
+        here, order = self._on_grid(ticket.price), self._state.own.orders[ticket.slot]
         if prices is None:
-            wanted = {here - 1, here + 1, float(self._levels[int(ticket.sign < 0), PRICE, 0, 0])}
+            wanted = {here - 1, here + 1, float(self._state.levels[side_of(ticket.sign), PRICE, 0, 0])}
             prices = [float(f"{ticks * self._tick:.15g}") for ticks in sorted(wanted)]
         others = [price for price in prices if self._on_grid(price) != here]
         order["done"] = True  # once moved, it would not stand in its own way
@@ -252,10 +254,12 @@ class Replay(LiveMarket):
         finally:
             order["done"] = False
 
-    def _valuation(self, appraisal: desk.Appraisal, horizon: float) -> Valuation:
+    def _valuation(self, appraisal: queries.Appraisal, horizon: float) -> Valuation:
         status, ahead, unseen, estimates = appraisal
-        if self._plugged_in is not None and status == OK:
-            order = RestingOrders(self.model, horizon, self._desk["scene"].copy(), self._desk["placement"].copy())
+        if self._plugged_in is not None and status == Status.OK:
+            order = RestingOrders(
+                self.model, horizon, self._state.live["market_state"].copy(), self._state.live["position"].copy()
+            )
             columns = self._plugged_in(order).values()
             return Valuation._make([*(float(column[0]) for column in columns), STATUSES[status], ahead, unseen])
         return tuple.__new__(Valuation, (*estimates, STATUSES[status], ahead, unseen))
@@ -278,19 +282,19 @@ class Replay(LiveMarket):
 
     def _free_slot(self) -> int:
         if not self._free_slots:
-            count = len(self._orders)
-            self._orders, self._line = np.tile(self._orders, 2), np.pad(self._line, [(0, 0), (0, count)])
+            count = len(self._state.own.orders)
+            self._pin(self._state._replace(own=self._state.own.doubled()))
             self._free_slots = list(range(count, 2 * count))
         return self._free_slots.pop()
 
     def _end(self, ticket: Ticket, outcome: str) -> None:
-        ticket.outcome, ticket.ended, self._orders["done"][ticket.slot] = outcome, self._now, True
+        ticket.outcome, ticket.ended, self._state.own.orders["done"][ticket.slot] = outcome, self._now, True
         self._free_slots.append(self._live.pop(ticket.order_id).slot)
 
     def _collect_fills(self) -> list[Fill]:
         fills = []
         for ticket in list(self._live.values()):
-            order = self._orders[ticket.slot]
+            order = self._state.own.orders[ticket.slot]
             cause, order["cause"] = tracker.CAUSES[order["cause"]], 0
             if cause and self._simulate_fills:
                 fills.append(self._book_fill(ticket, float(order["filled"]), bool(order["done"]), cause))
@@ -309,7 +313,7 @@ class Replay(LiveMarket):
     def _mark_fills(self) -> None:
         while self._unmarked and self._unmarked[0][0] < self._now:
             due, ticket, weight = self._unmarked.popleft()
-            if not math.isnan(desk.fair_value(self._constants, self._desk, due)):
-                mid = float(self._desk["reading"]["mid"][0]) * self._tick
+            if queries.read_market(self._address, due) == Status.OK:
+                mid = float(self._state.live["features"]["mid"][0]) * self._tick
                 ticket.marked_gain += weight * ticket.sign * (mid - ticket.price)
                 ticket.marked_weight += weight

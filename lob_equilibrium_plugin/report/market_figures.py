@@ -27,7 +27,7 @@ def plot_moves(model: Model, ax: Axes | None = None) -> Axes:
     """Draw the chance of each size of price move, beside the share that calibration saw."""
     evidence = checked_model(model).evidence
     interval = evidence.interval if evidence else _PAPER_INTERVAL
-    usual_reach = 4 * model.book.jumps.wander(model.jump_rate * interval)
+    usual_reach = 4 * model.equilibrium.jumps.wander(model.jump_rate * interval)
     largest = max(*evidence.move_sizes, 4) if evidence else max(usual_reach, 8)
     edges = np.unique(np.r_[0, np.round(1.25 ** np.arange(np.log(largest + 1) / np.log(1.25) + 1))])
     ax = style.labelled(ax, f"Price moves over {interval:g} s", "Size of the move, up or down (ticks)", "Chance")

@@ -1,7 +1,6 @@
 """Find a universe's symbols, in a folder or a manifest, and divide each one's files into days."""
 
 import os
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -11,10 +10,10 @@ from typing import Any
 from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.data.sources.find import expand
-from lob_equilibrium_plugin.data.sources.paths import Listing, Place
-from lob_equilibrium_plugin.data.sources.source import blaming
+from lob_equilibrium_plugin.data.sources.paths import Listing, Location
+from lob_equilibrium_plugin.data.sources.source import naming_source
 from lob_equilibrium_plugin.data.stream.inputs import DATE_IN_NAME
-from lob_equilibrium_plugin.errors import DataError, LobWarning, ParameterError
+from lob_equilibrium_plugin.errors import DataError, ParameterError, warn
 
 COLUMNS = ("symbol", "book", "trades", "tick", "new_tick", "hours", "timezone", "instrument")
 _LAYOUTS = "Give a folder with a subfolder for each symbol, or a table with the columns symbol, book and maybe trades."
@@ -46,13 +45,18 @@ class Day:
     files: Listing
 
 
-def find_symbols(inputs: object, output: Place, read: ReadOptions) -> dict[str, list[Row]]:
+def find_symbols(inputs: object, output: Location, read: ReadOptions) -> dict[str, list[Row]]:
     """Return each symbol's rows, in the order of the symbols."""
-    place = Place.of(inputs) if isinstance(inputs, str | os.PathLike) else None
-    with blaming(place.name if place else "the manifest"):
-        if place and place.path in (output.path, *((output / f"summary.{kind}").path for kind in ("csv", "parquet"))):
-            raise ParameterError(f"The output would be written over the input {place.name}. Choose another folder.")
-        rows = list(_subfolders(place, output) if place and place.is_folder else _manifest(inputs, place, read))
+    location = Location.of(inputs) if isinstance(inputs, str | os.PathLike) else None
+    with naming_source(location.name if location else "the manifest"):
+        if location and location.path in (
+            output.path,
+            *((output / f"summary.{kind}").path for kind in ("csv", "parquet")),
+        ):
+            raise ParameterError(f"The output would be written over the input {location.name}. Choose another folder.")
+        rows = list(
+            _subfolders(location, output) if location and location.is_folder else _manifest(inputs, location, read)
+        )
         if not rows:
             raise DataError(f"it holds no symbols. {_LAYOUTS}")
     symbols = defaultdict(list)
@@ -74,11 +78,11 @@ def number_in(row: Row, column: str) -> float | None:
         raise DataError(f"The manifest's {column} must be a positive number, got {row[column]!r}.") from None
 
 
-def _subfolders(folder: Place, output: Place) -> Iterator[Row]:
+def _subfolders(folder: Location, output: Location) -> Iterator[Row]:
     entries = {name: is_folder for name, is_folder in folder.entries().items() if not name.startswith((".", "_"))}
     if any(entries.values()) and (loose := [name for name in entries if not entries[name]]):
         message = f"Passed over the files that are in no symbol's folder, such as {loose[0]}."
-        warnings.warn(message, LobWarning, stacklevel=4)
+        warn(message)
     for name, is_folder in entries.items():
         if is_folder and not f"{output.path}/".startswith(f"{(folder / name).path}/"):
             yield {"symbol": name, "book": (folder / name).name}
@@ -86,7 +90,7 @@ def _subfolders(folder: Place, output: Place) -> Iterator[Row]:
             raise ParameterError(f"The output is inside the folder of the symbol {name}. Choose another.")
 
 
-def _manifest(given: object, place: Place | None, read: ReadOptions) -> Iterator[Row]:
+def _manifest(given: object, location: Location | None, read: ReadOptions) -> Iterator[Row]:
     sources = expand(given, {"encoding": read["encoding"]} if "encoding" in read else {}, "table")
     batches = (batch for source in sources for batch in source.batches(verbatim=True))
     for number, cells in enumerate((cells for batch in batches for cells in batch.to_pylist()), 1):
@@ -94,7 +98,7 @@ def _manifest(given: object, place: Place | None, read: ReadOptions) -> Iterator
         if row and "symbol" not in row:
             raise DataError(f"row {number} has no symbol. {_LAYOUTS}")
         if row:
-            yield row | {name: _beside(place, row[name]) for name in ("book", "trades") if name in row}
+            yield row | {name: _beside(location, row[name]) for name in ("book", "trades") if name in row}
 
 
 def _filled(cells: dict[str, Any]) -> Row:
@@ -105,9 +109,9 @@ def _filled(cells: dict[str, Any]) -> Row:
     return {name: text for name, text in texts.items() if text}
 
 
-def _beside(manifest: Place | None, name: str) -> str:
+def _beside(manifest: Location | None, name: str) -> str:
     if manifest is None or "://" in name or Path(name).expanduser().is_absolute():
-        return Place.of(name).name
+        return Location.of(name).name
     return (manifest.parent / name).name
 
 
@@ -128,8 +132,8 @@ def _days_in(row: Row, options: Options) -> Iterator[Day]:
     files: Listing = {}
     dated: dict[str | None, dict[str, list[str]]] = defaultdict(lambda: {"book": [], "trades": []})
     for role in {"book", "trades"} & set(row):
-        with blaming(row[role]):
-            folder, listing = Place(row[role]).listing()
+        with naming_source(row[role]):
+            folder, listing = Location(row[role]).listing()
         for name, stamp in listing.items():
             files[(folder / name).name] = stamp
             dated[_date_in(name)][role].append((folder / name).name)

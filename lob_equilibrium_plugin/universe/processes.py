@@ -1,19 +1,23 @@
 """Local processes that outlive the death of one of them.
 
-ProcessPoolExecutor fails every task when one worker dies, so the task at fault cannot be told from the others. It also
-hangs if the worker dies while sending its result. Here each process has a thread and a pipe to itself.
+A ProcessPoolExecutor fails every task when one of its workers dies, so the task at fault could not be told from the
+others. Here each thread has a pool of one process to itself.
 """
 
 import multiprocessing
 import os
-import queue
+import pickle
 import signal
+import tempfile
 import threading
+import uuid
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from multiprocessing.connection import Connection
-from typing import Any, ParamSpec, TypeVar, cast
+from pathlib import Path
+from typing import ParamSpec, TypeVar, cast
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -24,83 +28,53 @@ _TRIES = 2
 class Processes(Executor):
     """Runs a task again on a new process if its first dies. If that dies too, the task raises BrokenExecutor."""
 
-    def __init__(self, count: int, prepare: Callable[[], object]) -> None:
-        self._threads = ThreadPoolExecutor(count)
-        self._workers = [_Worker(prepare) for _ in range(count)]
-        self._idle: queue.LifoQueue[_Worker] = queue.LifoQueue()  # so that none is started before it is needed
-        for worker in self._workers:
-            self._idle.put(worker)
+    def __init__(self, count: int) -> None:
+        self._threads, self._pools = ThreadPoolExecutor(count), dict[int, ProcessPoolExecutor]()
+        self._context = multiprocessing.get_context("spawn")  # Arrow's threads make a fork unsafe
+        self._their_end, self._lifeline = self._context.Pipe(duplex=False)
+        self._scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
 
     def submit(self, function: Callable[P, T], /, *arguments: P.args, **keywords: P.kwargs) -> Future[T]:
         return self._threads.submit(self._run, partial(function, *arguments, **keywords))
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """Stop at once, even in the middle of a task."""
-        self._threads.shutdown(wait=False, cancel_futures=True)
-        for worker in self._workers:
-            worker.retire()
-        self._threads.shutdown()
+        self._lifeline.close()
+        self._threads.shutdown(cancel_futures=True)
+        for pool in self._pools.values():
+            pool.shutdown()
+        self._their_end.close()
+        self._scratch.cleanup()
 
     def _run(self, task: Callable[[], T]) -> T:
-        worker = self._idle.get()
-        try:
-            return worker.run(task)
-        finally:
-            self._idle.put(worker)
-
-
-class _Worker:
-    def __init__(self, prepare: Callable[[], object]) -> None:
-        self._prepare, self._lock, self._retired = prepare, threading.Lock(), False
-        self._process: Any = None
-
-    def run(self, task: Callable[[], T]) -> T:
+        # A pool hangs if its worker dies while sending a large result, so results come back in a file.
+        thread, path = threading.get_ident(), Path(self._scratch.name, uuid.uuid4().hex)
         for _ in range(_TRIES):
+            if self._lifeline.closed:
+                break
+            if thread not in self._pools:
+                self._pools[thread] = ProcessPoolExecutor(1, self._context, _start_worker, (self._their_end,))
             try:
-                pipe = self._connect()
-                pipe.send(task)
-                return cast(T, pipe.recv())
-            except (EOFError, OSError):
-                self._stop()
+                self._pools[thread].submit(_save_result, task, path).result()
+                return cast(T, pickle.loads(path.read_bytes()))
+            except BrokenExecutor:
+                self._pools.pop(thread).shutdown()
+            finally:
+                path.unlink(missing_ok=True)
         raise BrokenExecutor
 
-    def retire(self) -> None:
-        self._retired = True
-        self._stop()
 
-    def _connect(self) -> Connection:
-        with self._lock:
-            if self._retired:
-                raise BrokenExecutor
-            if self._process is None:
-                context = multiprocessing.get_context("spawn")  # Arrow's threads make a fork unsafe
-                self._pipe, theirs = context.Pipe()
-                process = context.Process(target=_serve, args=(theirs, self._prepare), daemon=True)
-                with theirs:
-                    process.start()
-                self._process = process
-            return self._pipe
-
-    def _stop(self) -> None:
-        with self._lock:
-            if self._process is not None:
-                self._process.kill()
-                self._process.join()
-                self._process = None
+def _save_result(task: Callable[[], object], path: Path) -> None:
+    path.write_bytes(pickle.dumps(task()))
 
 
-def _serve(pipe: Connection, prepare: Callable[[], object]) -> None:
+def _start_worker(lifeline: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C too, and stops us
-    threading.Thread(target=_die_with_parent, daemon=True).start()
-    prepare()
-    try:
-        while True:
-            pipe.send(pipe.recv()())
-    except (EOFError, ConnectionError):
-        return
+    threading.Thread(target=_die_with, args=(lifeline,), daemon=True).start()
 
 
-def _die_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
+def _die_with(lifeline: Connection) -> None:
+    """The lifeline closes when the parent shuts us down, or is killed."""
+    with suppress(EOFError, OSError):
+        lifeline.recv()
+    os._exit(1)

@@ -1,7 +1,6 @@
 """Calibrate a universe: gather each day on a worker, add the days up here, fit on a worker, and save here."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
@@ -16,7 +15,7 @@ from lob_equilibrium_plugin.calibration.fits.noise import NOISE_FITS
 from lob_equilibrium_plugin.calibration.statistics.gather import METHODS, Statistics
 from lob_equilibrium_plugin.data.options import ReadOptions, checked_options
 from lob_equilibrium_plugin.data.parse.timestamps import Hours
-from lob_equilibrium_plugin.errors import DataError, LobWarning, ParameterError
+from lob_equilibrium_plugin.errors import DataError, ParameterError, warn
 from lob_equilibrium_plugin.universe.days import Merger
 from lob_equilibrium_plugin.universe.manifest import Day, Options, Row, days_of, find_symbols, number_in
 from lob_equilibrium_plugin.universe.store import Calibrated, Store, output_folder
@@ -88,7 +87,7 @@ def calibrate_universe(
     store.save_summary(summary)
     if failed := [symbol for symbol in symbols if run.lines[symbol]["status"] == FAILED]:
         message = f"{len(failed)} of {len(symbols)} symbols failed, such as {failed[0]}. The summary's notes say why."
-        warnings.warn(message, LobWarning, stacklevel=2)
+        warn(message)
     return summary
 
 

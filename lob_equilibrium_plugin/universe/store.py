@@ -15,7 +15,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from lob_equilibrium_plugin.data.output import write_table
-from lob_equilibrium_plugin.data.sources.paths import Place
+from lob_equilibrium_plugin.data.sources.paths import Location
 from lob_equilibrium_plugin.errors import ParameterError
 from lob_equilibrium_plugin.model.file import from_json
 from lob_equilibrium_plugin.model.model import Model, model_of
@@ -37,7 +37,7 @@ class Store:
     between the two leaves a receipt that does not match, and the symbol is done again.
     """
 
-    def __init__(self, folder: Place, symbols: Collection[str]) -> None:
+    def __init__(self, folder: Location, symbols: Collection[str]) -> None:
         self._folder, self._names = folder, file_names(symbols)
         with _writing(self._folder):
             for name in ("models", "receipts"):
@@ -72,8 +72,8 @@ class Store:
                 (self._folder / name).write(Path(scratch, name).read_bytes())
 
 
-def output_folder(given: str | os.PathLike[str]) -> Place:
-    folder = Place.of(given)
+def output_folder(given: str | os.PathLike[str]) -> Location:
+    folder = Location.of(given)
     with _writing(folder):
         if folder.is_file:
             raise NotADirectoryError("it is a file")
@@ -81,7 +81,7 @@ def output_folder(given: str | os.PathLike[str]) -> Place:
 
 
 @contextmanager
-def _writing(folder: Place) -> Iterator[None]:
+def _writing(folder: Location) -> Iterator[None]:
     try:
         yield
     except (OSError, pa.ArrowException) as error:

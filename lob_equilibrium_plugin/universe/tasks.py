@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import version
 from typing import TypeVar
 
@@ -67,6 +68,20 @@ def one_blas_thread() -> threadpool_limits:
     return threadpool_limits(1, "blas")
 
 
-def prepare_worker() -> str:
+def attempt_on_worker(wanted_release: str, work: Callable[[], T]) -> T | Fault:
+    """Set the worker up and check it before each task, since one may join a cluster at any time."""
+    prepare_worker(wanted_release)
+    return attempt(work)
+
+
+@cache
+def prepare_worker(wanted_release: str) -> None:
+    if release() != wanted_release:
+        raise LobError(
+            f"A worker has release {release()}, which may give other models. {release_advice(wanted_release)}"
+        )
     one_blas_thread()
-    return release()
+
+
+def release_advice(wanted_release: str) -> str:
+    return f"Install lob-equilibrium-plugin {wanted_release} on the scheduler and on every worker."

@@ -25,11 +25,12 @@ _DIED = Fault("The worker died each time that it was tried, as it would for want
 class Workers:
     executor: Executor
     room: Callable[[], int]  # how many tasks to have in hand
+    attempt: Callable[[Callable[[], object]], object]  # runs a piece of work where the executor does
     death: type[Exception] = BrokenExecutor  # what a task raises if it keeps killing its worker
 
     def start(self, work: Callable[[], object]) -> Future[Any]:
         with _stopping():
-            return self.executor.submit(partial(tasks.attempt, work))
+            return self.executor.submit(self.attempt, work)
 
     def result(self, future: Future[T]) -> T | Fault:
         with _stopping():
@@ -60,18 +61,18 @@ class _Inline(Executor):
 @contextmanager
 def _here() -> Iterator[Workers]:
     with tasks.one_blas_thread():
-        yield Workers(_Inline(), lambda: 1)
+        yield Workers(_Inline(), lambda: 1, tasks.attempt)
 
 
 @contextmanager
 def _processes(count: int) -> Iterator[Workers]:
-    with Processes(count, tasks.prepare_worker) as executor:
+    with Processes(count) as executor:
         if executor.submit(tasks.release).exception():
             raise LobError(
                 'Worker processes cannot start. In a script, put the call under `if __name__ == "__main__":`, as each '
                 "worker imports the script. Or use one worker, which needs no other process."
             )
-        yield Workers(executor, lambda: _QUEUED * count)
+        yield Workers(executor, lambda: _QUEUED * count, _attempt_elsewhere())
 
 
 @contextmanager
@@ -94,18 +95,23 @@ def _cluster(address: str) -> Iterator[Workers]:
 
     # A symbol's statistics are sent once and are of bounded size, so Dask's advice on large arguments does not apply.
     with client, dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}):
-        _check_releases(client)
-        yield Workers(client.get_executor(pure=False), room, KilledWorker)
+        _check_present_workers(client)
+        yield Workers(client.get_executor(pure=False), room, _attempt_elsewhere(), KilledWorker)
 
 
-def _check_releases(client: Any) -> None:
-    advice = f"Install lob-equilibrium-plugin {tasks.release()} on the scheduler and on every worker."
+def _attempt_elsewhere() -> Callable[[Callable[[], object]], object]:
+    return partial(tasks.attempt_on_worker, tasks.release())
+
+
+def _check_present_workers(client: Any) -> None:
+    """Fail before any work is sent, if we can."""
     try:
-        others = set(client.run(tasks.prepare_worker).values()) - {tasks.release()}
+        client.run(tasks.prepare_worker, tasks.release())
+    except LobError:
+        raise
     except Exception as error:
+        advice = tasks.release_advice(tasks.release())
         raise LobError(f"The Dask workers cannot run this package: {error}. {advice}") from error
-    if others:
-        raise LobError(f"Some Dask workers have release {min(others)}, which may give other models. {advice}")
 
 
 @contextmanager
@@ -113,6 +119,8 @@ def _stopping() -> Iterator[None]:
     """A task returns its own faults, so an error here is the cluster's, and no further task would fare better."""
     try:
         yield
+    except LobError:
+        raise
     except Exception as error:
         raise LobError(
             f"Lost touch with the workers ({str(error) or type(error).__name__}). "

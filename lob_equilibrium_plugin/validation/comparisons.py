@@ -4,8 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import SECOND, BookState
-from lob_equilibrium_plugin.book.sessions import Span
+from lob_equilibrium_plugin.book.batch import SECOND
+from lob_equilibrium_plugin.book.sessions import SessionBatch
+from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.calibration.statistics.gather import Statistics
 from lob_equilibrium_plugin.calibration.statistics.probes import (
     BACK,
@@ -16,7 +17,7 @@ from lob_equilibrium_plugin.calibration.statistics.probes import (
     SIZED,
     ProbeSample,
 )
-from lob_equilibrium_plugin.compiled import Floats, Ints
+from lob_equilibrium_plugin.compiled import Floats, Ints, floats_in
 from lob_equilibrium_plugin.equilibrium.price_moves import reference_price
 from lob_equilibrium_plugin.estimators import RestingOrders, first_known, share_filled
 from lob_equilibrium_plugin.model.model import Model
@@ -77,7 +78,7 @@ class Probed:
         first = (self._probes["kind"] == FRONT) & (self._probes["order"]["sign"] > 0)
         ts, moments = self._probes["ts"][first], self._sample.moments
         moments = moments[np.searchsorted(moments["ts"], ts)]
-        bid, bid_size, ask, ask_size = moments["scene"]["quote"].T
+        bid, bid_size, ask, ask_size = floats_in(moments["market_state"]["quote"]).T
         later, mid = moments["later_mids"][:, -1], (bid + ask) / 2
         estimates = {
             "model": self._predict(SHORT_WATCH)["fair_value"][first] / self._tick,
@@ -89,8 +90,8 @@ class Probed:
             yield {"estimate": name, **skill, "mid_moved": float(np.mean((later != mid)[known]))}
 
     def _predict(self, horizon: float) -> dict[str, Floats]:
-        placements = np.ascontiguousarray(self._probes["order"])
-        return self._estimators(RestingOrders(self._model, horizon, self._sample.scenes, placements))
+        positions = np.ascontiguousarray(self._probes["order"])
+        return self._estimators(RestingOrders(self._model, horizon, self._sample.market_states, positions))
 
 
 class UpMoves:
@@ -100,15 +101,15 @@ class UpMoves:
         self._sums = np.zeros((3, 2, _IMBALANCE_BINS))  # [count, rises or imbalance; the spread's parity; bin]
         self._last = np.empty((4, 0))
 
-    def watching(self, spans: Iterable[Span]) -> Iterator[Span]:
+    def watching(self, session_batches: Iterable[SessionBatch]) -> Iterator[SessionBatch]:
         step = UP_MOVE_HORIZON * SECOND
-        for span in spans:
-            rows = span.rows_at(np.arange(-(-span.ts[0] // step) * step, span.until, step))
-            quotes = np.where(span.state[rows] == BookState.OK, span.levels[:, :, 0, rows].reshape(4, -1), np.nan)
+        for batch in session_batches:
+            rows = batch.rows_at(np.arange(-(-batch.ts[0] // step) * step, batch.until, step))
+            quotes = np.where(batch.status[rows] == Status.OK, batch.levels[:, :, 0, rows].reshape(4, -1), np.nan)
             quotes = np.c_[self._last, quotes]
             self._count(*quotes)
-            self._last = quotes[:, :0] if span.closes else quotes[:, -1:]
-            yield span
+            self._last = quotes[:, :0] if batch.closes else quotes[:, -1:]
+            yield batch
 
     def rows(self, model: Model) -> Iterator[Row]:
         counts, rises, leans = self._sums
@@ -148,7 +149,7 @@ def spread_rows(model: Model, seen: Statistics) -> Iterator[Row]:
 
 def market_rows(model: Model, seen: Statistics) -> Iterator[Row]:
     between = seen.trades.seconds / seen.trades.orders if seen.has_trades else None
-    yield {"figure": "mean spread", "predicted": model.mean_spread, "realised": seen.book.means()[0][0] * model.tick}
+    yield {"figure": "mean spread", "predicted": model.mean_spread, "realised": seen.book.mean_spread * model.tick}
     yield {"figure": "time between trades", "predicted": model.mean_time_to_trade(), "realised": between}
 
 

@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.book.queue.tracker import MARKOUT
-from lob_equilibrium_plugin.book.sessions import trading_spans
-from lob_equilibrium_plugin.calibration.statistics.gather import Statistics, gather_spans
+from lob_equilibrium_plugin.book.sessions import trading_batches
+from lob_equilibrium_plugin.calibration.statistics.gather import Statistics, gather_batches
 from lob_equilibrium_plugin.calibration.statistics.probes import LONG_WATCH, SHORT_WATCH
 from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.data.stream.feed import Feed, scan
@@ -90,7 +90,7 @@ def validate(
 
     def consume(feed: Feed) -> tuple[Statistics, UpMoves]:
         moves = UpMoves()
-        return gather_spans(feed, moves.watching(trading_spans(feed)), "flow", (), model.cancel_rule), moves
+        return gather_batches(feed, moves.watching(trading_batches(feed)), "flow", (), model.cancel_rule), moves
 
     reader = reader_for(read)
     seen, moves = scan(

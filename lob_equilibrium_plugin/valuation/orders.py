@@ -1,6 +1,5 @@
 """Value a table of orders against the market at each one's stamp."""
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Unpack
@@ -9,17 +8,19 @@ import numpy as np
 import pyarrow as pa
 
 from lob_equilibrium_plugin import checks
-from lob_equilibrium_plugin.book.order_flow import NO_BOOK, new_tape, observe
-from lob_equilibrium_plugin.book.queue.position import place
-from lob_equilibrium_plugin.book.sessions import Span, spans
-from lob_equilibrium_plugin.book.status import GRID_TOLERANCE, INVALID, OFF_GRID, OK, STATUSES, order_statuses
+from lob_equilibrium_plugin.book.order_flow import CURSOR, new_flow_state, observe
+from lob_equilibrium_plugin.book.queue.position import order_statuses, place
+from lob_equilibrium_plugin.book.sessions import SessionBatch, session_batches
+from lob_equilibrium_plugin.book.status import STATUSES, Status
 from lob_equilibrium_plugin.compiled import Bools, Floats, Ints, Records
+from lob_equilibrium_plugin.data.clean.prices import on_grid
 from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.data.orders import Orders, read_orders
-from lob_equilibrium_plugin.data.output import nullable, with_columns, word_column
+from lob_equilibrium_plugin.data.output import nullable, with_columns
 from lob_equilibrium_plugin.data.parse.timestamps import show_time
+from lob_equilibrium_plugin.data.parse.values import flat, words
 from lob_equilibrium_plugin.data.stream.feed import Feed, scan
-from lob_equilibrium_plugin.errors import LobWarning
+from lob_equilibrium_plugin.errors import warn
 from lob_equilibrium_plugin.estimators import RestingOrders
 from lob_equilibrium_plugin.model.kernel import ESTIMATES
 from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
@@ -61,8 +62,8 @@ def value_orders(
 
     def consume(feed: Feed) -> BatchValuation:
         valuation = BatchValuation(model, estimators, read_orders(orders, reader, feed.timezone), horizon, chances)
-        for span in spans(feed):
-            for _ in valuation.advance(span):
+        for batch in session_batches(feed):
+            for _ in valuation.advance(batch):
                 pass
         valuation.warn(feed)
         return valuation
@@ -76,8 +77,8 @@ class Block:
     """Orders that rest in a usable book, in time order, with their rows in the user's table."""
 
     rows: Ints
-    scenes: Records
-    placements: Records
+    market_states: Records
+    positions: Records
 
 
 class BatchValuation:
@@ -92,66 +93,69 @@ class BatchValuation:
         wait_quantiles: Sequence[float] = (),
     ) -> None:
         self._model, self._estimators, self._horizon = model, estimators, horizon
-        self._orders, self._tape = orders, new_tape()
+        self._orders, self._flow_state = orders, new_flow_state()
         self._quantiles = {f"wait_q{100 * chance:g}": chance for chance in wait_quantiles}
         ticks = orders.price / model.tick
         self._ticks = np.round(ticks)
-        self.status = np.full(len(orders), NO_BOOK, np.uint8)
-        self.status[np.abs(ticks - self._ticks) > GRID_TOLERANCE] = OFF_GRID
-        self.status[~orders.valid] = INVALID
-        rows = np.flatnonzero(self.status == NO_BOOK)
+        self.status = np.full(len(orders), Status.NO_BOOK, np.uint8)
+        self.status[~on_grid(ticks)] = Status.OFF_GRID
+        self.status[~orders.valid] = Status.INVALID
+        rows = np.flatnonzero(self.status == Status.NO_BOOK)
         self._waiting = rows[np.argsort(orders.ts[rows], kind="stable")]
         self._stamps = orders.ts[self._waiting]
         self._columns = {name: np.full(len(orders), np.nan) for name in (*ESTIMATES, *self._quantiles)}
         self._unseen = self._far = self._resting = 0
         self._spread_sum = 0.0
 
-    def advance(self, span: Span) -> Iterator[Block]:
-        """Value the orders stamped within a span, and yield those that rest."""
-        due, cursor = int(np.searchsorted(self._stamps, span.until)), np.zeros(2, np.int64)
+    def advance(self, batch: SessionBatch) -> Iterator[Block]:
+        """Value the orders stamped within a batch, and yield those that rest."""
+        due, cursor = int(np.searchsorted(self._stamps, batch.until)), np.zeros(1, CURSOR)
         for start in range(0, max(due, 1), _BLOCK):
             part = slice(start, min(start + _BLOCK, due))
-            scenes, book_rows = observe(self._tape, span, self._stamps[part], cursor, finish=part.stop == due)
+            market_states, book_rows = observe(
+                self._flow_state, batch, self._stamps[part], cursor, finish=part.stop == due
+            )
             rows, orders = self._waiting[part], self._orders
-            placements = place(
-                span.levels,
+            positions = place(
+                batch.levels,
                 book_rows,
                 orders.sign[rows],
                 self._ticks[rows],
                 orders.size[rows],
                 orders.queue_ahead[rows],
             )
-            status = self.status[rows] = order_statuses(scenes, placements)
-            self._far += int(np.count_nonzero(_is_far(placements["price"], scenes["quote"][:, 0])))
-            if not (resting := status == OK).all():
-                rows, scenes, placements = rows[resting], scenes[resting], placements[resting]
+            status = self.status[rows] = order_statuses(market_states, positions)
+            self._far += int(np.count_nonzero(_is_far(positions["price"], market_states["quote"]["bid"])))
+            if not (resting := status == Status.OK).all():
+                rows, market_states, positions = rows[resting], market_states[resting], positions[resting]
             if len(rows):
-                block = Block(rows, scenes, placements)
+                block = Block(rows, market_states, positions)
                 self._value(block)
                 yield block
         self._waiting, self._stamps = self._waiting[due:], self._stamps[due:]
 
     def warn(self, feed: Feed) -> None:
-        for message in self._doubts(feed):
-            warnings.warn(message, LobWarning, stacklevel=5)
+        for message in self._warnings(feed):
+            warn(message)
 
     def table(self, more: Mapping[str, pa.Array] | None = None) -> pa.Table:
         columns = {name: nullable(values) for name, values in self._columns.items()}
         return with_columns(
-            self._orders.table, {**columns, **(more or {}), "status": word_column(STATUSES, self.status)}
+            self._orders.table, {**columns, **(more or {}), "status": flat(words(STATUSES, self.status))}
         )
 
     def _value(self, block: Block) -> None:
-        orders = RestingOrders(self._model, self._horizon, block.scenes, block.placements)
+        orders = RestingOrders(self._model, self._horizon, block.market_states, block.positions)
         waits = {name: self._estimators.wait_quantile(orders, chance) for name, chance in self._quantiles.items()}
         rows = _as_slice(block.rows)
         for name, values in (self._estimators(orders) | waits).items():
             self._columns[name][rows] = values
-        self._unseen += int(np.count_nonzero(block.placements["unseen"]))
+        self._unseen += int(np.count_nonzero(block.positions["unseen"]))
         self._resting += len(orders)
-        self._spread_sum += float((block.scenes["quote"][:, 2] - block.scenes["quote"][:, 0]).sum())
+        quotes = block.market_states["quote"]
+        self._spread_sum += float((quotes["ask"] - quotes["bid"]).sum())
 
-    def _doubts(self, feed: Feed) -> Iterator[str]:
+    def _warnings(self, feed: Feed) -> Iterator[str]:
         model = self._model
         yield from feed.quality.notes
         if self._unseen:
@@ -163,7 +167,7 @@ class BatchValuation:
             yield f"The spread here is {ratio:.2g} times the model's. Is it the model of this instrument?"
         if model.flow_fit and model.evidence and model.evidence.volume_rate and not feed.quality.trades:
             yield "The model learnt from trades, and there are none here. Give them too, for sharper estimates."
-        if len(self.status) and not (self.status == OK).any():
+        if len(self.status) and not (self.status == Status.OK).any():
             yield f"No order could be valued; most are: {STATUSES[np.bincount(self.status).argmax()]}."
             first, last, stamps = feed.quality.first_ts, feed.quality.last_ts, self._orders.ts[self._orders.valid]
             if first and last and len(stamps) and (stamps.max() < first or stamps.min() > last):

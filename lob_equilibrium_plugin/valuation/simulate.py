@@ -10,7 +10,7 @@ import pyarrow as pa
 from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.book.batch import SECOND
 from lob_equilibrium_plugin.compiled import Floats, Ints
-from lob_equilibrium_plugin.data.output import word_column
+from lob_equilibrium_plugin.data.parse.values import flat, words
 from lob_equilibrium_plugin.equilibrium.simulation import Events, Prints, draw_events, print_trades, quote
 from lob_equilibrium_plugin.errors import ParameterError
 from lob_equilibrium_plugin.model.model import Model, checked_model
@@ -54,7 +54,7 @@ class Simulation:
         if self.expected_rows > _MOST_EVENTS:
             raise ParameterError(f"That is about {self.expected_rows:.1e} events. Simulate less time.")
         # Far enough above zero that the price is unlikely ever to reach it.
-        wander = model.book.jumps.wander(model.jump_rate * seconds * days) + model.book.half_spread
+        wander = model.equilibrium.jumps.wander(model.jump_rate * seconds * days) + model.equilibrium.half_spread
         self._efficient = max(10_000.0, 300 * wander) + self._random.random()
 
     def __iter__(self) -> Iterator[SimulatedMarket]:
@@ -64,7 +64,7 @@ class Simulation:
             yield self._frames(np.array([now]), Events(*np.zeros((3, 1))))
             while now < close:
                 count = min(int(1.2 * self._rate * (close - now) / SECOND) + 10, _BATCH)
-                events = draw_events(self._model.book, self._model.order_flow, count, self._random)
+                events = draw_events(self._model.equilibrium, self._model.order_flow, count, self._random)
                 ts = now + np.cumsum(np.ceil(np.minimum(events.waits, self._seconds) * SECOND).astype(np.int64))
                 kept, now = np.searchsorted(ts, close), int(ts[-1])
                 if kept:
@@ -72,16 +72,16 @@ class Simulation:
 
     def _frames(self, ts: Ints, events: Events) -> SimulatedMarket:
         path = self._efficient + np.r_[0, np.cumsum(events.jumps)]
-        if path.min() < self._model.book.half_spread + 1000:
+        if path.min() < self._model.equilibrium.half_spread + 1000:
             raise ParameterError("The simulated price fell to zero, by a very rare jump. Use another seed.")
         self._efficient = path[-1]
         return SimulatedMarket(
-            self._book(ts, path[1:]), self._trades(ts, print_trades(self._model.book, path[:-1], events))
+            self._book(ts, path[1:]), self._trades(ts, print_trades(self._model.equilibrium, path[:-1], events))
         )
 
     def _book(self, ts: Ints, efficient: Floats) -> pa.Table:
-        sides = {"bid": quote(self._model.book, efficient, -1, self._levels)}
-        sides["ask"] = quote(self._model.book, efficient, 1, self._levels)
+        sides = {"bid": quote(self._model.equilibrium, efficient, -1, self._levels)}
+        sides["ask"] = quote(self._model.equilibrium, efficient, 1, self._levels)
         columns = {"ts": pa.array(ts, pa.timestamp("ns", "UTC"))}
         for level in range(self._levels):
             for side, (prices, sizes) in sides.items():
@@ -92,7 +92,7 @@ class Simulation:
     def _trades(self, ts: Ints, prints: Prints) -> pa.Table:
         stamps, sides = (
             pa.array(ts[prints.event], pa.timestamp("ns", "UTC")),
-            word_column(("buy", "sell"), prints.sign < 0),
+            flat(words(("buy", "sell"), prints.sign < 0)),
         )
         return pa.table({"ts": stamps, "price": self._in_price(prints.price), "size": prints.size, "side": sides})
 

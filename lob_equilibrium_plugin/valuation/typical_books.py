@@ -1,12 +1,13 @@
 """The books that a cost is worked out on: the one that stands, or a spread of usual ones. Prices are in ticks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, SIZE
-from lob_equilibrium_plugin.book.order_flow import usual_scenes
+from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, SIZE, best_quotes, side_of
+from lob_equilibrium_plugin.book.order_flow import usual_market_states
 from lob_equilibrium_plugin.book.queue.position import place
 from lob_equilibrium_plugin.compiled import Floats, Records
 from lob_equilibrium_plugin.equilibrium.book import SLICES, equilibrium_scatter, onward_pile
@@ -27,7 +28,7 @@ class Ladder:
     @classmethod
     def seen(cls, model: Model, levels: Floats, sign: int) -> "Ladder":
         """Take one book's visible levels, and continue them on the model's mean depth."""
-        prices, sizes = levels[ASK if sign > 0 else BID, :, :, 0]
+        prices, sizes = levels[side_of(-sign), :, :, 0]
         behind, sizes, piles = np.abs(prices - prices[0])[sizes > 0], sizes[sizes > 0], _mean_piles(model)
         further = np.arange(behind[-1] + 1, len(piles)).astype(int)
         behind, known = np.r_[behind, further], np.array([sizes.sum()])
@@ -52,14 +53,19 @@ class Ladder:
 
 @dataclass(frozen=True)
 class Books:
-    scenes: Records
+    market_states: Records
     levels: Floats  # [side, field, level, book]
     weights: Floats
     ladders: dict[int, Ladder]  # by the sign of the order that would cross
+    seen_to: Sequence[float] = (np.nan, np.nan)  # by side, as for `look_along`
 
     @classmethod
-    def seen(cls, model: Model, scene: Records, levels: Floats) -> "Books":
-        return cls(scene, levels, np.ones(1), {sign: Ladder.seen(model, levels, sign) for sign in (1, -1)})
+    def seen(
+        cls, model: Model, market_state: Records, levels: Floats, seen_to: Sequence[float] = (np.nan, np.nan)
+    ) -> "Books":
+        return cls(
+            market_state, levels, np.ones(1), {sign: Ladder.seen(model, levels, sign) for sign in (1, -1)}, seen_to
+        )
 
     @staticmethod
     def usual(model: Model) -> "Books":
@@ -74,10 +80,10 @@ class Books:
         self, model: Model, horizon: float, sign: int, level: int, size: float = 0.0, place_in_queue: float = 1.0
     ) -> RestingOrders:
         """Rest an order in each book, `level` ticks behind the best price, behind a share of that queue."""
-        price = self.levels[BID if sign > 0 else ASK, PRICE, 0] - sign * level
-        placements = place(self.levels, np.arange(len(price)), sign, price, size)
-        placements["ahead"] *= place_in_queue
-        return RestingOrders(model, horizon, self.scenes, placements)
+        price = self.levels[side_of(sign), PRICE, 0] - sign * level
+        positions = place(self.levels, np.arange(len(price)), sign, price, size, seen_to=self.seen_to[side_of(sign)])
+        positions["ahead"] *= place_in_queue
+        return RestingOrders(model, horizon, self.market_states, positions)
 
     def crossing_cost(self, size: float) -> float:
         """Return the mean cost against the mid of crossing with a size."""
@@ -88,14 +94,16 @@ def joining_the_bid(model: Model, spread: int, bid_sizes: Floats, ask_sizes: Flo
     """Return a negligible order at the back of the best bid in each of some quotes, to ask for their fair values."""
     levels = np.zeros((2, 2, 1, len(bid_sizes)))
     levels[ASK, PRICE], levels[BID, SIZE], levels[ASK, SIZE] = spread, bid_sizes, ask_sizes
-    books = Books(usual_scenes(levels[:, :, 0].reshape(4, -1).T), levels, np.ones(len(bid_sizes)), {})
+    books = Books(usual_market_states(best_quotes(levels)), levels, np.ones(len(bid_sizes)), {})
     return books.orders(model, horizon=10.0, sign=1, level=0)
 
 
 @lru_cache(maxsize=8)
 def _usual_books(model: Model) -> Books:
     piles = _mean_piles(model)
-    scatter = np.array(model.evidence.depth_scatter) if model.evidence else equilibrium_scatter(model.book, len(piles))
+    scatter = (
+        np.array(model.evidence.depth_scatter) if model.evidence else equilibrium_scatter(model.equilibrium, len(piles))
+    )
     sizes = np.diff(np.maximum.accumulate(scatter * piles.cumsum()[:, None]), axis=0, prepend=0)
     spreads, chances = np.array(list(model.spread_distribution().items())).T
     behind = np.arange(len(piles))[:, None] * np.ones(2 * SLICES)
@@ -108,7 +116,7 @@ def _usual_books(model: Model) -> Books:
     ladders = {
         sign: Ladder(behind, levels[side, SIZE], totals[side], onward[side]) for sign, side in ((1, ASK), (-1, BID))
     }
-    return Books(usual_scenes(levels[:, :, 0].reshape(4, -1).T), levels, chances.repeat(SLICES) / SLICES, ladders)
+    return Books(usual_market_states(best_quotes(levels)), levels, chances.repeat(SLICES) / SLICES, ladders)
 
 
 @lru_cache(maxsize=8)

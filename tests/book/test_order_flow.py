@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from lob_equilibrium_plugin.book.order_flow import ACTIVITIES, DIRECTIONS, new_tape, observe
-from lob_equilibrium_plugin.book.sessions import spans
+from lob_equilibrium_plugin.book.order_flow import ACTIVITIES, DIRECTIONS, new_flow_state, observe
+from lob_equilibrium_plugin.book.sessions import session_batches
 from lob_equilibrium_plugin.data.stream.feed import scan
 from lob_equilibrium_plugin.plugins import reader_for
 from support import SECOND, simulated
@@ -11,8 +11,10 @@ from support import SECOND, simulated
 def test_the_fading_sums_match_their_definitions():
     book, trades = (frame.to_pandas() for frame in simulated())
     now = book.ts[900].value + SECOND // 3
-    (span,) = scan(book[:2000], trades[trades.ts <= book.ts[1999]], reader_for({}), lambda feed: list(spans(feed)))
-    scene = observe(new_tape(), span, np.array([now]), np.zeros(2, np.int64))[0][0]
+    (batch,) = scan(
+        book[:2000], trades[trades.ts <= book.ts[1999]], reader_for({}), lambda feed: list(session_batches(feed))
+    )
+    market_state = observe(new_flow_state(), batch, np.array([now]))[0][0]
 
     orders = trades.groupby(["ts", "side"], as_index=False)["size"].sum()
     root, sign = np.sqrt(orders["size"]), np.where(orders.side == "buy", 1, -1)
@@ -29,7 +31,8 @@ def test_the_fading_sums_match_their_definitions():
         "quote_changes": (book.ts, (bid_flow.abs() + ask_flow.abs()) > 0),
         **dict.fromkeys(("mid_travel", "mid_travel_slow"), (book.ts, move.abs())),
     }
-    for found, (name, window) in zip(scene["sums"], (DIRECTIONS | ACTIVITIES).items(), strict=False):
+    for name, window in (DIRECTIONS | ACTIVITIES).items():
+        found = market_state["directions" if name in DIRECTIONS else "activities"][name]
         ts, amounts = events[name]
         age = (now - ts.astype("int64")) / SECOND
         assert found == pytest.approx((amounts[age >= 0] * np.exp(-age[age >= 0] / window)).sum(), rel=1e-6), name

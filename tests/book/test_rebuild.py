@@ -8,8 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from data.samples import OPEN, scanned
-from lob_equilibrium_plugin.book.batch import ASK, BID, EVENT, PRICE, Action, BookState
+from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE
 from lob_equilibrium_plugin.book.rebuild.builder import BookBuilder
+from lob_equilibrium_plugin.book.rebuild.events import EVENT, Action
+from lob_equilibrium_plugin.book.status import Status
 
 DEPTH = 3
 
@@ -169,7 +171,7 @@ MOVED_UP = [*OPENING, (1, "add", 4, "sell", 10.03, 6), (2, "add", 5, "buy", 10.0
 )
 def test_a_stale_order_does_not_keep_the_book_crossed(evidence):
     found = scanned(events_table(*MOVED_UP, evidence))
-    assert found.state.tolist() == [0, 0, BookState.CROSSED, 0]
+    assert found.status.tolist() == [0, 0, Status.CROSSED, 0]
     assert found.top[-1] == (10.02, 4, 10.03, 5)
     assert "Dropped 1 stale" in found.notes
 

@@ -58,7 +58,7 @@ def test_the_simulators_order_flow_is_recovered(fitted):
     assert model.order_flow.rate == pytest.approx(truth.noise_rate, rel=0.03)
     chances = np.array([0.4, 0.25, 0.05])
     sizes = model.order_flow.sizes.inverse_survival(chances)
-    np.testing.assert_allclose(sizes, truth.book.noise.inverse_survival(chances), rtol=0.08)
+    np.testing.assert_allclose(sizes, truth.equilibrium.noise.inverse_survival(chances), rtol=0.08)
 
 
 @pytest.mark.parametrize("horizon", [0.1, 1, 10, 60, 600])

@@ -140,8 +140,8 @@ def test_progress_shows_on_stderr_in_a_terminal_only(folder):
     with subprocess.Popen(words, cwd=folder, stdout=subprocess.PIPE, stderr=terminal, env=environment) as process:
         os.close(terminal)
         with suppress(OSError):  # which is how Linux ends a terminal's output
-            while chunk := os.read(screen, 4096):
-                shown += chunk
+            while batch := os.read(screen, 4096):
+                shown += batch
         printed = process.stdout.read()
     os.close(screen)
     assert b"Calibrating" in shown

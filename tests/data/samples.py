@@ -52,10 +52,10 @@ class Scanned:
     tick: float
     timezone: str | None
     quality: DataQuality
-    chunks: list
+    batches: list
 
     def __getattr__(self, part):
-        arrays = [getattr(chunk, part) for chunk in self.chunks]
+        arrays = [getattr(batch, part) for batch in self.batches]
         return None if arrays[0] is None else np.concatenate(arrays, axis=-1)
 
     @property
@@ -80,15 +80,15 @@ class Scanned:
 
 def scanned(book, trades=None, *, tick=None, hours=None, removals=False, **read):
     def consume(feed):
-        chunks = list(feed)
-        return Scanned(feed.tick, feed.timezone, feed.quality, chunks)
+        batches = list(feed)
+        return Scanned(feed.tick, feed.timezone, feed.quality, batches)
 
     return scan(book, trades, reader_for(read), consume, tick=tick, hours=hours, removals=removals)
 
 
 def assert_same(found, expected):
     assert found.tick == expected.tick
-    for part in ("ts", "levels", "state", "trades"):
+    for part in ("ts", "levels", "status", "trades"):
         np.testing.assert_array_equal(getattr(found, part), getattr(expected, part), err_msg=part)
 
 

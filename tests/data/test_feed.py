@@ -9,8 +9,9 @@ import pyarrow as pa
 import pytest
 
 from data.samples import OPEN, assert_same, make_book, make_trades, price_columns, scanned, stamps
-from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, SIZE, BookState
+from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, SIZE
 from lob_equilibrium_plugin.book.quality import DataQuality
+from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.data.stream import ordering
 from lob_equilibrium_plugin.data.stream.feed import scan
 from lob_equilibrium_plugin.errors import DataError, ParameterError
@@ -40,15 +41,15 @@ def test_a_clean_book_comes_back_in_ticks(book):
 
 def test_chunks_are_in_order_contiguous_and_bounded(long_book):
     latest, rows = -1, []
-    chunks = scan(long_book, make_trades(long_book), reader_for({}), list, progress=rows.append)
-    for chunk in chunks:
-        times = np.append(chunk.ts, chunk.trades["ts"])
+    batches = scan(long_book, make_trades(long_book), reader_for({}), list, progress=rows.append)
+    for batch in batches:
+        times = np.append(batch.ts, batch.trades["ts"])
         assert times.min() > latest
         latest = times.max()
-        assert len(chunk.ts) <= 65_536
-        arrays = chunk.ts, chunk.levels, chunk.state, chunk.trades
+        assert len(batch.ts) <= 65_536
+        arrays = batch.ts, batch.levels, batch.status, batch.trades
         assert all(array.flags.c_contiguous and array.flags.writeable for array in arrays)
-    assert len(chunks) > 2
+    assert len(batches) > 2
     assert sum(rows) == len(long_book)
 
 
@@ -112,7 +113,7 @@ def test_unusable_rows_are_marked_and_counted_with_their_duration(book):
         "bad price": (4, 1.0),
         "halted": (8, 2.0),
     }
-    assert found.state[[9, 10, 20, 30, 40, 44, 50]].tolist() == [0, 1, 2, 3, 7, 0, 4]
+    assert found.status[[9, 10, 20, 30, 40, 44, 50]].tolist() == [0, 1, 2, 3, 7, 0, 4]
     found.quality.require_usable()
 
 
@@ -120,7 +121,7 @@ def test_unusable_rows_are_marked_and_counted_with_their_duration(book):
 def test_a_bad_deeper_level_costs_only_that_level(book, junk):
     book.loc[5, "bid_price_1"] = junk
     found = scanned(book)
-    assert not found.state.any()
+    assert not found.status.any()
     expected = [round(book.bid_price_0[5] * 100), round(book.bid_price_2[5] * 100), np.nan]
     np.testing.assert_array_equal(found.levels[BID, PRICE, :, 5], expected)
     assert found.levels[BID, SIZE, :, 5].tolist() == [book.bid_size_0[5], book.bid_size_2[5], 0]
@@ -131,7 +132,7 @@ def test_an_unmarked_opening_call_is_left_out_on_each_day():
     trades = pd.concat([make_trades(day[400:]) for day in days])
     for day in days:
         day.loc[300:399, "bid_price_0"] = day.ask_price_0 + 0.02
-    assert scanned(days, trades).state.tolist() == ([BookState.HALTED] * 400 + [BookState.OK] * 600) * 2
+    assert scanned(days, trades).status.tolist() == ([Status.HALTED] * 400 + [Status.OK] * 600) * 2
     causal = scanned(days, trades, tick=0.01)
     assert causal.left_out == {"crossed": (200, 200.0)}
     assert "looks like an opening call" in causal.notes
@@ -156,7 +157,7 @@ def test_with_a_tick_given_no_row_depends_on_later_data(book):
     whole = scanned(book, trades, tick=0.01)
     for rows in (1, 2, 21, 61):
         early = scanned(book[:rows], trades[trades.ts <= book.ts[rows - 1]], tick=0.01)
-        assert early.state.tolist() == whole.state[:rows].tolist()
+        assert early.status.tolist() == whole.status[:rows].tolist()
         assert early.trades.tolist() == whole.trades[: len(early.trades)].tolist()
     assert whole.left_out["other tick"][0] == 140
 
@@ -164,9 +165,9 @@ def test_with_a_tick_given_no_row_depends_on_later_data(book):
 def test_hours_are_in_the_zone_of_the_data():
     book = make_book(600, step="1min", start=pd.Timestamp("2024-03-15 08:00", tz="Asia/Shanghai"))
     found = scanned(book, hours="09:30-11:30, 13:00-15:00")
-    assert np.flatnonzero(found.state == BookState.OK).tolist() == [*range(90, 210), *range(300, 420)]
+    assert np.flatnonzero(found.status == Status.OK).tolist() == [*range(90, 210), *range(300, 420)]
     found.quality.require_usable()
-    assert np.count_nonzero(scanned(book, hours="17:00-08:30").state == BookState.OK) == 90
+    assert np.count_nonzero(scanned(book, hours="17:00-08:30").status == Status.OK) == 90
     with pytest.raises(DataError, match="--hours"):
         scanned(book, hours="20:00-21:00").quality.require_usable()
 
@@ -193,7 +194,7 @@ def test_sides_that_contradict_the_book_are_noted(book):
 def test_hours_follow_the_offset_of_stamps_in_text():
     book = make_book(30, step="1h", start=pd.Timestamp("2024-03-15", tz="America/New_York"))
     found = scanned(book.assign(ts=book.ts.astype(str)), hours="10:00-12:00")
-    assert (found.timezone, np.flatnonzero(found.state == BookState.OK).tolist()) == ("-04:00", [10, 11])
+    assert (found.timezone, np.flatnonzero(found.status == Status.OK).tolist()) == ("-04:00", [10, 11])
     assert "--timezone" in found.notes
 
 

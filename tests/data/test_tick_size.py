@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from data.samples import OPEN, assert_same, make_book, price_columns, scanned
-from lob_equilibrium_plugin.book.batch import BookState
+from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.errors import DataError
 
 
@@ -46,13 +46,13 @@ def test_the_commonest_tick_is_kept_and_the_change_reported(ticks, rows, depth):
     found = scanned(two_days(ticks, rows, depth))
     kept = int(rows[1] > rows[0])
     assert found.tick == ticks[kept]
-    assert found.state.tolist() == np.repeat(np.where(np.arange(2) == kept, 0, BookState.OTHER_TICK), rows).tolist()
+    assert found.status.tolist() == np.repeat(np.where(np.arange(2) == kept, 0, Status.OTHER_TICK), rows).tolist()
     assert f"The tick changes in the data: {ticks[kept]} on " in found.notes
 
 
 def test_a_change_within_a_day_is_placed_to_within_a_block():
     book = two_days((0.01, 0.05), (3000, 2000), 3).assign(ts=make_book(5000).ts)
-    other = np.flatnonzero(scanned(book).state)
+    other = np.flatnonzero(scanned(book).status)
     assert 3000 <= other[0] <= 3256
     assert other.tolist() == list(range(other[0], 5000))
 

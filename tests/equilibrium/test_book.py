@@ -41,7 +41,7 @@ def test_nothing_is_quoted_inside_the_half_spread_where_an_order_loses():
 @each_size
 def test_the_book_reveals_the_reference_price_and_the_efficient_price(size):
     model, efficient = published(size), 1000 + np.random.default_rng(0).random(500)
-    (bid, bid_size), (ask, ask_size) = (np.squeeze(quote(model.book, efficient, sign, 1)) for sign in (-1, 1))
+    (bid, bid_size), (ask, ask_size) = (np.squeeze(quote(model.equilibrium, efficient, sign, 1)) for sign in (-1, 1))
     assert [reference_price(*row) for row in zip(bid, ask, bid_size, ask_size, strict=True)] == [1001] * 500
     fair = model.fair_value(bid * model.tick, ask * model.tick, bid_size, ask_size) / model.tick
     np.testing.assert_allclose(fair, efficient, atol=0.005)
@@ -61,7 +61,7 @@ def test_up_probability_rises_with_imbalance_and_mirrors_down():
 
 
 def test_depth_tends_to_its_far_form():
-    gaussian = published().book
+    gaussian = published().equilibrium
     ratios = published().depth([1e2, 1e10, 1e40]) / published().far_depth([1e2, 1e10, 1e40])
     assert np.all(np.diff(np.abs(ratios - 1)) < 0)
     assert ratios[-1] == pytest.approx(1, abs=0.02)
@@ -77,7 +77,7 @@ def test_time_to_trade_lies_within_the_papers_bounds(size):
 
 def test_time_to_trade_has_the_papers_slope_for_a_small_tick():
     model = published().on_tick(0.00005)
-    mu, jumps = model.book.half_spread, model.book.jumps
+    mu, jumps = model.equilibrium.half_spread, model.equilibrium.jumps
     density = (jumps.survival(mu - 0.5) - jumps.survival(mu + 0.5)) / 1.0
     carried = 2 * (jumps.mean_excess(mu) + mu * jumps.survival(mu))
     excess = model.mean_time_to_trade() - model.mean_time_to_trade(with_tick=False)

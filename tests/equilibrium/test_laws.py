@@ -63,25 +63,25 @@ def test_an_up_move_is_at_most_half_as_likely_as_a_jump():
 
 
 def test_gaussian_fit_recovers_the_sigma_behind_the_best_pile():
-    book = published().book
+    book = published().equilibrium
     assert fit_gaussian(book, book.mean_piles(1)).sigma == pytest.approx(202.3)
 
 
 def test_histogram_fit_matches_the_piles_or_names_the_one_that_fails():
-    book, piles = published().book, np.array([200, 900, 1500, 2200.0])
+    book, piles = published().equilibrium, np.array([200, 900, 1500, 2200.0])
     np.testing.assert_allclose(replace(book, noise=fit_histogram(book, piles)).mean_piles(4), piles, rtol=1e-6)
     with pytest.raises(NegativeDensityError, match="2"):
-        fit_histogram(published("small").book, np.array([200, 20, 20.0]))
+        fit_histogram(published("small").equilibrium, np.array([200, 20, 20.0]))
 
 
 def test_shape_fit_matches_random_piles_on_published_jump_laws():
     random = np.random.default_rng(2)
     for row in FITS[PARAMETERS].to_dict("records")[::8]:
-        book, piles = lob.Model.from_parameters(**row).book, random.lognormal(6, 1, 10)
+        book, piles = lob.Model.from_parameters(**row).equilibrium, random.lognormal(6, 1, 10)
         np.testing.assert_allclose(replace(book, noise=fit_shape(book, piles)).mean_piles(10), piles, rtol=0.01)
 
 
 @pytest.mark.parametrize("half_spread", [1e-4, 0.3, 8.0])
 def test_shape_fit_takes_empty_piles(half_spread):
-    book, piles = replace(published().book, half_spread=half_spread), np.array([500, 0, 0, 300, 0, 100.0])
+    book, piles = replace(published().equilibrium, half_spread=half_spread), np.array([500, 0, 0, 300, 0, 100.0])
     np.testing.assert_allclose(replace(book, noise=fit_shape(book, piles)).mean_piles(6), piles, atol=1)

@@ -68,7 +68,7 @@ def simulate_lives(book, flow, distance, queue, size, horizon):
 )
 def solved(request):
     size, *options = request.param
-    book = published(size).book
+    book = published(size).equilibrium
     flow = OrderFlow(book.noise_rate, book.noise, *options)
     grids = LifeGrids.suiting(book, flow)
     return book, flow, table_axes(grids)[0], life_table(grids, *solve_life(book, flow, grids, sized=True))

@@ -59,6 +59,6 @@ def test_move_probabilities_match_quadrature(stock):
     model = lob.Model.from_parameters(**stock["parameters"])
     expected = stock["reference_move_probability_60s_by_ticks"]
     np.testing.assert_allclose(model.move_probability(list(map(int, expected)), 60), list(expected.values()), rtol=1e-5)
-    up, down = up_probability(model.book.jumps, 5 * model.jump_rate, [0.25, 0.75])
+    up, down = up_probability(model.equilibrium.jumps, 5 * model.jump_rate, [0.25, 0.75])
     assert up == pytest.approx(stock["up_probability_5s_at_d_quarter_tick"], rel=1e-5)
     assert down == pytest.approx(stock["down_probability_5s_at_d_quarter_tick"], rel=1e-5)

@@ -13,7 +13,7 @@ import pytest
 import lob_equilibrium_plugin as lob
 from lob_equilibrium_plugin.calibration.statistics.gather import gather
 from lob_equilibrium_plugin.cli import main
-from lob_equilibrium_plugin.data.sources.paths import Place
+from lob_equilibrium_plugin.data.sources.paths import Location
 from lob_equilibrium_plugin.plugins import reader_for
 from lob_equilibrium_plugin.universe.days import Merger
 from lob_equilibrium_plugin.universe.store import file_names
@@ -146,9 +146,9 @@ def test_a_stop_between_the_model_and_its_receipt_is_not_taken_for_finished_work
             raise KeyboardInterrupt
         write(place, content)
 
-    first, write = calibrated(data, out), Place.write
+    first, write = calibrated(data, out), Location.write
     with monkeypatch.context() as patch:
-        patch.setattr(Place, "write", stopping)
+        patch.setattr(Location, "write", stopping)
         with pytest.raises(KeyboardInterrupt):
             calibrated(data, out, interval=30)
     assert calibrated(data, out) == first
@@ -191,7 +191,7 @@ def test_inputs_and_outputs_may_be_on_another_filesystem(data, out):
 
 
 def test_a_uri_keeps_its_settings_as_it_is_walked():
-    place = Place("s3://bucket/data/?region=eu-west-1") / "A&B #1/x.csv"
+    place = Location("s3://bucket/data/?region=eu-west-1") / "A&B #1/x.csv"
     assert place.parent.name == "s3://bucket/data/A%26B%20%231?region=eu-west-1"
 
 

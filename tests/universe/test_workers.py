@@ -4,11 +4,15 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 import time
+from contextlib import contextmanager
 
 import pytest
+import threadpoolctl
 
 import lob_equilibrium_plugin as lob
+from lob_equilibrium_plugin.universe import tasks
 from universe.markets import COMPANIES, calibrated, models_in, published, statuses, write_day
 
 # A plugin that acts on the worker which opens a symbol's files, if a file in $TRIPWIRES tells it to.
@@ -131,3 +135,44 @@ def test_a_cluster_needs_the_extra(data, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(lob.MissingExtraError, match="dask"):
         calibrated(data, tmp_path, scheduler="unused")
+
+
+@contextmanager
+def late_cluster(environment):
+    """Yield a cluster whose one worker joins only once there is a task for it."""
+    distributed = pytest.importorskip("distributed")
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with distributed.LocalCluster(n_workers=0, threads_per_worker=1, env=environment, **loopback) as cluster:
+        ended = threading.Event()
+
+        def join_late():
+            while not cluster.scheduler.tasks and not ended.wait(0.05):
+                pass
+            cluster.scale(1)
+
+        thread = threading.Thread(target=join_late)
+        thread.start()
+        try:
+            yield cluster
+        finally:
+            ended.set()
+            thread.join()
+
+
+def test_a_worker_that_joins_late_is_held_to_one_blas_thread(data, tmp_path):
+    with late_cluster({"OPENBLAS_NUM_THREADS": "2", "OMP_NUM_THREADS": "2"}) as cluster:
+        manifest = {"symbol": ["AF"], "book": [str(data / "AF")]}
+        calibrated(manifest, tmp_path, scheduler=cluster.scheduler_address)
+        with cluster.get_client() as client:
+            pools = next(iter(client.run(threadpoolctl.threadpool_info).values()))
+    assert {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"} == {1}
+
+
+def test_a_worker_that_joins_late_with_another_release_is_refused(data, tmp_path, monkeypatch):
+    monkeypatch.setattr(tasks, "version", lambda _: "99.0")
+    with late_cluster({}) as cluster, pytest.raises(lob.LobError, match=r"Install lob-equilibrium-plugin 99\.0"):
+        calibrated(data, tmp_path, scheduler=cluster.scheduler_address)

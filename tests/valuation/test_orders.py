@@ -138,3 +138,10 @@ def test_a_model_of_another_instrument_is_warned_of():
     book = simulated("small").book
     with pytest.warns(lob.LobWarning, match="times the model's"):
         lob.value_orders(published("large"), book, orders_at_best(book, 20))
+
+
+def test_a_warning_points_at_the_users_own_line():
+    book = simulated().book
+    with pytest.warns(lob.LobWarning) as caught:
+        lob.value_orders(published(), book, orders_at_best(book, 5000).assign(price=1.0))
+    assert {each.filename for each in caught} == {__file__}

@@ -6,12 +6,20 @@ from typing import IO, Any
 import numpy as np
 import pyarrow as pa
 
-from lob_equilibrium_plugin.compiled import Bools, Floats, Ints
-from lob_equilibrium_plugin.data.adapter import Batch, UnknownFormatError
-from lob_equilibrium_plugin.data.options import ReadOptions
-from lob_equilibrium_plugin.data.parse.timestamps import DAY
-from lob_equilibrium_plugin.data.parse.values import batch_of, distinct, parse_numbers, words
-from lob_equilibrium_plugin.data.sources.source import BATCH_ROWS, Source
+from lob_equilibrium_plugin import ReadOptions, Source
+from lob_equilibrium_plugin.adapter_api.formats import (
+    BATCH_ROWS,
+    DAY,
+    Batch,
+    Bools,
+    Floats,
+    Ints,
+    UnknownFormatError,
+    batch_of,
+    distinct,
+    parse_numbers,
+    words,
+)
 from lob_equilibrium_plugin.errors import DataError, MissingExtraError
 
 F_LAST, F_TOB = 128, 64

@@ -8,10 +8,8 @@ from typing import IO, Any
 import numpy as np
 import pyarrow as pa
 
-from lob_equilibrium_plugin.data.adapter import Batch
-from lob_equilibrium_plugin.data.options import ReadOptions
-from lob_equilibrium_plugin.data.parse.values import batch_of, stored, words
-from lob_equilibrium_plugin.data.sources.source import BATCH_ROWS, Source
+from lob_equilibrium_plugin import ReadOptions, Source
+from lob_equilibrium_plugin.adapter_api.formats import BATCH_ROWS, Batch, batch_of, stored, words
 from lob_equilibrium_plugin.errors import DataError
 
 EXCHANGE, LOCAL, BUY, SELL = 1 << 31, 1 << 30, 1 << 29, 1 << 28

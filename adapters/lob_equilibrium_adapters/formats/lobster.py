@@ -7,13 +7,18 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from lob_equilibrium_plugin.compiled import Floats
-from lob_equilibrium_plugin.data.adapter import Batch
-from lob_equilibrium_plugin.data.options import ReadOptions
-from lob_equilibrium_plugin.data.parse.column_names import MAX_LEVELS
-from lob_equilibrium_plugin.data.parse.timestamps import NO_TIME, Clock
-from lob_equilibrium_plugin.data.parse.values import CellError, batch_of, parse_numbers, words
-from lob_equilibrium_plugin.data.sources.source import Source
+from lob_equilibrium_plugin import ReadOptions, Source
+from lob_equilibrium_plugin.adapter_api.formats import (
+    MAX_LEVELS,
+    NO_TIME,
+    Batch,
+    CellError,
+    Clock,
+    Floats,
+    batch_of,
+    parse_numbers,
+    words,
+)
 from lob_equilibrium_plugin.errors import DataError
 
 ZONE = "America/New_York"

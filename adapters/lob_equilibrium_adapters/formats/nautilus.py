@@ -7,12 +7,21 @@ import numpy as np
 import pyarrow as pa
 
 from lob_equilibrium_adapters.formats.table import level_columns
-from lob_equilibrium_plugin.compiled import Floats, Ints
-from lob_equilibrium_plugin.data.adapter import Batch, Kind
-from lob_equilibrium_plugin.data.options import ReadOptions
-from lob_equilibrium_plugin.data.parse.column_names import CANONICAL_LEVEL
-from lob_equilibrium_plugin.data.parse.values import batch_of, flat, mask, parse_numbers, parse_words, stored, words
-from lob_equilibrium_plugin.data.sources.source import Source
+from lob_equilibrium_plugin import ReadOptions, Source
+from lob_equilibrium_plugin.adapter_api.formats import (
+    CANONICAL_LEVEL,
+    Batch,
+    Floats,
+    Ints,
+    Kind,
+    batch_of,
+    flat,
+    mask,
+    parse_numbers,
+    parse_words,
+    stored,
+    words,
+)
 
 F_TOB, F_MBP = 64, 16
 ADD, UPDATE, DELETE, CLEAR = range(1, 5)

@@ -8,22 +8,28 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lob_equilibrium_plugin.book.batch import ACTIONS
-from lob_equilibrium_plugin.compiled import Floats, Ints
-from lob_equilibrium_plugin.data.adapter import Batch, Kind, UnknownFormatError
-from lob_equilibrium_plugin.data.options import ReadOptions
-from lob_equilibrium_plugin.data.parse.column_names import CANONICAL_LEVEL, MAX_LEVELS, find_columns, plain, require
-from lob_equilibrium_plugin.data.parse.values import (
+from lob_equilibrium_plugin import ReadOptions, Source
+from lob_equilibrium_plugin.adapter_api.formats import (
+    ACTIONS,
+    CANONICAL_LEVEL,
+    MAX_LEVELS,
+    Batch,
+    Floats,
+    Ints,
+    Kind,
+    UnknownFormatError,
     batch_of,
     distinct,
+    find_columns,
     flat,
     parse_flags,
     parse_numbers,
+    plain_name,
     renamed,
+    require,
     stored,
     words,
 )
-from lob_equilibrium_plugin.data.sources.source import Source
 from lob_equilibrium_plugin.errors import DataError
 
 TOP = ("bid_price_0", "bid_size_0", "ask_price_0", "ask_size_0")
@@ -55,7 +61,7 @@ def read(source: Source, options: ReadOptions) -> Iterator[Batch]:
     }
     if kind == "levels" and "action" in used and not _words(source, used["action"]) <= ACTIONS.keys():
         del used["action"]
-    if kind == "book" and all(plain(found.get(name, "")).startswith("trade") for name in ("price", "size")):
+    if kind == "book" and all(plain_name(found.get(name, "")).startswith("trade") for name in ("price", "size")):
         used |= {name: found[name] for name in ("price", "size", "side") if name in found}
     partition = [(label.replace("ticker", "symbol"), value) for label, value in PARTITION.findall(source.name)]
     for batch in source.batches(list(used.values())):

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 
 from lob_equilibrium_adapters.formats import table
-from lob_equilibrium_plugin.data.adapter import Batch, UnknownFormatError
-from lob_equilibrium_plugin.data.options import ReadOptions
-from lob_equilibrium_plugin.data.sources.source import Source
+from lob_equilibrium_plugin import ReadOptions, Source
+from lob_equilibrium_plugin.adapter_api.formats import Batch, UnknownFormatError
 
 
 def recognizes(source: Source) -> bool:

@@ -6,12 +6,20 @@ from typing import Unpack
 import numpy as np
 from hftbacktest.types import BUY_EVENT, DEPTH_EVENT, EXCH_EVENT, LOCAL_EVENT, SELL_EVENT, TRADE_EVENT, event_dtype
 
-from lob_equilibrium_plugin.book.batch import PRICE, SIZE, BookState, Chunk
-from lob_equilibrium_plugin.compiled import Floats, Ints, Records, kernel
-from lob_equilibrium_plugin.data.options import ReadOptions
-from lob_equilibrium_plugin.data.stream.feed import scan
+from lob_equilibrium_plugin import ReadOptions
+from lob_equilibrium_plugin.adapter_api.hosts import (
+    PRICE,
+    SIZE,
+    BookBatch,
+    Floats,
+    Ints,
+    Records,
+    Status,
+    reader_for,
+    scan,
+)
+from lob_equilibrium_plugin.adapter_api.kernels import kernel
 from lob_equilibrium_plugin.errors import DataError
-from lob_equilibrium_plugin.plugins import reader_for
 
 _EVERYWHERE = EXCH_EVENT | LOCAL_EVENT
 
@@ -25,18 +33,18 @@ def to_events(book: object, trades: object = None, *, tick: float, **read: Unpac
     return scan(book, trades, reader_for(read), lambda feed: events_of(feed, tick), tick=tick)
 
 
-def events_of(chunks: Iterable[Chunk], tick: float) -> Records:
+def events_of(batches: Iterable[BookBatch], tick: float) -> Records:
     parts = []
     ladders: list[Floats] = [np.empty((0, 2)), np.empty((0, 2))]
-    for chunk in chunks:
-        trades = chunk.trades
+    for batch in batches:
+        trades = batch.trades
         pieces = [_events(TRADE_EVENT, trades["sign"], trades["ts"], trades["price"] * tick, trades["size"])]
         for side, sign in enumerate((1, -1)):
-            room = len(ladders[side]) + chunk.levels[side].size
+            room = len(ladders[side]) + batch.levels[side].size
             ladder, changes = np.resize(ladders[side], (room, 2)), np.empty((room, 3))
-            count, held = _differences(chunk.levels[side], chunk.state, sign, ladder, len(ladders[side]), changes)
+            count, held = _differences(batch.levels[side], batch.status, sign, ladder, len(ladders[side]), changes)
             (rows, prices, sizes), ladders[side] = changes[:count].T, ladder[:held]
-            pieces.append(_events(DEPTH_EVENT, sign, chunk.ts[rows.astype(int)], prices * tick, sizes))
+            pieces.append(_events(DEPTH_EVENT, sign, batch.ts[rows.astype(int)], prices * tick, sizes))
         events = np.concatenate(pieces)
         # Within a stamp: trades, then removals, so that the book never crosses on its way.
         rank = np.where(np.arange(len(events)) < len(trades), 0, 1 + (events["qty"] > 0))
@@ -54,11 +62,11 @@ def _events(kind: int, sign: int | Ints, ts: Ints, price: Floats, size: Floats) 
 
 
 @kernel
-def _differences(levels: Floats, state: Ints, sign: int, ladder: Floats, held: int, out: Floats) -> tuple[int, int]:
+def _differences(levels: Floats, status: Ints, sign: int, ladder: Floats, held: int, out: Floats) -> tuple[int, int]:
     """Write the row, price and size of each change to one side. `ladder` is what the host holds, with its best last."""
     count, depth = 0, levels.shape[1]
     for row in range(levels.shape[2]):
-        if state[row] != BookState.OK.value:
+        if status[row] != Status.OK.value:
             continue
         shown = 0
         for level in range(depth):

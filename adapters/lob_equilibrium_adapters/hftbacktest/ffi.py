@@ -5,8 +5,10 @@ The host's own classes wrap these same functions, but allocate an object at each
 
 import ctypes
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
+import hftbacktest
 import numba
 import numpy as np
 from hftbacktest import binding
@@ -15,19 +17,27 @@ from llvmlite.binding import add_symbol  # type: ignore[import-untyped]
 from numba.extending import intrinsic
 from numba.types import ExternalFunction, float64, int64, uint8, void
 
-from lob_equilibrium_plugin import checks
-from lob_equilibrium_plugin.compiled import Record, Records, inlined
+from lob_equilibrium_plugin.adapter_api.hosts import Records, checks
+from lob_equilibrium_plugin.adapter_api.kernels import Record, inlined, kernel
 from lob_equilibrium_plugin.errors import ParameterError
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 HOST = np.dtype(
     [
         *[(name, "i8") for name in ("backtest", "depth", "orders")],  # addresses, fixed for a backtest's life
         *[(name, "i8") for name in ("asset", "is_roi", "walk", "address")],
-        ("out", "i8", 2),  # where the host writes its results
-        ("out_at", "i8"),
+        *[(name, "i8") for name in ("exchange_ts", "local_ts", "trade_count")],  # the host writes these
+        ("own_address", "i8"),
     ]
 )
 NOT_STARTED = 2**63 - 1  # the host's clock before its first step
+_EXCHANGE_TS, _LOCAL_TS, _TRADE_COUNT = (HOST.fields[name][1] for name in ("exchange_ts", "local_ts", "trade_count"))  # type: ignore[index]
+
+
+def host_kernel(function: F) -> F:
+    """Compile a kernel that has the host's layouts and constants built in, and so must not outlive its release."""
+    return kernel(function, built_for=f"hftbacktest {hftbacktest.__version__} {order_dtype!r} {event_dtype!r}")
 
 
 def _function(name: str, signature: Any) -> Any:
@@ -79,7 +89,8 @@ def connect(hbt: Any, asset: int, tick: float) -> Records:
         raise ParameterError(
             f"Asset {asset} has a tick of {its_tick:g}, and the model of {tick:g}. Is it for this asset?"
         )
-    host[0] = hbt.ptr, depth, orders, asset, prefix == "roivec", 0, 0, (0, 0), host["out"].ctypes.data
+    host["backtest"], host["depth"], host["orders"], host["asset"] = hbt.ptr, depth, orders, asset
+    host["is_roi"], host["own_address"] = prefix == "roivec", host.ctypes.data
     return host
 
 
@@ -91,16 +102,16 @@ def clock(host: Record) -> int:
 @inlined
 def last_feed(host: Record, otherwise: int) -> int:
     """Return the local stamp of the asset's last feed event."""
-    arguments = host.backtest, host.asset, host.out_at, host.out_at + 8
-    return int(host.out[1]) if (_roi_fed(*arguments) if host.is_roi else _hash_fed(*arguments)) & 1 else otherwise
+    arguments = host.backtest, host.asset, host.own_address + _EXCHANGE_TS, host.own_address + _LOCAL_TS
+    return int(host.local_ts) if (_roi_fed(*arguments) if host.is_roi else _hash_fed(*arguments)) & 1 else otherwise
 
 
 @inlined
 def last_trades(host: Record) -> tuple[int, int]:
     """Return the address of the first trade, and their number."""
-    arguments = host.backtest, host.asset, host.out_at
+    arguments = host.backtest, host.asset, host.own_address + _TRADE_COUNT
     address = _roi_trades(*arguments) if host.is_roi else _hash_trades(*arguments)
-    return address, host.out[0]
+    return address, host.trade_count
 
 
 @inlined

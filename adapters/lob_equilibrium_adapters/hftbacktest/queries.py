@@ -2,99 +2,65 @@
 
 import numpy as np
 
-from lob_equilibrium_adapters.hftbacktest.state import Kit, kit_at
+from lob_equilibrium_adapters.hftbacktest.ffi import host_kernel
+from lob_equilibrium_adapters.hftbacktest.state import valuer_at
 from lob_equilibrium_adapters.hftbacktest.sync import NONE, find_ticket, read_side
-from lob_equilibrium_plugin.book.queue.position import look_around
-from lob_equilibrium_plugin.book.status import GRID_TOLERANCE, INVALID, OFF_GRID, OK, order_status
-from lob_equilibrium_plugin.compiled import Record, inlined, kernel
-from lob_equilibrium_plugin.model.kernel import ESTIMATES, against_back, share_and_gain, volumes_ahead
-from lob_equilibrium_plugin.replay import state as desk
-
-_NO_ESTIMATES = (np.nan,) * len(ESTIMATES)
+from lob_equilibrium_plugin.adapter_api.hosts import Status
+from lob_equilibrium_plugin.adapter_api.kernels import Appraisal, inlined, on_grid, replay_queries
 
 
-@kernel
+@host_kernel
 def fair_value(address: int) -> float:
-    kit = kit_at(address)
-    return desk.fair_value(kit.constants, kit.desk, kit.state[0].now)
+    progress = valuer_at(address).progress[0]
+    return replay_queries.fair_value(progress.replay, progress.now)
 
 
-@kernel
-def appraise(address: int, order_id: int) -> desk.Appraisal:
-    kit = kit_at(address)
-    state = kit.state[0]
-    index = find_ticket(kit.tickets, state.count, order_id)
+@host_kernel
+def appraise(address: int, order_id: int) -> Appraisal:
+    valuer = valuer_at(address)
+    progress = valuer.progress[0]
+    index = find_ticket(valuer.tickets, progress.count, order_id)
     if index == NONE:
-        return INVALID, np.nan, False, _NO_ESTIMATES  # type: ignore[return-value]
-    slot = kit.tickets[index].slot
-    return desk.appraise_live(
-        kit.constants, kit.table, kit.desk, kit.levels, kit.orders, kit.line, slot, state.now, state.horizon
-    )
+        return _refusal(Status.INVALID.value)
+    return replay_queries.appraise_live(progress.replay, valuer.tickets[index].slot, progress.now, progress.horizon)
 
 
-@kernel
-def appraise_new(address: int, sign: int, price: float, size: float) -> desk.Appraisal:
-    kit = kit_at(address)
-    state, ticks = kit.state[0], price / kit.constants[0].tick
+@host_kernel
+def appraise_new(address: int, sign: int, price: float, size: float) -> Appraisal:
+    valuer = valuer_at(address)
+    progress, ticks = valuer.progress[0], price / valuer.replay.constants[0].tick
     if not (abs(sign) == 1 and 0 < ticks < 2.0**53 and 0 <= size < np.inf):
-        return INVALID, np.nan, False, _NO_ESTIMATES  # type: ignore[return-value]
-    if abs(ticks - np.rint(ticks)) > GRID_TOLERANCE:
-        return OFF_GRID, np.nan, False, _NO_ESTIMATES  # type: ignore[return-value]
+        return _refusal(Status.INVALID.value)
+    if not on_grid(ticks):
+        return _refusal(Status.OFF_GRID.value)
+    read_side(valuer.host[0], valuer.spare_levels, sign, sign * np.rint(ticks))
     wanted = sign, np.rint(ticks), size, np.nan
-    read_side(kit.host[0], kit.spare_levels, sign, sign * wanted[1])
-    return desk.appraise_new(
-        kit.constants, kit.table, kit.desk, kit.spare_levels, kit.orders, kit.line, wanted, state.now, state.horizon
+    return replay_queries.appraise_new(progress.spare_replay, wanted, progress.now, progress.horizon)
+
+
+@host_kernel
+def queue_ahead(address: int, order_id: int) -> float:
+    valuer = valuer_at(address)
+    index = find_ticket(valuer.tickets, valuer.progress[0].count, order_id)
+    return (
+        np.nan if index == NONE else float(replay_queries.position_of(valuer.replay, valuer.tickets[index].slot).ahead)
     )
 
 
-@kernel
-def queue_ahead(address: int, order_id: int) -> float:
-    kit = kit_at(address)
-    index = find_ticket(kit.tickets, kit.state[0].count, order_id)
-    return np.nan if index == NONE else float(_place(kit, kit.tickets[index].slot).ahead)
-
-
-@kernel
-def order_value(address: int, order_id: int) -> float:
-    return _values(kit_at(address), order_id)[0]
-
-
-@kernel
-def queue_value(address: int, order_id: int) -> float:
-    return _values(kit_at(address), order_id)[1]
-
-
-@inlined
-def _values(kit: Kit, order_id: int) -> tuple[float, float]:
-    state = kit.state[0]
-    index = find_ticket(kit.tickets, state.count, order_id)
+@host_kernel
+def order_and_queue_value(address: int, order_id: int) -> tuple[float, float]:
+    valuer = valuer_at(address)
+    progress = valuer.progress[0]
+    index = find_ticket(valuer.tickets, progress.count, order_id)
     if index == NONE:
         return np.nan, np.nan
-    ticket = kit.tickets[index]
-    if ticket.valued_at != state.version:
-        ticket.order_value, ticket.queue_value = _worth(kit, ticket.slot)
-        ticket.valued_at = state.version
+    ticket = valuer.tickets[index]
+    if ticket.valued_at != progress.version:
+        values = replay_queries.order_and_queue_value(progress.replay, ticket.slot, progress.now, progress.horizon)
+        (ticket.order_value, ticket.queue_value), ticket.valued_at = values, progress.version
     return ticket.order_value, ticket.queue_value
 
 
 @inlined
-def _worth(kit: Kit, slot: int) -> tuple[float, float]:
-    """Return an order's value, and how far that exceeds its value at the back of its level."""
-    model, state, seen, order = kit.constants[0], kit.state[0], kit.desk[0], _place(kit, slot)
-    desk.read_desk(kit.constants, seen, state.now)
-    if order_status(seen.scene, order) != OK:
-        return np.nan, np.nan
-    better, ahead, _ = volumes_ahead(model, seen.reading, order)
-    share, gain = share_and_gain(model, kit.table, seen.reading, order, better, ahead, state.horizon)
-    gain, lead = against_back(model, kit.table, seen.reading, order, state.horizon, share, gain)
-    return share * gain * model.tick, lead * model.tick
-
-
-@inlined
-def _place(kit: Kit, slot: int) -> Record:
-    order, placement = kit.orders[slot], kit.desk[0].placement
-    placement.sign, placement.price, placement.size = order.sign, order.price, order.size
-    placement.ahead = order.ahead if order.ahead < np.inf else np.nan
-    look_around(placement, kit.levels, 0)
-    desk.add_own_volume(placement, kit.orders, kit.line, slot)
-    return placement
+def _refusal(status: int) -> Appraisal:
+    return status, np.nan, False, replay_queries.NO_ESTIMATES

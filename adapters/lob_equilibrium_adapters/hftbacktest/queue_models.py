@@ -9,17 +9,29 @@ from hftbacktest import GTX, LIMIT, BacktestAsset, HashMapMarketDepthBacktest
 from hftbacktest.order import FILLED
 
 from lob_equilibrium_adapters.hftbacktest.events import events_of
-from lob_equilibrium_plugin.book.batch import PRICE, SECOND, BookState
-from lob_equilibrium_plugin.book.queue import cancel_rules, tracker
-from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
-from lob_equilibrium_plugin.book.queue.position import place
-from lob_equilibrium_plugin.book.sessions import Span, spans
-from lob_equilibrium_plugin.compiled import Floats, Ints, Records
-from lob_equilibrium_plugin.data.options import ReadOptions
-from lob_equilibrium_plugin.data.stream.feed import scan
+from lob_equilibrium_plugin import CancelRule, Model, ReadOptions
+from lob_equilibrium_plugin.adapter_api.hosts import (
+    BID,
+    OWN_ORDER,
+    PRICE,
+    SECOND,
+    Floats,
+    Ints,
+    Records,
+    SessionBatch,
+    Status,
+    checked_model,
+    follow,
+    new_orders,
+    parse_cancel_rule,
+    place,
+    reader_for,
+    scan,
+    session_batches,
+    start_orders,
+    waits,
+)
 from lob_equilibrium_plugin.errors import DataError
-from lob_equilibrium_plugin.model.model import Model, checked_model
-from lob_equilibrium_plugin.plugins import reader_for
 
 WATCH = 60  # seconds
 _MOST_ROWS, _MOMENTS, _FEWEST_FILLS = 300_000, 2000, 20
@@ -62,12 +74,12 @@ def closest_queue_model(
 
     Negligible orders join the best bid and ask at 2,000 moments in the data's first 300,000 rows, for a minute each.
     """
-    tick, rule = checked_model(model).tick, cancel_rules.cancel_rule(cancel_rule or model.cancel_rule)
-    head = scan(book, trades, reader_for(read), lambda feed: _head(spans(feed)), tick=tick)
+    tick, rule = checked_model(model).tick, parse_cancel_rule(cancel_rule or model.cancel_rule)
+    head = scan(book, trades, reader_for(read), lambda feed: _head(session_batches(feed)), tick=tick)
     orders = _joiners(head, rule)
-    for span in head:
-        tracker.follow(orders, span, compete=False)
-    ours = np.minimum(tracker.waits(orders), WATCH)
+    for batch in head:
+        follow(orders, batch, compete=False)
+    ours = np.minimum(waits(orders), WATCH)
     if (fills := np.sum(ours < WATCH)) < _FEWEST_FILLS:
         raise DataError(
             f"Only {fills} trial orders filled, too few to compare queue models. Give more data, with trades."
@@ -91,24 +103,24 @@ def host_waits(
         hbt.close()
 
 
-def _head(stream: Iterable[Span]) -> list[Span]:
+def _head(stream: Iterable[SessionBatch]) -> list[SessionBatch]:
     head, rows = [], 0
-    for span in stream:
-        head.append(span)
-        if (rows := rows + len(span.ts)) >= _MOST_ROWS:
+    for batch in stream:
+        head.append(batch)
+        if (rows := rows + len(batch.ts)) >= _MOST_ROWS:
             break
     return head
 
 
-def _joiners(head: list[Span], rule: CancelRule) -> Records:
-    orders, stride = [tracker.new_orders(0, rule)], max(sum(len(span.ts) for span in head) // _MOMENTS, 1)
-    for span in head:
-        usable = (span.state == BookState.OK) & (span.ts < head[-1].ts[-1] - WATCH * SECOND)
+def _joiners(head: list[SessionBatch], rule: CancelRule) -> Records:
+    orders, stride = [new_orders(0, rule)], max(sum(len(batch.ts) for batch in head) // _MOMENTS, 1)
+    for batch in head:
+        usable = (batch.status == Status.OK) & (batch.ts < head[-1].ts[-1] - WATCH * SECOND)
         rows = np.repeat(np.flatnonzero(usable)[::stride], 2)
         sides = np.arange(len(rows)) % 2
-        placements = place(span.levels, rows, 1 - 2 * sides, span.levels[sides, PRICE, 0, rows])
-        orders.append(tracker.start_orders(placements, span.ts[rows], WATCH, rule))
-    return np.concatenate(orders, dtype=tracker.ORDER)
+        positions = place(batch.levels, rows, np.where(sides == BID, 1, -1), batch.levels[sides, PRICE, 0, rows])
+        orders.append(start_orders(positions, batch.ts[rows], WATCH, rule))
+    return np.concatenate(orders, dtype=OWN_ORDER)
 
 
 @numba.njit  # type: ignore[untyped-decorator]

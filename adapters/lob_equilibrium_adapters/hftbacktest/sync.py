@@ -1,4 +1,4 @@
-"""Bring a desk up to date with a running backtest: its trades, its book, and the strategy's own orders."""
+"""Bring a valuer up to date with a running backtest: its trades, its book, and the strategy's own orders."""
 
 import numba
 import numpy as np
@@ -6,12 +6,10 @@ from hftbacktest.order import NEW, PARTIALLY_FILLED
 from hftbacktest.types import BUY_EVENT, SELL_EVENT
 
 from lob_equilibrium_adapters.hftbacktest import ffi as hbt
-from lob_equilibrium_adapters.hftbacktest.state import Kit, kit_at
-from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, SIZE
-from lob_equilibrium_plugin.book.queue.cancel_rules import DUST
-from lob_equilibrium_plugin.book.status import GRID_TOLERANCE
-from lob_equilibrium_plugin.compiled import Floats, Record, Records, inlined, kernel
-from lob_equilibrium_plugin.replay import state as desk
+from lob_equilibrium_adapters.hftbacktest.ffi import host_kernel
+from lob_equilibrium_adapters.hftbacktest.state import ValuerState, valuer_at
+from lob_equilibrium_plugin.adapter_api.hosts import BID, DUST, PRICE, SIZE, Floats, Records
+from lob_equilibrium_plugin.adapter_api.kernels import ASK, Record, inlined, join_queue, on_book, on_trade, side_of
 
 NONE = -1
 _AMENDING = 7  # the request of an order that shows its new terms before the exchange has them
@@ -19,27 +17,27 @@ _EMPTY = 2**62  # a best price beyond this, either way, marks an empty side
 _WIDEST_SCAN = 4096  # ticks from the best price
 
 
-@kernel
+@host_kernel
 def update(address: int) -> bool:
     """Return False if there are more orders than tickets."""
-    kit = kit_at(address)
-    state, host = kit.state[0], kit.host[0]
+    valuer = valuer_at(address)
+    progress, host = valuer.progress[0], valuer.host[0]
     now = hbt.clock(host)
     if now == hbt.NOT_STARTED:
         return True
-    changed = _take_trades(kit, state, host)
-    fed_at = max(hbt.last_feed(host, now), state.fed_at)
-    moved = _read_book(host, kit.levels, state.reach)
+    changed = _take_trades(valuer, progress, host)
+    fed_at = max(hbt.last_feed(host, now), progress.fed_at)
+    moved = _read_book(host, valuer.replay.levels, progress.reach)
     # A trade alone is no news of the book, which would seem to have won back the volume that traded.
-    if moved or fed_at > state.fed_at:
-        state.fed_at = fed_at
-        if desk.take_book(kit.desk, kit.levels, kit.orders, kit.line, fed_at, True):
-            changed = _undo_fills(kit)
+    if moved or fed_at > progress.fed_at:
+        progress.fed_at = fed_at
+        if on_book(progress.replay, fed_at, True):
+            changed = _undo_fills(valuer)
     now, has_room = max(now, fed_at), True
-    if not _orders_unchanged(kit.tickets, state.count, host):
+    if not _orders_unchanged(valuer.tickets, progress.count, host):
         has_room, changed = _take_orders(address, now), True
-    if changed or moved or now - state.now > state.max_age:
-        state.now, state.version = now, state.version + 1
+    if changed or moved or now - progress.now > progress.max_age:
+        progress.now, progress.version = now, progress.version + 1
     return has_room
 
 
@@ -54,7 +52,7 @@ def find_ticket(tickets: Records, count: int, order_id: int) -> int:
 @inlined
 def read_side(host: Record, levels: Floats, sign: int, reach: float) -> bool:
     """Copy a side from its best price to `reach`, a price times its sign, and return whether the copy changed."""
-    side, best, count, changed = BID if sign > 0 else ASK, hbt.best_tick(host, sign), 0, False
+    side, best, count, changed = side_of(sign), hbt.best_tick(host, sign), 0, False
     tick = best
     while -_EMPTY < tick < _EMPTY:
         size = hbt.size_at(host, sign, tick)
@@ -76,35 +74,24 @@ def _read_book(host: Record, levels: Floats, reach: Floats) -> bool:
 
 
 @inlined
-def _take_trades(kit: Kit, state: Record, host: Record) -> bool:
+def _take_trades(valuer: ValuerState, progress: Record, host: Record) -> bool:
     first, count = hbt.last_trades(host)
     for i in range(count):
         trade = hbt.event_at(first + i * hbt.EVENT_BYTES)
-        price, state.fed_at = trade.px / kit.constants[0].tick, max(trade.local_ts, state.fed_at)
-        price = np.rint(price) if abs(price - np.rint(price)) <= GRID_TOLERANCE else price
-        sign = 1 if trade.ev & BUY_EVENT else -1 if trade.ev & SELL_EVENT else _aggressor(kit.levels, price)
-        if (
-            sign
-            and trade.qty > 0
-            and desk.take_trade(kit.desk, kit.orders, kit.line, state.fed_at, sign, price, trade.qty)
-        ):
-            _undo_fills(kit)
+        progress.fed_at = max(trade.local_ts, progress.fed_at)
+        sign = 1 if trade.ev & BUY_EVENT else -1 if trade.ev & SELL_EVENT else 0
+        if on_trade(progress.replay, progress.fed_at, sign, trade.px / valuer.replay.constants[0].tick, trade.qty):
+            _undo_fills(valuer)
     if count:
         hbt.clear_trades(host)
     return count > 0
 
 
 @inlined
-def _aggressor(levels: Floats, price: float) -> int:
-    mid = (levels[BID, PRICE, 0, 0] + levels[ASK, PRICE, 0, 0]) / 2
-    return 1 if price > mid else -1 if price < mid else 0
-
-
-@inlined
-def _undo_fills(kit: Kit) -> bool:
+def _undo_fills(valuer: ValuerState) -> bool:
     """Only the host fills. An order that the tracker would have filled stays, at the front of its queue."""
-    for index in range(kit.state[0].count):
-        order = kit.orders[kit.tickets[index].slot]
+    for index in range(valuer.progress[0].count):
+        order = valuer.replay.own.orders[valuer.tickets[index].slot]
         order.filled, order.done = 0.0, False
     return True
 
@@ -130,38 +117,38 @@ def _orders_unchanged(tickets: Records, count: int, host: Record) -> bool:
     return same and seen == count
 
 
-@kernel
+@host_kernel
 def _take_orders(address: int, now: int) -> bool:
-    kit = kit_at(address)
+    valuer = valuer_at(address)
     _keep_standing_orders(address)
-    newcomer = _oldest_newcomer(kit)
-    while newcomer and kit.state[0].count < len(kit.tickets):
-        _join(kit, hbt.order_at(newcomer), now)
-        newcomer = _oldest_newcomer(kit)
+    newcomer = _oldest_newcomer(valuer)
+    while newcomer and valuer.progress[0].count < len(valuer.tickets):
+        _join(valuer, hbt.order_at(newcomer), now)
+        newcomer = _oldest_newcomer(valuer)
     _keep_standing_orders(address)  # to sort the new tickets in
-    _look_as_far_as_orders(kit)
+    _look_as_far_as_orders(valuer)
     return newcomer == 0
 
 
-@kernel
+@host_kernel
 def _keep_standing_orders(address: int) -> None:
     """Drop the tickets of orders that have ended or lost their priority, and sort the rest as the host does."""
-    kit = kit_at(address)
-    state, tickets, host, kept = kit.state[0], kit.tickets, kit.host[0], 0
+    valuer = valuer_at(address)
+    progress, tickets, host, kept = valuer.progress[0], valuer.tickets, valuer.host[0], 0
     hbt.start_walk(host)
     while hbt.step_walk(host):
         order = hbt.order_at(host.address)
-        index = find_ticket(tickets, state.count, numba.int64(order.order_id))
+        index = find_ticket(tickets, progress.count, numba.int64(order.order_id))
         if (
             index != NONE
             and _is_resting(order)
-            and _keeps_place(tickets[index], kit.orders[tickets[index].slot], order)
+            and _keeps_place(tickets[index], valuer.replay.own.orders[tickets[index].slot], order)
         ):
             _swap(tickets, index, kept)
             kept += 1
-    for index in range(kept, state.count):
-        kit.orders[tickets[index].slot].done = True
-    state.count = kept
+    for index in range(kept, progress.count):
+        valuer.replay.own.orders[tickets[index].slot].done = True
+    progress.count = kept
 
 
 @inlined
@@ -179,39 +166,39 @@ def _keeps_place(ticket: Record, tracked: Record, order: Record) -> bool:
 
 
 @inlined
-def _oldest_newcomer(kit: Kit) -> int:
-    host, oldest, first = kit.host[0], 0, (0, 0)
+def _oldest_newcomer(valuer: ValuerState) -> int:
+    host, oldest, first = valuer.host[0], 0, (0, 0)
     hbt.start_walk(host)
     while hbt.step_walk(host):
         order = hbt.order_at(host.address)
         arrival = order.exch_timestamp, numba.int64(order.order_id)
-        is_new = _is_resting(order) and find_ticket(kit.tickets, kit.state[0].count, arrival[1]) == NONE
+        is_new = _is_resting(order) and find_ticket(valuer.tickets, valuer.progress[0].count, arrival[1]) == NONE
         if is_new and (oldest == 0 or arrival < first):
             oldest, first = host.address, arrival
     return oldest
 
 
 @inlined
-def _join(kit: Kit, order: Record, now: int) -> None:
-    ticket = kit.tickets[kit.state[0].count]
+def _join(valuer: ValuerState, order: Record, now: int) -> None:
+    ticket = valuer.tickets[valuer.progress[0].count]
     ticket.order_id, ticket.sign, ticket.price = numba.int64(order.order_id), order.side, order.price_tick
     ticket.quantity, ticket.left = order.qty, order.leaves_qty
-    tracked = kit.orders[ticket.slot]
+    tracked = valuer.replay.own.orders[ticket.slot]
     tracked.sign, tracked.price, tracked.size, tracked.filled = ticket.sign, ticket.price, ticket.left, 0.0
-    kit.state[0].count += 1
-    read_side(kit.host[0], kit.levels, ticket.sign, ticket.sign * tracked.price)
-    desk.join_queue(kit.desk, kit.levels, kit.orders, kit.line, ticket.slot, now, np.nan)
+    valuer.progress[0].count += 1
+    read_side(valuer.host[0], valuer.replay.levels, ticket.sign, ticket.sign * tracked.price)
+    join_queue(valuer.progress[0].replay, ticket.slot, now, np.nan)
 
 
 @inlined
-def _look_as_far_as_orders(kit: Kit) -> None:
-    state = kit.state[0]
-    state.reach[BID] = state.reach[ASK] = np.inf
-    for index in range(state.count):
-        ticket = kit.tickets[index]
-        side = BID if ticket.sign > 0 else ASK
-        state.reach[side] = min(state.reach[side], ticket.sign * ticket.price)
-    _read_book(kit.host[0], kit.levels, state.reach)
+def _look_as_far_as_orders(valuer: ValuerState) -> None:
+    progress = valuer.progress[0]
+    progress.reach[BID] = progress.reach[ASK] = np.inf
+    for index in range(progress.count):
+        ticket = valuer.tickets[index]
+        side = side_of(ticket.sign)
+        progress.reach[side] = min(progress.reach[side], ticket.sign * ticket.price)
+    _read_book(valuer.host[0], valuer.replay.levels, progress.reach)
 
 
 @inlined

@@ -6,8 +6,8 @@ from typing import Any
 
 import nautilus_trader
 
-from lob_equilibrium_plugin.plugins import DEFAULT
-from lob_equilibrium_plugin.replay.replay import Valuation
+from lob_equilibrium_plugin import Valuation
+from lob_equilibrium_plugin.adapter_api.hosts import DEFAULT
 
 VERSION = tuple(int(part) for part in re.findall(r"\d+", nautilus_trader.__version__)[:2])
 IS_V2 = VERSION >= (2, 0)

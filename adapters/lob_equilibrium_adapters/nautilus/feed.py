@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from lob_equilibrium_adapters.nautilus.compat import AGGRESSOR_SIGNS, SIDE_SIGNS, Depth, data, enums
-from lob_equilibrium_plugin.compiled import Floats
-from lob_equilibrium_plugin.replay.market import Fill
-from lob_equilibrium_plugin.replay.replay import Replay
+from lob_equilibrium_plugin import Fill, Replay
+from lob_equilibrium_plugin.adapter_api.hosts import Floats
 
 _LAST, _SNAPSHOT, _BY_PRICE = 128, 32, 16  # record flags
 _ADD, _DELETE, _CLEAR = enums.BookAction.ADD, enums.BookAction.DELETE, enums.BookAction.CLEAR

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from lob_equilibrium_adapters.nautilus.compat import SIDE_SIGNS, enums
-from lob_equilibrium_plugin.book.queue.cancel_rules import DUST
-from lob_equilibrium_plugin.replay.market import Fill
-from lob_equilibrium_plugin.replay.replay import Replay
+from lob_equilibrium_plugin import Fill, Replay
+from lob_equilibrium_plugin.adapter_api.hosts import DUST
 
 _RESTING = (enums.OrderType.LIMIT, enums.OrderType.MARKET_TO_LIMIT)
 _TRIGGERED = (enums.OrderType.STOP_LIMIT, enums.OrderType.LIMIT_IF_TOUCHED, enums.OrderType.TRAILING_STOP_LIMIT)

@@ -8,13 +8,9 @@ from lob_equilibrium_adapters.nautilus import compat, fills
 from lob_equilibrium_adapters.nautilus.compat import IS_V2, OrderValuation, QueueTrackerConfig, enums, identifiers
 from lob_equilibrium_adapters.nautilus.feed import MarketFeed
 from lob_equilibrium_adapters.nautilus.orders import OrderMirror
-from lob_equilibrium_plugin import checks
-from lob_equilibrium_plugin.book.batch import SECOND
-from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
+from lob_equilibrium_plugin import CancelRule, Model, Plugins, Replay, Valuation, load
+from lob_equilibrium_plugin.adapter_api.hosts import DEFAULT, SECOND, checked_model, checks
 from lob_equilibrium_plugin.errors import ParameterError
-from lob_equilibrium_plugin.model.model import Model, checked_model, load
-from lob_equilibrium_plugin.plugins import DEFAULT, Plugins
-from lob_equilibrium_plugin.replay.replay import Replay, Valuation
 
 _FIND = "lob_equilibrium.find"
 _BEFORE_STRATEGIES = 10  # a priority on the message bus

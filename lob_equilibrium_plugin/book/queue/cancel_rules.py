@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from lob_equilibrium_plugin.book.batch import DUST
 from lob_equilibrium_plugin.compiled import Record, inlined
 from lob_equilibrium_plugin.errors import ParameterError
 
@@ -12,7 +13,6 @@ EXACT = len(RULES)  # order-by-order data needs no rule
 _DEFAULT_PARAMETERS = {"matched": 0.5, "power": 3.0}
 
 REMEMBERED = 16  # arrivals behind each order
-DUST = 1e-9  # of the volumes in hand: what rounding leaves of fractional sizes
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class CancelRule:
         return self.name if self.parameter is None else f"{self.name}:{self.parameter:g}"
 
 
-def cancel_rule(rule: CancelRule | str) -> CancelRule:
+def parse_cancel_rule(rule: CancelRule | str) -> CancelRule:
     """Read a rule written as a name, or as name:parameter."""
     if isinstance(rule, CancelRule):
         return rule

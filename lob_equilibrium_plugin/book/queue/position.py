@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, SIZE
+from lob_equilibrium_plugin.book.batch import PRICE, SIZE, side_of
+from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.compiled import Floats, Ints, Record, Records, kernel
 
-PLACEMENT = np.dtype(
+QUEUE_POSITION = np.dtype(
     [
         ("sign", "i8"),
         ("price", "f8"),
@@ -25,38 +26,64 @@ def place(
     price: Floats,
     size: float | Floats = 0.0,
     ahead: float | Floats = np.nan,
+    seen_to: float = np.nan,
 ) -> Records:
-    """Place an order in each of the rows: at the back of its level where `ahead` is NaN."""
-    orders = np.empty(len(rows), PLACEMENT)
+    """Location an order in each of the rows: at the back of its level where `ahead` is NaN."""
+    orders = np.empty(len(rows), QUEUE_POSITION)
     orders["sign"], orders["price"], orders["size"], orders["ahead"] = sign, price, size, ahead
-    _place_all(orders, levels, rows)
+    _place_all(orders, levels, rows, seen_to)
     return orders
 
 
 @kernel
-def look_around(order: Record, levels: Floats, row: int) -> None:
-    """Complete a placement from the book."""
-    order.better, order.level, order.unseen = look_along(levels, row, order.sign, order.price)
+def look_around(order: Record, levels: Floats, row: int, seen_to: float) -> None:
+    """Complete a position from the book."""
+    order.better, order.level, order.unseen = look_along(levels, row, order.sign, order.price, seen_to)
     if np.isnan(order.ahead):
         order.ahead = order.level
 
 
 @kernel
-def look_along(levels: Floats, row: int, sign: int, price: float) -> tuple[float, float, float]:
+def look_along(levels: Floats, row: int, sign: int, price: float, seen_to: float) -> tuple[float, float, float]:
     """Return the volume at better prices on an order's side, that at its price, and the ticks it lies out of sight.
 
-    A side with a missing level is seen whole. Past the deepest level of a full one, nothing is known.
+    Past the deepest level of a full side, nothing is known. A side with a missing level is seen whole, unless
+    `seen_to` is a price: past that, only the levels that are shown are known.
     """
-    side, better, behind = BID if sign > 0 else ASK, 0.0, 0.0
+    side, better, behind = side_of(sign), 0.0, 0.0
     for level in range(levels.shape[2]):
         behind = sign * (levels[side, PRICE, level, row] - price)
+        if behind == 0:
+            return better, levels[side, SIZE, level, row], 0.0
         if not behind > 0:
-            return better, levels[side, SIZE, level, row] if behind == 0 else 0.0, 0.0
+            unseen = sign * (seen_to - price)
+            return (better, np.nan, unseen) if unseen > 0 else (better, 0.0, 0.0)
         better += levels[side, SIZE, level, row]
     return better, np.nan, behind
 
 
 @kernel
-def _place_all(orders: Records, levels: Floats, rows: Ints) -> None:
+def _place_all(orders: Records, levels: Floats, rows: Ints, seen_to: float) -> None:
     for i in range(len(orders)):
-        look_around(orders[i], levels, rows[i])
+        look_around(orders[i], levels, rows[i], seen_to)
+
+
+def order_statuses(market_states: Records, orders: Records) -> Ints:
+    statuses = np.empty(len(orders), np.uint8)
+    _status_all(market_states, orders, statuses)
+    return statuses
+
+
+@kernel
+def order_status(market_state: Record, order: Record) -> int:
+    if market_state.status != Status.OK.value:
+        return int(market_state.status)
+    quote = market_state.quote
+    crosses = order.price >= quote.ask if order.sign > 0 else order.price <= quote.bid
+    return Status.MARKETABLE.value if crosses else Status.OK.value
+
+
+@kernel
+def _status_all(market_states: Records, orders: Records, statuses: Ints) -> None:
+    for i in range(len(orders)):
+        statuses[i] = order_status(market_states[i], orders[i])

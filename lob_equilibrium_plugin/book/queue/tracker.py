@@ -1,14 +1,23 @@
 """Follow resting orders through trades and book updates: the volume ahead of each, and its fills.
 
-`orders` is an array of ORDER records. `line` lists the live ones by side, in priority order: line[side, 0] is their
-number, and their indices follow. Our orders never change the market's data.
+Our orders never change the market's data.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, REMOVAL, SECOND, SIZE, BookState
-from lob_equilibrium_plugin.book.queue.cancel_rules import (
+from lob_equilibrium_plugin.book.batch import (
     DUST,
+    FOREVER,
+    PRICE,
+    SECOND,
+    SIZE,
+    BatchArrays,
+    side_of,
+    sign_of,
+)
+from lob_equilibrium_plugin.book.queue.cancel_rules import (
     EXACT,
     REMEMBERED,
     RULES,
@@ -17,13 +26,16 @@ from lob_equilibrium_plugin.book.queue.cancel_rules import (
     remember_arrival,
 )
 from lob_equilibrium_plugin.book.queue.position import look_along
-from lob_equilibrium_plugin.book.sessions import Span
+from lob_equilibrium_plugin.book.sessions import SessionBatch
+from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.compiled import Floats, Ints, Record, Records, inlined, kernel
 
+MARKOUT = 10  # seconds after a fill at which its gain is measured
 CAUSES = (None, "trade", "quote")
 BY_TRADE, BY_QUOTE = 1, 2
+_ROWS_BETWEEN_TIDYING = 16
 
-ORDER = np.dtype(
+OWN_ORDER = np.dtype(
     [
         ("sign", "i8"),
         ("price", "f8"),
@@ -49,31 +61,50 @@ ORDER = np.dtype(
 )
 
 
+class PriorityList(NamedTuple):
+    """Our orders, and which of them are live on each side: best price first, then oldest first."""
+
+    orders: Records  # OWN_ORDER
+    ranked: Ints  # [side, rank]: indices into `orders`
+    counts: Ints  # [side]: the ranks in use
+
+    @classmethod
+    def empty(cls, orders: Records) -> "PriorityList":
+        return cls(orders, np.zeros((2, len(orders)), np.int64), np.zeros(2, np.int64))
+
+    def doubled(self) -> "PriorityList":
+        """Return a copy with room for twice as many orders."""
+        return PriorityList(np.tile(self.orders, 2), np.tile(self.ranked, 2), self.counts.copy())
+
+
+def can_be_exact(has_order_ids: bool, has_fills: bool, has_trades: bool) -> bool:
+    """Say whether a feed shows true queues. Where trades are known but no event is a fill, fills pass for cancels."""
+    return has_order_ids and (has_fills or not has_trades)
+
+
 def new_orders(count: int, rule: CancelRule | None) -> Records:
     """Return blank orders that follow a cancellation rule, or order-by-order data if it is None."""
-    orders = np.zeros(count, ORDER)
+    orders = np.zeros(count, OWN_ORDER)
     orders["rule"] = EXACT if rule is None else RULES.index(rule.name)
     orders["rule_parameter"] = (rule and rule.parameter) or 0
     return orders
 
 
-def start_orders(placements: Records, placed: Ints, lifetime: float | Floats, rule: CancelRule | None) -> Records:
-    """Return orders to track, from their placements. An `ahead` of NaN is the back of a level that is out of sight."""
-    orders = new_orders(len(placements), rule)
+def start_orders(positions: Records, placed: Ints, lifetime: float | Floats, rule: CancelRule | None) -> Records:
+    """Return orders to track, from their positions. An `ahead` of NaN is the back of a level that is out of sight."""
+    orders = new_orders(len(positions), rule)
     for field in ("sign", "price", "size"):
-        orders[field] = placements[field]
-    orders["ahead"] = np.nan_to_num(placements["ahead"], nan=np.inf)
-    orders["level"] = np.maximum(np.nan_to_num(placements["level"], nan=np.inf), orders["ahead"])
+        orders[field] = positions[field]
+    orders["ahead"] = np.nan_to_num(positions["ahead"], nan=np.inf)
+    orders["level"] = np.maximum(np.nan_to_num(positions["level"], nan=np.inf), orders["ahead"])
     orders["placed"] = orders["exposed_to"] = placed
     orders["expires"] = placed + np.round(np.multiply(lifetime, SECOND)).astype(np.int64)
     return orders
 
 
-def follow(orders: Records, span: Span, compete: bool) -> None:
-    """Take orders, sorted by `placed`, through a span. Those that `compete` share the traded volume."""
-    line = np.zeros((2, len(orders) + 1), np.int64)
-    removals = np.empty(0, REMOVAL) if span.removals is None else span.removals
-    _follow(orders, line, span.ts, span.levels, span.state, span.trades, removals, compete)
+def follow(orders: Records, batch: SessionBatch, compete: bool) -> None:
+    """Take orders, sorted by `placed`, through a batch. Those that `compete` share the traded volume."""
+    _follow(PriorityList.empty(orders), batch.arrays, compete)
 
 
 def waits(orders: Records) -> Floats:
@@ -81,94 +112,129 @@ def waits(orders: Records) -> Floats:
     return np.where(orders["done"], (orders["last_fill"] - orders["placed"]) / SECOND, np.inf)
 
 
-def markouts(orders: Records, span: Span, delay: int, known: Floats) -> Floats:
+def markouts(orders: Records, batch: SessionBatch, delay: int, known: Floats) -> Floats:
     """Bring up to date the gains against the mid `delay` seconds after each order's last fill; NaN until then."""
     due = np.where(orders["cause"] > 0, orders["last_fill"] + delay * SECOND, 0)
     mids = np.full(len(orders), np.nan)
-    span.mark(due, mids)
-    return np.where(due < span.ts[0], known, orders["sign"] * (mids - orders["price"]))
+    batch.mark(due, mids)
+    return np.where(due < batch.ts[0], known, orders["sign"] * (mids - orders["price"]))
 
 
 @kernel
-def enter_line(orders: Records, line: Ints, index: int) -> None:
+def enlist(own: PriorityList, index: int) -> None:
     """Put an order behind those of ours that have its price or a better one."""
-    order = orders[index]
-    side = BID if order.sign > 0 else ASK
-    place = line[side, 0] + 1
-    line[side, 0] = place
-    while place > 1 and order.sign * (order.price - orders[line[side, place - 1]].price) > 0:
-        line[side, place] = line[side, place - 1]
-        place -= 1
-    line[side, place] = index
+    order = own.orders[index]
+    side = side_of(order.sign)
+    rank = own.counts[side]
+    own.counts[side] += 1
+    while rank > 0 and order.sign * (order.price - order_ranked(own, side, rank - 1).price) > 0:
+        own.ranked[side, rank] = own.ranked[side, rank - 1]
+        rank -= 1
+    own.ranked[side, rank] = index
+
+
+@inlined
+def order_ranked(own: PriorityList, side: int, rank: int) -> Record:
+    return own.orders[own.ranked[side, rank]]
 
 
 @kernel
-def close_ranks(orders: Records, line: Ints, ts: int) -> None:
+def drop_finished(own: PriorityList, ts: int) -> None:
     """Drop the orders that are done or have expired."""
     for side in range(2):
         kept = 0
-        for place in range(1, line[side, 0] + 1):
-            if _is_live(orders[line[side, place]], ts):
+        for rank in range(own.counts[side]):
+            if _is_live(order_ranked(own, side, rank), ts):
+                own.ranked[side, kept] = own.ranked[side, rank]
                 kept += 1
-                line[side, kept] = line[side, place]
-        line[side, 0] = kept
+        own.counts[side] = kept
 
 
 @kernel
-def meet_trade(
-    orders: Records, line: Ints, ts: int, sign: int, price: float, size: float, depth: float, compete: bool
-) -> int:
+def on_trade(own: PriorityList, ts: int, sign: int, price: float, size: float, depth: float, compete: bool) -> int:
     """Apply a fill of the market's orders on the side of `sign`, and return how many of ours it filled.
 
-    `depth` is the volume in front of the order that was hit, in order-by-order data; otherwise it is NaN.
+    `depth` is the volume in front of the order that was hit, in order-by-order data; otherwise it is NaN. Each of our
+    orders at the price or better is offered
+
+        size - what the trade took from ahead of it - what our earlier orders took
     """
-    side, taken, fills = BID if sign > 0 else ASK, 0.0, 0
-    for place in range(1, line[side, 0] + 1):
-        order = orders[line[side, place]]
-        through = sign * (order.price - price)
-        if through < 0:
+    side, names_its_order = side_of(sign), not np.isnan(depth)
+    taken_by_ours, fills = 0.0, 0
+    for rank in range(own.counts[side]):
+        order = order_ranked(own, side, rank)
+        if sign * order.price < sign * price:
             break
-        if not _is_live(order, ts) or (order.rule == EXACT) == np.isnan(depth):
+        # An execution comes both as a print and as a removal, and each order heeds only one of them.
+        if not _is_live(order, ts) or (order.rule == EXACT) != names_its_order:
             continue
-        eaten = 0.0 if through > 0 else min(max(order.ahead - (0.0 if np.isnan(depth) else depth), 0.0), size)
         dust = DUST * (size + (order.level if order.level < np.inf else 0.0))
-        _move_up(order, ts, 0.0 if through > 0 else order.ahead - eaten)
-        # The depth update that follows shows this volume gone; taking it off now keeps it from counting twice.
-        order.level, order.unsynced = 0.0 if through > 0 else max(order.level - size, 0.0), True
-        if size - eaten - taken > dust:
-            quantity = _fill(order, ts, size - eaten - taken, dust, BY_TRADE)
-            taken += quantity if compete else 0.0
+        taken_ahead = _trade_ahead(order, ts, price, size, depth if names_its_order else 0.0)
+        offered = size - taken_ahead - taken_by_ours
+        if offered > dust:
+            quantity = _fill(order, ts, offered, dust, BY_TRADE)
+            taken_by_ours += quantity if compete else 0.0
             fills += 1
     return fills
 
 
+@inlined
+def _trade_ahead(order: Record, ts: int, price: float, size: float, depth: float) -> float:
+    """Take a trade off an order's queue, and return the part of it that was ahead."""
+    order.unsynced = True
+    if price != order.price:  # it traded through, so nothing is left at the order's price
+        _move_up(order, ts, 0.0)
+        order.level = 0.0
+        return 0.0
+    taken_ahead = _part_ahead(order, size, depth)
+    _move_up(order, ts, order.ahead - taken_ahead)
+    # The depth update that follows shows this volume gone; taking it off now keeps it from counting twice.
+    order.level = max(order.level - size, 0.0)
+    return taken_ahead
+
+
+@inlined
+def _part_ahead(order: Record, size: float, depth: float) -> float:
+    """Return how much of some volume, which starts `depth` into the order's queue, lies ahead of the order."""
+    return float(min(max(order.ahead - depth, 0.0), size))
+
+
 @kernel
-def meet_cancel(orders: Records, line: Ints, ts: int, sign: int, price: float, size: float, depth: float) -> None:
-    """Apply a cancellation from order-by-order data, with `depth` in front of the order that left."""
-    side = BID if sign > 0 else ASK
-    for place in range(1, line[side, 0] + 1):
-        order = orders[line[side, place]]
-        if sign * (order.price - price) < 0:
+def on_removal(own: PriorityList, removal: Record, compete: bool) -> int:
+    """Apply a fill or a cancellation from order-by-order data, and return how many of our orders it filled."""
+    if removal.filled:
+        return on_trade(own, removal.ts, removal.sign, removal.price, removal.size, removal.ahead, compete)
+    on_cancel(own, removal)
+    return 0
+
+
+@inlined
+def on_cancel(own: PriorityList, removal: Record) -> None:
+    side = side_of(removal.sign)
+    for rank in range(own.counts[side]):
+        order = order_ranked(own, side, rank)
+        if removal.sign * (order.price - removal.price) < 0:
             break
-        if order.price == price and order.rule == EXACT and _is_live(order, ts):
-            _thin(order, ts, order.ahead - min(max(order.ahead - depth, 0.0), size))
+        if order.price == removal.price and order.rule == EXACT and _is_live(order, removal.ts):
+            _thin(order, removal.ts, order.ahead - _part_ahead(order, removal.size, removal.ahead))
 
 
 @kernel
-def meet_book(orders: Records, line: Ints, ts: int, levels: Floats, row: int, compare: bool) -> int:
+def on_book(own: PriorityList, ts: int, levels: Floats, row: int, seen_to: tuple[float, float], compare: bool) -> int:
     """Apply a usable book row, and return how many of our orders the other side's quote filled.
 
-    With `compare`, orders behind every price that changed since the row before are passed over.
+    `seen_to` is as for `look_along`, by side. With `compare`, orders behind every price that changed since the row
+    before are passed over.
     """
     fills = 0
     for side in range(2):
-        if line[side, 0] == 0:
+        if own.counts[side] == 0:
             continue
-        sign = 1 if side == BID else -1
+        sign = sign_of(side)
         opposite = sign * levels[1 - side, PRICE, 0, row]
         deepest = min(_deepest_change(levels, side, row), opposite) if compare else -np.inf
-        for place in range(1, line[side, 0] + 1):
-            order = orders[line[side, place]]
+        for rank in range(own.counts[side]):
+            order = order_ranked(own, side, rank)
             if not _is_live(order, ts):
                 continue
             if sign * order.price < deepest and not order.unsynced:
@@ -177,14 +243,15 @@ def meet_book(orders: Records, line: Ints, ts: int, levels: Floats, row: int, co
                 _fill(order, ts, np.inf, 0.0, BY_QUOTE)
                 fills += 1
             else:
-                _meet_level(order, ts, look_along(levels, row, sign, order.price)[1])
+                _, level, _ = look_along(levels, row, sign, order.price, seen_to[side])
+                _on_level(order, ts, level)
     return fills
 
 
 @inlined
 def _deepest_change(levels: Floats, side: int, row: int) -> float:
     """Return the worst price that may differ from the row before, signed so that better is higher."""
-    sign = 1 if side == BID else -1
+    sign = sign_of(side)
     for level in range(levels.shape[2] - 1, -1, -1):
         was, now = levels[side, PRICE, level, row - 1], levels[side, PRICE, level, row]
         if levels[side, SIZE, level, row - 1] != levels[side, SIZE, level, row] or abs(was - now) > 0:
@@ -193,7 +260,7 @@ def _deepest_change(levels: Floats, side: int, row: int) -> float:
 
 
 @inlined
-def _meet_level(order: Record, ts: int, size: float) -> None:
+def _on_level(order: Record, ts: int, size: float) -> None:
     order.unsynced = False
     if np.isnan(size) or size == order.level:
         return
@@ -237,43 +304,33 @@ def _is_live(order: Record, ts: int) -> bool:
 
 
 @kernel
-def _follow(
-    orders: Records,
-    line: Ints,
-    ts: Ints,
-    levels: Floats,
-    state: Ints,
-    trades: Records,
-    removals: Records,
-    compete: bool,
-) -> None:
-    never = 2**63 - 1
-    row = k = r = waiting = 0
-    compare, tidied = False, 0
-    while row < len(ts) or k < len(trades) or r < len(removals):
-        row_at, trade_at = ts[row] if row < len(ts) else never, trades[k].ts if k < len(trades) else never
-        now = min(row_at, trade_at, removals[r].ts if r < len(removals) else never)
-        while waiting < len(orders) and orders[waiting].placed < now:
-            enter_line(orders, line, waiting)
-            waiting, compare = waiting + 1, False
-        if r < len(removals) and removals[r].ts == now:
-            gone = removals[r]
-            if gone.filled:
-                meet_trade(orders, line, now, gone.sign, gone.price, gone.size, gone.ahead, compete)
-            else:
-                meet_cancel(orders, line, now, gone.sign, gone.price, gone.size, gone.ahead)
-            r += 1
+def _follow(own: PriorityList, batch: BatchArrays, compete: bool) -> None:
+    """On equal stamps, removals come first, then trades, then the book, and last the orders placed at that stamp."""
+    row = trade = removal = enlisted = 0
+    compare = False
+    while row < len(batch.ts) or trade < len(batch.trades) or removal < len(batch.removals):
+        row_at = batch.ts[row] if row < len(batch.ts) else FOREVER
+        trade_at, removal_at = _stamp_of(batch.trades, trade), _stamp_of(batch.removals, removal)
+        now = min(row_at, trade_at, removal_at)
+        while enlisted < len(own.orders) and own.orders[enlisted].placed < now:
+            enlist(own, enlisted)
+            enlisted, compare = enlisted + 1, False
+        if removal_at == now:
+            on_removal(own, batch.removals[removal], compete)
+            removal += 1
         elif trade_at == now:
-            meet_trade(orders, line, now, -trades[k].sign, trades[k].price, trades[k].size, np.nan, compete)
-            k += 1
+            printed = batch.trades[trade]
+            on_trade(own, now, -printed.sign, printed.price, printed.size, np.nan, compete)
+            trade += 1
         else:
-            usable = state[row] == BookState.OK.value
+            usable = batch.status[row] == Status.OK.value
             if usable:
-                meet_book(orders, line, now, levels, row, compare)
+                on_book(own, now, batch.levels, row, (np.nan, np.nan), compare)
             row, compare = row + 1, usable
-            if row - tidied >= 16:
-                close_ranks(orders, line, now)
-                tidied = row
+            if row % _ROWS_BETWEEN_TIDYING == 0:
+                drop_finished(own, now)
 
 
-MARKOUT = 10  # seconds after a fill at which its gain is measured
+@inlined
+def _stamp_of(events: Records, index: int) -> int:
+    return int(events[index].ts) if index < len(events) else FOREVER

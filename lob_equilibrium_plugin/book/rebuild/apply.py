@@ -1,14 +1,18 @@
 """What each event does to the book: the compiled loops of the book builder."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, SECOND, SIZE, Action
+from lob_equilibrium_plugin.book.batch import ASK, BID, DUST, PRICE, SECOND, SIZE, side_of, sign_of
+from lob_equilibrium_plugin.book.rebuild.events import Action
 from lob_equilibrium_plugin.book.rebuild.levels import (
-    DUST,
     NONE,
     SAME_PRICE,
     Book,
+    BookArrays,
     add_order,
+    arrays_at,
     close_level,
     find_level,
     find_order,
@@ -27,6 +31,15 @@ STALE_ORDERS, STALE_STAMPS, STALE_ORDER_AFTER, STALE_LEVEL_AFTER = 3, 200, 60 * 
 CHANGE = np.dtype([("row", "i4"), ("cell", "i4"), ("value", "f8")])
 
 
+class RowLog(NamedTuple):
+    """Where `apply_all` notes the rows."""
+
+    shown: Floats  # the last row, flattened
+    changes: Records  # CHANGE
+    ts: Ints
+    halted: Bools
+
+
 @inlined
 def _print(book: Book, sign: int, price: float, size: float) -> None:
     state = book.state
@@ -42,7 +55,7 @@ def _execute(book: Book, slot: int, action: int, sign: int, price: float, size: 
     key = sign * price
     if slot != NONE:
         order = book.orders[slot]
-        sign, key = 1 - 2 * order.side, order.key
+        sign, key = sign_of(order.side), order.key
         price, size = price if price > 0 else sign * key, order.size if np.isnan(size) else size
         if action == MATCH:
             if abs(price - sign * key) > price * SAME_PRICE:  # it was amended across the spread, and took liquidity
@@ -51,7 +64,7 @@ def _execute(book: Book, slot: int, action: int, sign: int, price: float, size: 
         if order.crossed_at == book.state.ts:  # the aggressor's half of the trade
             return
     if sign != 0 and (slot != NONE or action == FILL):
-        side = (1 - sign) >> 1
+        side = side_of(sign)
         book.state.filled_key[side] = min(book.state.filled_key[side], key)
     if action == FILL:
         _print(book, -sign, price, size)
@@ -95,12 +108,12 @@ def _order_event(book: Book, action: int, order_id: int, sign: int, price: float
     elif action != MATCH:
         order = book.orders[slot]
         if action == MODIFY:
-            sign = 1 - 2 * order.side
+            sign = sign_of(order.side)
             price, size = abs(order.key) if np.isnan(price) else price, order.size if np.isnan(size) else size
         slot = _change_order(book, slot, action, _size_kept(order, action, price, size))
     if slot == NONE and (action == ADD or (action == MODIFY and size != 0)):
         if sign != 0 and 0 < price < np.inf and 0 < size < np.inf:
-            add_order(book, order_id, (1 - sign) >> 1, sign * price, size)
+            add_order(book, order_id, side_of(sign), sign * price, size)
         else:
             book.state.invalid += 1
 
@@ -110,14 +123,14 @@ def _clear(book: Book, sign: int, limit: float) -> None:
     book.state.cleared = True
     for side in range(2):
         count = book.state.levels[side]
-        while sign != 2 * side - 1 and count > 0 and book.ladders[side, count - 1].key >= limit:
+        while sign != -sign_of(side) and count > 0 and book.ladders[side, count - 1].key >= limit:
             count -= 1
             close_level(book, side, count)
 
 
 @inlined
 def _set_level(book: Book, sign: int, price: float, size: float) -> None:
-    state, side, key = book.state, (1 - sign) >> 1, sign * price
+    state, side, key = book.state, side_of(sign), sign * price
     if sign == 0 or not (0 < price < np.inf and 0 <= size < np.inf):
         state.invalid += 1
     elif size > 0:
@@ -228,13 +241,10 @@ def _log_changes(book: Book, shown: Floats, changes: Records) -> None:
 
 
 @kernel
-def apply_all(
-    states: Records, orders: Records, buckets: Ints, ladders: Records, trades: Records, removals: Records,
-    events: Records, start: int, shown: Floats, changes: Records, ts: Ints, halted: Bools,
-) -> int:  # fmt: skip
+def apply_all(arrays: BookArrays, events: Records, start: int, log: RowLog) -> int:
     """Apply events from `start`, logging a row for each stamp that changed the top. Return how far there was room."""
-    state = states[0]
-    book = Book(state, orders, buckets, ladders, trades, removals)
+    book, (shown, changes, ts, halted) = Book(arrays.states[0], *arrays[1:]), log
+    state = book.state
     for index in range(start, len(events)):
         if _is_full(book) or state.changes + len(shown) > len(changes):
             return index
@@ -266,13 +276,11 @@ def fill_rows(changes: Records, values: Floats, since: Ints, cells: Floats) -> N
 
 
 @kernel
-def apply_one(
-    states: Records, orders: Records, buckets: Ints, ladders: Records, trades: Records, removals: Records,
-    ts: int, action: int, order_id: int, sign: int, price: float, size: float,
-) -> int:  # fmt: skip
+def apply_one(address: int, ts: int, action: int, order_id: int, sign: int, price: float, size: float) -> int:
     """Apply one event, and return how many removals it wrote, or NONE if there is no room."""
-    state = states[0]
-    book = Book(state, orders, buckets, ladders, trades, removals)
+    arrays = arrays_at(address)
+    book = Book(arrays.states[0], *arrays[1:])
+    state = book.state
     if _is_full(book):
         return NONE
     if ts != state.ts:

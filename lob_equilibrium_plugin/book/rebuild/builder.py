@@ -1,22 +1,19 @@
 """Rebuild a book from order-by-order events or level updates, in bulk or one event at a time."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from lob_equilibrium_plugin.book.batch import REMOVAL, TRADE
-from lob_equilibrium_plugin.book.rebuild.apply import CHANGE, apply_all, apply_one, fill_rows
-from lob_equilibrium_plugin.book.rebuild.levels import LEVEL, NONE, ORDER, STATE, copy_top, rehash
+from lob_equilibrium_plugin.book.rebuild.apply import CHANGE, RowLog, apply_all, apply_one, fill_rows
+from lob_equilibrium_plugin.book.rebuild.levels import NONE, BookArrays, PinnedBook, copy_top, empty_buckets, rehash
 from lob_equilibrium_plugin.compiled import Bools, Floats, Ints, Records
 from lob_equilibrium_plugin.errors import DataError
 
 DEPTH = 10
 MAX_ORDERS = 1 << 24
 MAX_PRICES = 1 << 20
-BUCKETS_PER_ORDER = 8  # so that few orders share one
-
-
-BookArrays = tuple[Records, Records, Ints, Records, Records, Records]
 
 
 class Rebuilt(NamedTuple):
@@ -44,17 +41,13 @@ class BookBuilder:
     """
 
     def __init__(self, depth: int = DEPTH, *, removals: bool = True) -> None:
-        self._state = np.zeros(1, STATE)
-        self._state["depth"], self._state["wants_removals"] = depth, removals
-        self._state["free"] = self._state["crossed_since"] = self._state["ts"] = NONE
-        self._state["filled_key"] = np.inf
-        self._depth = depth
-        self._orders: Records = np.zeros(1 << 10, ORDER)
-        self._buckets = np.full(BUCKETS_PER_ORDER * len(self._orders), NONE, np.int32)
-        self._ladders: Records = np.zeros((2, 1 << 8), LEVEL)
-        self._trades, self._removals = np.empty(1, TRADE), np.empty(2, REMOVAL)
+        self._arrays, self._depth = BookArrays.empty(depth, removals), depth
         self._shown = np.tile(np.repeat([np.nan, 0.0], depth), 2)  # the last row that `rebuild` returned
-        self.arrays = self._arrays()  # the book, for `apply_one`; replaced when it grows
+
+    @cached_property
+    def pinned(self) -> PinnedBook:
+        """The book, for kernels that apply one event at a time. It is replaced when the book grows."""
+        return PinnedBook(self._arrays)
 
     def apply(self, ts: int, action: int, order_id: int, sign: int, price: float, size: float) -> Records:
         """Apply one event, and return the REMOVAL records that it caused: usually none or one.
@@ -63,28 +56,28 @@ class BookBuilder:
         removal. The result is a view that the next call overwrites.
         """
         while True:
-            count = apply_one(*self.arrays, ts, int(action), order_id, sign, float(price), float(size))
+            count = apply_one(self.pinned.address, ts, int(action), order_id, sign, float(price), float(size))
             if count != NONE:
-                return self._removals[:count]
+                return self._arrays.removals[:count]
             self._grow()
 
-    def top(self, out: Floats | None = None) -> Floats:
-        """Return float64 [BID or ASK, PRICE or SIZE, level], in `out` if given; a missing level is NaN with size 0."""
-        levels = np.empty((2, 2, self._depth)) if out is None else out
-        copy_top(self._state, self._ladders, levels)
-        return levels
+    def top(self) -> Floats:
+        """Return float64 [BID or ASK, PRICE or SIZE, level]; a missing level is NaN with size 0."""
+        levels = np.empty((2, 2, self._depth, 1))
+        copy_top(self.pinned.address, levels)
+        return levels[..., 0]
 
     def rebuild(self, events: Records) -> Rebuilt:
         """Apply EVENT records, which are in time order and end with the last event of a stamp."""
-        events, count, state = np.ascontiguousarray(events), len(events), self._state[0]
+        events, count, state = np.ascontiguousarray(events), len(events), self._arrays.states[0]
         ts, halted, trades = np.empty(count, np.int64), np.empty(count, np.bool_), np.empty(count, TRADE)
         removals = np.empty(2 * count if state["wants_removals"] else 0, REMOVAL)
         changes: Records = np.empty(2 * count + len(self._shown), CHANGE)
         first_row = self._shown.copy()
         state["rows"] = state["changes"] = state["trades"] = state["removals"] = done = 0
         while True:
-            book = self._state, self._orders, self._buckets, self._ladders, trades, removals
-            done = apply_all(*book, events, done, self._shown, changes, ts, halted)
+            book = self._arrays._replace(trades=trades, removals=removals)
+            done = apply_all(book, events, done, RowLog(self._shown, changes, ts, halted))
             if done == count:
                 break
             if state["changes"] + len(first_row) > len(changes):
@@ -98,12 +91,12 @@ class BookBuilder:
 
     @property
     def halted(self) -> bool:
-        return bool(self._state["halted"][0])
+        return bool(self._arrays.states["halted"][0])
 
     @property
     def notes(self) -> list[str]:
         """Warnings about the events so far."""
-        state, notes = self._state[0], []
+        state, notes = self._arrays.states[0], []
         if state["unknown"] or state["began_midway"]:
             unknown = f" ({state['unknown']:,} events are of unknown orders)" if state["unknown"] else ""
             notes.append(f"The data has no opening snapshot{unknown}, so depth may be understated.")
@@ -113,19 +106,16 @@ class BookBuilder:
             notes.append(f"Left out {state['invalid']:,} events without a side, or with an impossible price or size.")
         return notes
 
-    def _arrays(self) -> BookArrays:
-        return self._state, self._orders, self._buckets, self._ladders, self._trades, self._removals
-
     def _grow(self) -> None:
-        state = self._state[0]
-        if state["used"] == len(self._orders) and state["free"] == NONE:
-            self._orders = np.concatenate([self._orders, np.zeros_like(self._orders)])
-            self._buckets = np.full(BUCKETS_PER_ORDER * len(self._orders), NONE, np.int32)
-            rehash(self._orders, self._buckets)
-        if state["levels"].max() == self._ladders.shape[1]:
-            self._ladders = np.concatenate([self._ladders, np.zeros_like(self._ladders)], axis=1)
-        self.arrays = self._arrays()
-        if len(self._orders) > MAX_ORDERS or self._ladders.shape[1] > MAX_PRICES:
+        states, orders, buckets, ladders, *_ = self._arrays
+        if states[0]["used"] == len(orders) and states[0]["free"] == NONE:
+            orders, buckets = np.concatenate([orders, np.zeros_like(orders)]), empty_buckets(2 * len(orders))
+            rehash(orders, buckets)
+        if states[0]["levels"].max() == ladders.shape[1]:
+            ladders = np.concatenate([ladders, np.zeros_like(ladders)], axis=1)
+        self._arrays = self._arrays._replace(orders=orders, buckets=buckets, ladders=ladders)
+        vars(self).pop("pinned", None)
+        if len(orders) > MAX_ORDERS or ladders.shape[1] > MAX_PRICES:
             raise DataError(
                 f"The book has grown past {MAX_ORDERS:,} orders or {MAX_PRICES:,} prices a side. "
                 "Check that the data includes cancellations."

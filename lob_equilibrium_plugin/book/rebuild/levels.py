@@ -7,16 +7,18 @@ hash bucket by id. Nothing here allocates: a loop stops when an array is full, a
 
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import PRICE, SIZE
+from lob_equilibrium_plugin.book.batch import DUST, PRICE, REMOVAL, SIZE, TRADE, sign_of
 from lob_equilibrium_plugin.compiled import Floats, Ints, Record, Records, inlined, kernel
+from lob_equilibrium_plugin.pinned import Pinned, reader
 
 NONE = -1
+_BUCKETS_PER_ORDER = 8  # so that few orders share one
 SAME_PRICE = 1e-12  # relative: 15.929999999999999 is 15.93
-DUST = 1e-9  # relative: what rounding leaves of a fractional size
 
-ORDER = np.dtype(
+MARKET_ORDER = np.dtype(
     [(name, "i8") for name in ("id", "crossed_at")]
     + [(name, "f8") for name in ("key", "size", "matched")]
     + [(name, "i4") for name in ("side", "ahead", "behind", "chain", "rung")],
@@ -36,7 +38,39 @@ STATE = np.dtype(
 )
 
 
+class BookArrays(NamedTuple):
+    """A book, as Python holds it."""
+
+    states: Records  # one STATE
+    orders: Records
+    buckets: Ints
+    ladders: Records
+    trades: Records  # what the events print
+    removals: Records
+
+    @classmethod
+    def empty(cls, depth: int, wants_removals: bool) -> "BookArrays":
+        states, orders = np.zeros(1, STATE), np.zeros(1 << 10, MARKET_ORDER)
+        states["depth"], states["wants_removals"], states["filled_key"] = depth, wants_removals, np.inf
+        states["free"] = states["crossed_since"] = states["ts"] = NONE
+        ladders = np.zeros((2, 1 << 8), LEVEL)
+        return cls(states, orders, empty_buckets(len(orders)), ladders, np.empty(1, TRADE), np.empty(2, REMOVAL))
+
+
+def empty_buckets(orders: int) -> Ints:
+    return np.full(_BUCKETS_PER_ORDER * orders, NONE, np.int32)
+
+
+class PinnedBook(Pinned[BookArrays]):
+    layout = numba.typeof(BookArrays.empty(1, False))
+
+
+arrays_at = reader(PinnedBook.layout)
+
+
 class Book(NamedTuple):
+    """The same, as kernels hold it: with the state as a record."""
+
     state: Record
     orders: Records
     buckets: Ints
@@ -158,7 +192,7 @@ def _record_removal(book: Book, order: Record, total: float, size: float, filled
     while other != NONE:
         ahead += book.orders[other].size
         other = book.orders[other].ahead
-    removal, sign = book.removals[book.state.removals], 1 - 2 * order.side
+    removal, sign = book.removals[book.state.removals], sign_of(order.side)
     removal.ts, removal.sign, removal.price, removal.size = book.state.ts, sign, sign * order.key, size
     removal.ahead, removal.filled = ahead, filled
     removal.behind = 0.0 if order.behind == NONE else max(total - ahead - order.size, 0.0)
@@ -197,10 +231,12 @@ def reduce_order(book: Book, slot: int, size: float, filled: bool) -> int:
 
 
 @kernel
-def copy_top(states: Records, ladders: Records, levels: Floats) -> None:
+def copy_top(address: int, levels: Floats) -> None:
+    """Write a book's top levels into [side, PRICE or SIZE, level, 0], as many as there is room for."""
+    book = arrays_at(address)
     for side in range(2):
-        count, sign = states[0].levels[side], 1.0 - 2 * side
+        count = book.states[0].levels[side]
         for rank in range(levels.shape[2]):
-            level = ladders[side, max(count - 1 - rank, 0)]
-            levels[side, PRICE, rank] = sign * level.key if rank < count else np.nan
-            levels[side, SIZE, rank] = level.size if rank < count else 0.0
+            level, shown = book.ladders[side, max(count - 1 - rank, 0)], rank < count
+            levels[side, PRICE, rank, 0] = sign_of(side) * level.key if shown else np.nan
+            levels[side, SIZE, rank, 0] = level.size if shown else 0.0

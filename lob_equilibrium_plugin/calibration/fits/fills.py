@@ -8,19 +8,37 @@ from lob_equilibrium_plugin.calibration.statistics.probes import FRONT, ProbeSam
 from lob_equilibrium_plugin.compiled import Floats, Records, kernel
 from lob_equilibrium_plugin.equilibrium.lookup import FILL, find_cell, read_field
 from lob_equilibrium_plugin.model.kernel import Valuer, locate
-from lob_equilibrium_plugin.model.terms import TERM_NAMES, set_stretch
+from lob_equilibrium_plugin.model.terms import TERM_NAMES, derive_scales
 
 _HORIZONS = np.array([0.2, 1, 3, 10, 25, 60, 200, 600])
 # Probes a second apart share much of their fate, and more of it over a long horizon.
 _HORIZON_WEIGHTS = np.array([0.4, 0.6, 0.6, 1, 1, 1, 1, 0.5]) / 30
 _FRONT_WEIGHT, _OTHER_WEIGHT = 2.5, 0.6  # a front probe's fate is known; the others' rests on a cancellation rule
 
-# Each term moves one of five things: the distance, the queue, the log speed, and the odds' constant and slope.
-_DISTANCE, _QUEUE, _SPEED, _CONSTANT, _SLOPE = range(5)
+# The terms reach a probe's fate only through five inputs of the look-up: its distance, its queue, the log of its
+# speed, and the constant and slope on the log-odds. So by the chain rule, with J = d inputs / d terms for each probe,
+#
+#     gradient = Σ Jᵀ score        information = Σ Jᵀ I J
+#
+# where the score and I are those of the inputs. Most of J is zero, and _TERMS_MOVING picks out the rest.
+_INPUTS = _DISTANCE, _QUEUE, _SPEED, _CONSTANT, _SLOPE = range(5)
 _GROUPS = ("place", "clock", "speed", "odds")
 _TERMS = [(group, name) for group in _GROUPS for name in TERM_NAMES[group]]
-_PLACE = slice(len(TERM_NAMES["place"]))
-_MOVERS = (_PLACE, _PLACE, slice(_PLACE.stop, -2), slice(-2, -1), slice(-1, None))  # the terms that move each
+
+
+def _positions_of(*groups: str, named: str | None = None) -> slice:
+    """Return where some neighbouring terms lie in _TERMS."""
+    found = [i for i, (group, name) in enumerate(_TERMS) if group in groups and named in (None, name)]
+    return slice(found[0], found[-1] + 1)
+
+
+_TERMS_MOVING = {
+    _DISTANCE: _positions_of("place"),
+    _QUEUE: _positions_of("place"),
+    _SPEED: _positions_of("clock", "speed"),
+    _CONSTANT: _positions_of("odds", named="constant"),
+    _SLOPE: _positions_of("odds", named="slope"),
+}
 
 _USUAL_PRIOR = 0.3  # the standard deviation of a term before any data is seen
 _PRIORS = {
@@ -55,40 +73,40 @@ class _Problem:
         self.probes = sample.probes
         self.weights = min(spacing, 20.0) * np.where(self.probes["kind"] == FRONT, _FRONT_WEIGHT, _OTHER_WEIGHT)
         self.precision = np.array([_PRIORS.get(term, _USUAL_PRIOR) for term in _TERMS]) ** -2.0
-        self._valuer, self._scenes = valuer, sample.scenes
+        self._valuer, self._market_states = valuer, sample.market_states
         origin = np.zeros(len(_TERMS))
-        base = self._places(origin)
-        self._slopes = np.array([self._slope(origin, base, term) for term in range(len(_TERMS))])
+        base = self._inputs(origin)
+        self._jacobian = np.array([self._derivative(origin, base, term) for term in range(len(_TERMS))])
 
     def set(self, point: Floats) -> None:
-        terms, start = self.constants["terms"], 0
         for group in _GROUPS:
-            terms[group], start = point[start : start + len(TERM_NAMES[group])], start + len(TERM_NAMES[group])
-        set_stretch(terms)
+            self._valuer.coefficients(group)[:] = point[_positions_of(group)]
+        derive_scales(self.constants["terms"])
 
     def evaluate(self, point: Floats) -> tuple[float, Floats, Floats]:
         """Return the loss, its gradient, and Fisher's information."""
-        places = self._places(point)
-        for term in range(_PLACE.stop):  # only these act in a way that depends on the point
-            self._slopes[term] = self._slope(point, places, term)
-        scores, information = np.zeros((5, len(places))), np.zeros((5, 5, len(places)))
-        loss = _score(self.constants, self.table, self.probes, self.weights, places, scores, information)
+        inputs = self._inputs(point)
+        for term in range(len(_TERMS))[_positions_of("place")]:  # only these act in a way that depends on the point
+            self._jacobian[term] = self._derivative(point, inputs, term)
+        scores = np.zeros((len(_INPUTS), len(inputs)))
+        information = np.zeros((len(_INPUTS), len(_INPUTS), len(inputs)))
+        loss = _score(self.constants, self.table, self.probes, self.weights, inputs, scores, information)
         gradient, curvature = self.precision * point, np.diag(self.precision)
-        for a, rows in enumerate(_MOVERS):
-            gradient[rows] += self._slopes[rows, a] @ scores[a]
-            for b, columns in enumerate(_MOVERS):
-                curvature[rows, columns] += (self._slopes[rows, a] * information[a, b]) @ self._slopes[columns, b].T
+        for a, rows in _TERMS_MOVING.items():
+            gradient[rows] += self._jacobian[rows, a] @ scores[a]
+            for b, columns in _TERMS_MOVING.items():
+                curvature[rows, columns] += (self._jacobian[rows, a] * information[a, b]) @ self._jacobian[columns, b].T
         return loss + self.precision @ point**2 / 2, gradient, curvature
 
-    def _slope(self, point: Floats, places: Floats, term: int) -> Floats:
-        return np.asarray((self._places(point + 1e-3 * np.eye(len(point))[term]) - places).T * 1e3)
+    def _derivative(self, point: Floats, inputs: Floats, term: int) -> Floats:
+        return np.asarray((self._inputs(point + 1e-3 * np.eye(len(point))[term]) - inputs).T * 1e3)
 
-    def _places(self, point: Floats) -> Floats:
+    def _inputs(self, point: Floats) -> Floats:
         self.set(point)
-        places = np.empty((len(self.probes), 5))
-        places[:, _CONSTANT:] = self.constants["terms"]["odds"][0]
-        _locate_all(self.constants, self._valuer.read(self._scenes), self.probes, places)
-        return places
+        inputs = np.empty((len(self.probes), len(_INPUTS)))
+        inputs[:, _CONSTANT:] = self._valuer.coefficients("odds")
+        _locate_all(self.constants, self._valuer.read(self._market_states), self.probes, inputs)
+        return inputs
 
 
 def fit_fills(valuer: Valuer, sample: ProbeSample, spacing: float) -> None:
@@ -114,11 +132,11 @@ def fit_fills(valuer: Valuer, sample: ProbeSample, spacing: float) -> None:
 
 
 @kernel
-def _locate_all(constants: Records, readings: Records, probes: Records, places: Floats) -> None:
+def _locate_all(constants: Records, features: Records, probes: Records, inputs: Floats) -> None:
     for i in range(len(probes)):
         order = probes[i].order
-        distance, queue, speed = locate(constants[0], readings[i], order, order.better, order.ahead)
-        places[i, _DISTANCE], places[i, _QUEUE], places[i, _SPEED] = distance, queue, math.log(speed)
+        distance, queue, speed = locate(constants[0], features[i], order, order.better, order.ahead)
+        inputs[i, _DISTANCE], inputs[i, _QUEUE], inputs[i, _SPEED] = distance, queue, math.log(speed)
 
 
 @kernel
@@ -127,15 +145,15 @@ def _score(
     table: Floats,
     probes: Records,
     weights: Floats,
-    places: Floats,
+    inputs: Floats,
     scores: Floats,
     information: Floats,
 ) -> float:
-    """Return the log-loss, and add up each probe's gradient and information in the five things that terms move."""
+    """Return the log-loss, and add up each probe's gradient and information in the inputs."""
     axes, loss = constants[0].axes, 0.0
     for i in range(len(probes)):
-        distance, queue, size, slope = places[i, _DISTANCE], places[i, _QUEUE], probes[i].order.size, places[i, _SLOPE]
-        dx, dq, speed = 0.01 + 0.01 * distance, 0.01 * (queue + 1 / axes.queue[0]), math.exp(places[i, _SPEED])
+        distance, queue, size, slope = inputs[i, _DISTANCE], inputs[i, _QUEUE], probes[i].order.size, inputs[i, _SLOPE]
+        dx, dq, speed = 0.01 + 0.01 * distance, 0.01 * (queue + 1 / axes.queue.per_scale), math.exp(inputs[i, _SPEED])
         cell = find_cell(axes, table, size, distance, queue)
         farther = find_cell(axes, table, size, distance + dx, queue)
         longer = find_cell(axes, table, size, distance, queue + dq)
@@ -151,11 +169,11 @@ def _score(
                 1.0,
                 odds,
             )
-            fitted = 1 / (1 + math.exp(-places[i, _CONSTANT] - (1 + slope) * odds))
+            fitted = 1 / (1 + math.exp(-inputs[i, _CONSTANT] - (1 + slope) * odds))
             filled = probes[i].wait <= _HORIZONS[h]
             loss -= weight * math.log(max(fitted if filled else 1 - fitted, 1e-300))
-            for a in range(5):
+            for a in range(len(slopes)):
                 scores[a, i] += weight * (fitted - filled) * slopes[a]
-                for b in range(5):
+                for b in range(len(slopes)):
                     information[a, b, i] += weight * fitted * (1 - fitted) * slopes[a] * slopes[b]
     return loss

@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.order_flow import ACTIVITIES, DIRECTIONS
+from lob_equilibrium_plugin.book.order_flow import DIRECTIONS
 from lob_equilibrium_plugin.calibration.fits.fills import fit_fills
 from lob_equilibrium_plugin.calibration.statistics.probes import BACK, MIDDLE, SHORT_WATCH, ProbeSample
 from lob_equilibrium_plugin.calibration.statistics.trades import TradeStatistics
-from lob_equilibrium_plugin.compiled import Floats, Records
+from lob_equilibrium_plugin.compiled import Floats, Records, floats_in
 from lob_equilibrium_plugin.equilibrium.book import Equilibrium
 from lob_equilibrium_plugin.equilibrium.order_life import OrderFlow
 from lob_equilibrium_plugin.model.kernel import ESTIMATES, Valuer
@@ -30,7 +30,7 @@ _OUTLIER = 2.5  # standard deviations at which a later move is cut
 def fit_flow(book: Equilibrium, trades: TradeStatistics, sample: ProbeSample) -> FlowFit:
     seconds = trades.seconds
     flow = _order_flow(book, trades, sample.probes, seconds)
-    usual = _usual_levels(sample.moments["scene"]["sums"], flow)
+    usual = _usual_levels(sample.moments["market_state"], flow)
     valuer = Valuer(1.0, book, flow, {}, usual)
     spacing = max(seconds / len(sample.moments), 1.0)
     _fit_pull(valuer, sample.moments, spacing)
@@ -48,8 +48,8 @@ def _order_flow(book: Equilibrium, trades: TradeStatistics, probes: Records, sec
     return OrderFlow((trades.noise_orders + 0.5) / seconds, sizes, float(thinning), on_tape=True)
 
 
-def _usual_levels(sums: Floats, flow: OrderFlow) -> dict[str, float]:
-    directions, activities, unseen = np.split(sums, [len(DIRECTIONS), len(DIRECTIONS) + len(ACTIVITIES)], axis=1)
+def _usual_levels(market_states: Records, flow: OrderFlow) -> dict[str, float]:
+    directions, activities, unseen = (floats_in(market_states[sums]) for sums in ("directions", "activities", "unseen"))
     levels = [
         *np.sqrt(np.mean(directions**2, axis=0)),
         *activities.sum(axis=0) / np.maximum((1 - unseen).sum(axis=0), 1e-9),
@@ -60,33 +60,33 @@ def _usual_levels(sums: Floats, flow: OrderFlow) -> dict[str, float]:
 
 def _fit_pull(valuer: Valuer, moments: Records, spacing: float) -> None:
     """Regress later moves of the mid. The pull is mostly over in seconds, so nearer mids show it with less noise."""
-    scenes = np.ascontiguousarray(moments["scene"])
-    readings = valuer.read(scenes)
-    move = _trimmed(moments["later_mids"].mean(axis=1) - readings["mid"])
-    design = _response(valuer, "pull", lambda: valuer.read(scenes)["shift"])
-    weights = spacing * _calm(readings)
-    pull = _ridge(design, move - readings["shift"], weights, _PULL_PRIOR_SECONDS, _LEAST_PULL)
-    valuer.constants["terms"]["pull"] = pull
+    market_states = np.ascontiguousarray(moments["market_state"])
+    features = valuer.read(market_states)
+    move = _trimmed(moments["later_mids"].mean(axis=1) - features["mid"])
+    design = _response(valuer, "pull", lambda: valuer.read(market_states)["shift"])
+    weights = spacing * _calm(features)
+    pull = _ridge(design, move - features["shift"], weights, _PULL_PRIOR_SECONDS, _LEAST_PULL)
+    valuer.coefficients("pull")[:] = pull
 
 
 def _fit_adverse(valuer: Valuer, sample: ProbeSample, spacing: float) -> None:
     """Regress what the filled probes gained, against the mid some seconds after the fill."""
     filled = sample.probes["wait"] <= SHORT_WATCH
-    probes, readings = sample.probes[filled], valuer.read(sample.scenes[filled])
+    probes, features = sample.probes[filled], valuer.read(sample.market_states[filled])
     orders = np.ascontiguousarray(probes["order"])
     orders["level"] = orders["ahead"]  # with no back to compare it with, the gain is linear in the terms
 
     def gain() -> Floats:
-        return np.asarray(valuer.estimate(readings, orders, SHORT_WATCH)[ESTIMATES.index("gain_if_filled")])
+        return np.asarray(valuer.estimate(features, orders, SHORT_WATCH)[ESTIMATES.index("gain_if_filled")])
 
-    design, weights = _response(valuer, "adverse", gain), spacing * _calm(readings) * _ADVERSE_WEIGHTS[probes["kind"]]
+    design, weights = _response(valuer, "adverse", gain), spacing * _calm(features) * _ADVERSE_WEIGHTS[probes["kind"]]
     miss = _trimmed(probes["gain"] - gain())
-    valuer.constants["terms"]["adverse"] = _ridge(design, miss, weights, _ADVERSE_PRIOR_SECONDS)
+    valuer.coefficients("adverse")[:] = _ridge(design, miss, weights, _ADVERSE_PRIOR_SECONDS)
 
 
 def _response(valuer: Valuer, group: str, output: Callable[[], Floats]) -> Floats:
     """Return an output's change for one unit of each term: a design matrix made by the very code that uses the fit."""
-    coefficients, base = valuer.constants["terms"][group][0], output()
+    coefficients, base = valuer.coefficients(group), output()
     columns = []
     for i in range(len(coefficients)):
         coefficients[i] += 1
@@ -95,9 +95,9 @@ def _response(valuer: Valuer, group: str, output: Callable[[], Floats]) -> Float
     return np.column_stack(columns)
 
 
-def _calm(readings: Records) -> Floats:
+def _calm(features: Records) -> Floats:
     """Weigh each moment by the inverse of the variance that its recent activity suggests."""
-    weights = readings["volatility"].clip(2**-0.75, None) ** -2
+    weights = features["volatility"].clip(2**-0.75, None) ** -2
     return np.asarray(weights / weights.mean() if len(weights) else weights)
 
 

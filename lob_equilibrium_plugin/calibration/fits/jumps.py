@@ -31,7 +31,8 @@ class MoveLikelihood:
         self._law = MoveLaw(self.sizes)
 
     def log_chances(self, point: Floats) -> Floats:
-        chances = self._law.probabilities(StableJumps(point[1], math.exp(point[2])), math.exp(point[0]))
+        log_jumps, stability, log_scale = point
+        chances = self._law.probabilities(StableJumps(stability, math.exp(log_scale)), math.exp(log_jumps))
         return np.asarray(np.log(np.maximum(chances, _RAREST_MOVE)))
 
     def __call__(self, point: Floats) -> float:
@@ -54,9 +55,10 @@ def fit_jumps(sizes: Floats, counts: Ints, interval: float, seed: int = 0) -> Ju
     pinned = np.abs(point[:, None] - _BOUNDS).min(axis=1) < 1e-3
     # The ridge gives a parameter that the data says nothing about a huge error, instead of a singular matrix.
     covariance = np.linalg.inv(likelihood.information(point) + 1e-4 * np.eye(3))
+    log_jumps, stability, log_scale = point.tolist()
     return JumpFit(
-        math.exp(point[0]) / interval,
-        StableJumps(float(point[1]), math.exp(point[2])),
+        math.exp(log_jumps) / interval,
+        StableJumps(stability, math.exp(log_scale)),
         likelihood(point),
         covariance,
         tuple(name for name, stuck in zip(JUMP_PARAMETERS, pinned, strict=True) if stuck),

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, SECOND, SIZE, BookState
-from lob_equilibrium_plugin.book.sessions import Span
+from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, SECOND, SIZE
+from lob_equilibrium_plugin.book.sessions import SessionBatch
+from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.compiled import Floats, Ints, kernel
 from lob_equilibrium_plugin.equilibrium.numerics import Grid, octaves_to
 from lob_equilibrium_plugin.equilibrium.price_moves import reference_price
@@ -14,6 +15,7 @@ from lob_equilibrium_plugin.model.parameters import PILES
 
 SPREADS = 256  # the spread's histogram; wider ones share its last bin
 _MOST_BLOCKS = 48
+_SECONDS, _SPREAD, _VOLUME = range(3)  # a block's sums
 # Moves are counted exactly up to 64 ticks, and then in bins under 2% wide.
 _MOVE_GRID = Grid(64, 64, 24)
 MOVE_SIZES = _MOVE_GRID.nodes
@@ -44,10 +46,15 @@ class BookStatistics:
     def mean_piles(self) -> Floats:
         return np.trim_zeros(self.piles, "b") / self.seconds
 
+    @property
+    def mean_spread(self) -> float:
+        (spread, _), _ = self.means()
+        return float(spread)
+
     def means(self) -> tuple[Floats, Floats]:
         """Return the mean spread and best volume, and their standard errors from the scatter between blocks."""
         blocks = np.array([self.blocks[key] for key in sorted(self.blocks)])
-        seconds, totals = blocks[:, :1], blocks[:, 1:]
+        seconds, totals = blocks[:, [_SECONDS]], blocks[:, _SPREAD:]
         means = totals.sum(axis=0) / seconds.sum()
         scatter = ((totals - seconds * means) ** 2).sum(axis=0) * len(blocks) / max(len(blocks) - 1, 1)
         return means, np.sqrt(scatter) / seconds.sum() if len(blocks) > 1 else np.full(2, np.nan)
@@ -60,23 +67,23 @@ class BookGatherer:
         moves: dict[float, Ints] = {interval: np.zeros(len(MOVE_SIZES), np.int64) for interval in intervals}
         self.statistics = BookStatistics(np.zeros(PILES), np.zeros(SPREADS), moves, 30 * SECOND, {})
 
-    def add(self, span: Span) -> None:
-        seconds = np.diff(span.ts, append=span.until) / SECOND * (span.state == BookState.OK)
-        piles, spreads = np.zeros(min(PILES, span.levels.shape[2])), np.zeros(SPREADS)
+    def add(self, batch: SessionBatch) -> None:
+        seconds = np.diff(batch.ts, append=batch.until) / SECOND * (batch.status == Status.OK)
+        piles, spreads = np.zeros(min(PILES, batch.levels.shape[2])), np.zeros(SPREADS)
         width = self.statistics.block_width
-        blocks = np.zeros((span.ts[-1] // width - span.ts[0] // width + 1, 3))
-        _weigh_rows(span.ts, span.levels, seconds, width, spreads, blocks)
+        blocks = np.zeros((batch.ts[-1] // width - batch.ts[0] // width + 1, 3))
+        _weigh_rows(batch.ts, batch.levels, seconds, width, spreads, blocks)
         for side in (BID, ASK):
-            add_piles(span.levels, side, seconds / 2, 0, piles)
-        by_block = {int(span.ts[0] // width + i): blocks[i] for i in np.flatnonzero(blocks[:, 0])}
-        self.statistics += BookStatistics(piles, spreads, self._moves(span), width, by_block)
+            add_piles(batch.levels, side, seconds / 2, 0, piles)
+        by_block = {int(batch.ts[0] // width + i): blocks[i] for i in np.flatnonzero(blocks[:, _SECONDS])}
+        self.statistics += BookStatistics(piles, spreads, self._moves(batch), width, by_block)
 
-    def _moves(self, span: Span) -> dict[float, Ints]:
+    def _moves(self, batch: SessionBatch) -> dict[float, Ints]:
         counts = np.zeros((len(self._intervals), len(MOVE_SIZES)), np.int64)
         for i, interval in enumerate(self._intervals):
             step, last = round(interval * SECOND), self._last_sampled[i]
-            last = _count_moves(span.ts, span.until, span.levels, span.state, step, last, counts[i])
-            self._last_sampled[i] = np.nan if span.closes else last
+            last = _count_moves(batch.ts, batch.until, batch.levels, batch.status, step, last, counts[i])
+            self._last_sampled[i] = np.nan if batch.closes else last
         return dict(zip(self._intervals, counts, strict=True))
 
 
@@ -116,14 +123,14 @@ def _weigh_rows(ts: Ints, levels: Floats, seconds: Floats, width: int, spreads: 
         if seconds[row] > 0:
             spread = levels[ASK, PRICE, 0, row] - levels[BID, PRICE, 0, row]
             spreads[int(min(spread, len(spreads) - 1))] += seconds[row]
-            blocks[block, 0] += seconds[row]
-            blocks[block, 1] += seconds[row] * spread
-            blocks[block, 2] += seconds[row] * (levels[BID, SIZE, 0, row] + levels[ASK, SIZE, 0, row]) / 2
+            blocks[block, _SECONDS] += seconds[row]
+            blocks[block, _SPREAD] += seconds[row] * spread
+            blocks[block, _VOLUME] += seconds[row] * (levels[BID, SIZE, 0, row] + levels[ASK, SIZE, 0, row]) / 2
 
 
 @kernel
-def _count_moves(ts: Ints, until: int, levels: Floats, state: Ints, step: int, last: float, counts: Ints) -> float:
-    """Count the moves between the multiples of `step` in a span, and return the last price sampled."""
+def _count_moves(ts: Ints, until: int, levels: Floats, status: Ints, step: int, last: float, counts: Ints) -> float:
+    """Count the moves between the multiples of `step` in a batch, and return the last price sampled."""
     due = -(-ts[0] // step) * step
     for row in range(len(ts)):
         end = ts[row + 1] if row + 1 < len(ts) else until
@@ -131,7 +138,7 @@ def _count_moves(ts: Ints, until: int, levels: Floats, state: Ints, step: int, l
             continue
         samples = (end - 1 - due) // step + 1
         due += samples * step
-        if state[row] != BookState.OK.value:
+        if status[row] != Status.OK.value:
             last = np.nan
             continue
         bid, ask = levels[BID, PRICE, 0, row], levels[ASK, PRICE, 0, row]

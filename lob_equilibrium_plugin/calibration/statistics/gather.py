@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.book.quality import DataQuality
 from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
-from lob_equilibrium_plugin.book.sessions import Span, trading_spans
-from lob_equilibrium_plugin.calibration.fits.cancel_rule import RULE_MOMENTS, rule_probes
+from lob_equilibrium_plugin.book.sessions import SessionBatch, trading_batches
 from lob_equilibrium_plugin.calibration.statistics.book import BookGatherer, BookStatistics
 from lob_equilibrium_plugin.calibration.statistics.probes import ProbeSample, ProbeSampler, varied_probes
+from lob_equilibrium_plugin.calibration.statistics.rule_trials import RULE_MOMENTS, rule_probes
 from lob_equilibrium_plugin.calibration.statistics.trades import Silence, TradeStatistics, with_implied_trades
 from lob_equilibrium_plugin.data.adapter import Reader
 from lob_equilibrium_plugin.data.stream.feed import Feed, scan
@@ -66,7 +66,7 @@ def gather(
     intervals = INTERVALS if interval is None else (checks.number("interval", interval, 0.001, 3600),)
 
     def consume(feed: Feed) -> Statistics:
-        return gather_spans(feed, trading_spans(feed), method, intervals)
+        return gather_batches(feed, trading_batches(feed), method, intervals)
 
     removals = method == "flow"
     return scan(
@@ -74,24 +74,28 @@ def gather(
     )
 
 
-def gather_spans(
-    feed: Feed, spans: Iterable[Span], method: str, intervals: tuple[float, ...], rule: CancelRule | None = None
+def gather_batches(
+    feed: Feed,
+    session_batches: Iterable[SessionBatch],
+    method: str,
+    intervals: tuple[float, ...],
+    rule: CancelRule | None = None,
 ) -> Statistics:
     layout = varied_probes if method == "flow" else lambda _: []
     books, trades, silence = BookGatherer(intervals), TradeStatistics(), Silence()
     sampler, trials = ProbeSampler(layout, rule=rule), ProbeSampler(rule_probes, RULE_MOMENTS)
     has_trades = False
-    for span in spans:
-        if len(span.trades) and not has_trades and method == "flow":  # forget the trades that were only implied
+    for batch in session_batches:
+        if len(batch.trades) and not has_trades and method == "flow":  # forget the trades that were only implied
             sampler, trades = ProbeSampler(layout, rule=rule), TradeStatistics()
-        has_trades |= len(span.trades) > 0
-        traded = span if has_trades or method == "paper" else with_implied_trades(span)
-        books.add(span)
+        has_trades |= len(batch.trades) > 0
+        traded = batch if has_trades or method == "paper" else with_implied_trades(batch)
+        books.add(batch)
         trades += TradeStatistics.of(traded)
-        sampler.add(span, traded)
-        silence.add(span)
-        if span.removals is not None:
-            trials.add(span)
+        sampler.add(batch, traded)
+        silence.add(batch)
+        if batch.removals is not None:
+            trials.add(batch)
     quality = feed.quality + DataQuality(notes=silence.notes(books.statistics.seconds, trades) if has_trades else ())
     return Statistics(
         feed.name, method, feed.tick, has_trades, quality, books.statistics, trades, sampler.sample(), trials.sample()

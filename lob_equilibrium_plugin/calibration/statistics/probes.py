@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import SECOND, BookState
-from lob_equilibrium_plugin.book.order_flow import SCENE, new_tape, observe
+from lob_equilibrium_plugin.book.batch import SECOND
+from lob_equilibrium_plugin.book.order_flow import MARKET_STATE, new_flow_state, observe
 from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
-from lob_equilibrium_plugin.book.queue.position import PLACEMENT, place
+from lob_equilibrium_plugin.book.queue.position import QUEUE_POSITION, place
 from lob_equilibrium_plugin.book.queue.tracker import MARKOUT, follow, markouts, new_orders, start_orders, waits
-from lob_equilibrium_plugin.book.sessions import Span
+from lob_equilibrium_plugin.book.sessions import SessionBatch
+from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.calibration.statistics.book import add_piles
 from lob_equilibrium_plugin.calibration.statistics.sampling import (
     NO_LIMIT,
@@ -26,12 +27,14 @@ LATER = np.array([2, 5, MARKOUT])  # seconds after a moment at which the mid is 
 SHORT_WATCH, LONG_WATCH = 60, 600
 MOMENTS = 8000
 
-MOMENT = np.dtype([("ts", "i8"), ("scene", SCENE), ("piles", "f8", (2, PILES)), ("later_mids", "f8", len(LATER))])
+MOMENT = np.dtype(
+    [("ts", "i8"), ("market_state", MARKET_STATE), ("piles", "f8", (2, PILES)), ("later_mids", "f8", len(LATER))]
+)
 PROBE = np.dtype(
     [
         ("ts", "i8"),
         ("kind", "i8"),
-        ("order", PLACEMENT),
+        ("order", QUEUE_POSITION),
         ("watch", "f8"),  # the seconds for which it was, or would have been, followed
         ("wait", "f8"),  # infinite if it did not fill in that time
         ("share_filled", "f8"),  # of an order with size, by the end of its watch
@@ -58,11 +61,11 @@ class Probe:
 Layout = Callable[[Records], list[Probe]]
 
 
-def varied_probes(scenes: Records) -> list[Probe]:
+def varied_probes(market_states: Records) -> list[Probe]:
     """Cover the front of the best queue, the rest of it, other prices and orders with size."""
-    coin, choice, amount, long = (stamp_draws(scenes["ts"], salt) for salt in (1, 2, 3, 4))
+    coin, choice, amount, long = (stamp_draws(market_states["ts"], salt) for salt in (1, 2, 3, 4))
     watch = np.where(long < 0.25, LONG_WATCH, SHORT_WATCH).astype(float)
-    spread = scenes["quote"][:, 2] - scenes["quote"][:, 0]
+    spread = market_states["quote"]["ask"] - market_states["quote"]["bid"]
     kind = np.select([choice < 0.2, (choice < 0.3) & (spread > 1)], [SIZED, INSIDE], DEEPER)
     deeper = np.floor(1 - np.log1p(-amount) * np.maximum(1.3, spread / 3))
     behind = np.select([kind == DEEPER, kind == INSIDE], [deeper, -np.floor(1 + amount * (spread // 2))], 0)
@@ -86,9 +89,11 @@ class ProbeSample:
         return ProbeSample(within_limit(moments, limit), within_limit(probes, limit), self.capacity)
 
     @property
-    def scenes(self) -> Records:
-        """The scene at which each probe was placed."""
-        return np.ascontiguousarray(self.moments["scene"][np.searchsorted(self.moments["ts"], self.probes["ts"])])
+    def market_states(self) -> Records:
+        """The market's state when each probe was placed."""
+        return np.ascontiguousarray(
+            self.moments["market_state"][np.searchsorted(self.moments["ts"], self.probes["ts"])]
+        )
 
 
 class ProbeSampler:
@@ -96,68 +101,80 @@ class ProbeSampler:
 
     def __init__(self, layout: Layout, capacity: int = MOMENTS, rule: CancelRule | None = None) -> None:
         self._layout, self._capacity, self._rule = layout, capacity, rule or CancelRule()
-        self._tape, self._keys, self._limit = new_tape(), np.empty(0, np.uint64), NO_LIMIT
+        self._flow_state, self._keys, self._limit = new_flow_state(), np.empty(0, np.uint64), NO_LIMIT
         self._moments, self._probes, self._orders = np.empty(0, MOMENT), np.empty(0, PROBE), new_orders(0, None)
         self._settled_moments, self._settled_probes = [self._moments], [self._probes]
 
-    def add(self, span: Span, tracked: Span | None = None) -> None:
-        """Read scenes from `span`, and fill the probes from `tracked` if that is given."""
-        scenes, rows = observe(self._tape, span, self._admit(span), np.zeros(2, np.int64))
-        usable = scenes["state"] == BookState.OK
-        self._open(span, scenes[usable], rows[usable])
-        follow(self._orders, tracked or span, compete=False)
-        span.mark(self._moments["ts"][:, None] + LATER * SECOND, self._moments["later_mids"])
-        self._record_outcomes(span)
-        self._settle(span)
+    def add(self, batch: SessionBatch, tracked: SessionBatch | None = None) -> None:
+        """Read the market's state from `batch`, and fill the probes from `tracked` if that is given."""
+        market_states, rows = observe(self._flow_state, batch, self._admit(batch))
+        usable = market_states["status"] == Status.OK
+        self._open(batch, market_states[usable], rows[usable])
+        follow(self._orders, tracked or batch, compete=False)
+        batch.mark(self._moments["ts"][:, None] + LATER * SECOND, self._moments["later_mids"])
+        self._record_outcomes(batch)
+        self._settle(batch)
 
     def sample(self) -> ProbeSample:
         moments, probes = joined(self._settled_moments), joined(self._settled_probes)
         return ProbeSample(within_limit(moments, self._limit), within_limit(probes, self._limit), self._capacity)
 
-    def _admit(self, span: Span) -> Ints:
-        times = np.arange(-(-span.ts[0] // SECOND) * SECOND, span.until, SECOND)
+    def _admit(self, batch: SessionBatch) -> Ints:
+        times = np.arange(-(-batch.ts[0] // SECOND) * SECOND, batch.until, SECOND)
         keys = stamp_hash(times)
         self._keys = np.r_[self._keys, keys[keys <= self._limit]]
         self._limit = min(self._limit, key_limit(self._keys, self._capacity))
         self._keys = self._keys[self._keys <= self._limit]
         return times[keys <= self._limit]
 
-    def _open(self, span: Span, scenes: Records, rows: Ints) -> None:
-        moments = np.zeros(len(scenes), MOMENT)
-        moments["ts"], moments["scene"], moments["later_mids"] = scenes["ts"], scenes, np.nan
-        _read_piles(moments, span.levels, rows, np.ones(1))
+    def _open(self, batch: SessionBatch, market_states: Records, rows: Ints) -> None:
+        moments = np.zeros(len(market_states), MOMENT)
+        moments["ts"], moments["market_state"], moments["later_mids"] = market_states["ts"], market_states, np.nan
+        _read_piles(moments, batch.levels, rows, np.ones(1))
         self._moments = joined([self._moments, moments])
-        placed = [self._place(span, scenes, rows, probe, sign) for probe in self._layout(scenes) for sign in (1, -1)]
+        placed = [
+            self._place(batch, market_states, rows, probe, sign)
+            for probe in self._layout(market_states)
+            for sign in (1, -1)
+        ]
         probes = joined([self._probes, *(probes for probes, _ in placed)])
         orders = joined([self._orders, *(orders for _, orders in placed)])
         by_time = np.argsort(probes["ts"], kind="stable")
         self._probes, self._orders = probes.take(by_time), orders.take(by_time)
 
-    def _place(self, span: Span, scenes: Records, rows: Ints, probe: Probe, sign: int) -> tuple[Records, Records]:
-        probes = np.zeros(len(scenes), PROBE)
-        probes["ts"], probes["kind"], probes["watch"], probes["gain"] = scenes["ts"], probe.kind, probe.watch, np.nan
-        order = place(span.levels, rows, sign, scenes["quote"][:, 1 - sign] - sign * probe.behind)
+    def _place(
+        self, batch: SessionBatch, market_states: Records, rows: Ints, probe: Probe, sign: int
+    ) -> tuple[Records, Records]:
+        probes = np.zeros(len(market_states), PROBE)
+        probes["ts"], probes["kind"], probes["watch"], probes["gain"] = (
+            market_states["ts"],
+            probe.kind,
+            probe.watch,
+            np.nan,
+        )
+        best = market_states["quote"]["bid" if sign > 0 else "ask"]
+        order = place(batch.levels, rows, sign, best - sign * probe.behind)
         order["ahead"], order["size"] = order["level"] * probe.place, order["level"] * probe.size
         probes["order"] = order
         probes = probes.compress(order["unseen"] == 0)
-        rule = probe.rule or (self._rule if span.removals is None else None)
+        rule = probe.rule or (self._rule if batch.removals is None else None)
         return probes, start_orders(probes["order"], probes["ts"], probes["watch"], rule)
 
-    def _record_outcomes(self, span: Span) -> None:
+    def _record_outcomes(self, batch: SessionBatch) -> None:
         probes, orders = self._probes, self._orders
-        probes["wait"], probes["gain"] = waits(orders), markouts(orders, span, MARKOUT, probes["gain"])
+        probes["wait"], probes["gain"] = waits(orders), markouts(orders, batch, MARKOUT, probes["gain"])
         probes["share_filled"] = orders["filled"] / np.maximum(orders["size"], 1e-300)
-        end = np.minimum(orders["expires"], span.until)
+        end = np.minimum(orders["expires"], batch.until)
         probes["thinned"] = orders["thinned"]
         probes["exposure"] = (orders["exposure"] + orders["ahead"] * (end - orders["exposed_to"])) / SECOND
 
-    def _settle(self, span: Span) -> None:
+    def _settle(self, batch: SessionBatch) -> None:
         """Set aside what has nothing more to learn. At a break that is everything, with its watch cut short."""
-        if span.closes:
-            self._probes["watch"] = np.minimum(self._probes["watch"], (span.until - self._probes["ts"]) / SECOND)
+        if batch.closes:
+            self._probes["watch"] = np.minimum(self._probes["watch"], (batch.until - self._probes["ts"]) / SECOND)
         # Filled probes wait out their watch too, or a break would cut short only the unfilled and bias the rate.
-        open_probes = (self._orders["expires"] + MARKOUT * SECOND >= span.until) & (not span.closes)
-        open_moments = (self._moments["ts"] + MARKOUT * SECOND >= span.until) & (not span.closes)
+        open_probes = (self._orders["expires"] + MARKOUT * SECOND >= batch.until) & (not batch.closes)
+        open_moments = (self._moments["ts"] + MARKOUT * SECOND >= batch.until) & (not batch.closes)
         self._settled_probes.append(self._probes.compress(~open_probes))
         self._settled_moments.append(self._moments.compress(~open_moments))
         self._probes, self._orders = self._probes.compress(open_probes), self._orders.compress(open_probes)

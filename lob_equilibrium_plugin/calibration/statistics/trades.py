@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import PRICE, SECOND, SIZE, TRADE
-from lob_equilibrium_plugin.book.sessions import Span
+from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, SECOND, SIZE, TRADE
+from lob_equilibrium_plugin.book.sessions import SessionBatch
 from lob_equilibrium_plugin.calibration.statistics.sampling import sampled
 from lob_equilibrium_plugin.compiled import Floats, Ints, Records, kernel
 from lob_equilibrium_plugin.equilibrium.noise import TabulatedNoise
@@ -32,10 +32,10 @@ class TradeStatistics:
         )
 
     @classmethod
-    def of(cls, span: Span) -> "TradeStatistics":
-        noise = np.empty(len(span.trades), TRADE)
-        orders, noise_orders, volume = _market_orders(span.trades, span.ts, np.r_[span.mids, span.next_mid], noise)
-        return cls((span.until - int(span.ts[0])) / SECOND, orders, volume, noise_orders, noise[:noise_orders])
+    def of(cls, batch: SessionBatch) -> "TradeStatistics":
+        noise = np.empty(len(batch.trades), TRADE)
+        orders, noise_orders, volume = _market_orders(batch.trades, batch.ts, np.r_[batch.mids, batch.next_mid], noise)
+        return cls((batch.until - int(batch.ts[0])) / SECOND, orders, volume, noise_orders, noise[:noise_orders])
 
     def size_law(self) -> TabulatedNoise:
         """Return the law of the noise orders' sizes: their quantiles, then Hill's estimate of the tail."""
@@ -54,8 +54,8 @@ class Silence:
     def __init__(self) -> None:
         self._longest = self._running = 0.0
 
-    def add(self, span: Span) -> None:
-        gaps = np.diff(span.trades["ts"], prepend=span.ts[0], append=span.until) / SECOND
+    def add(self, batch: SessionBatch) -> None:
+        gaps = np.diff(batch.trades["ts"], prepend=batch.ts[0], append=batch.until) / SECOND
         gaps[0] += self._running
         self._longest, self._running = max(self._longest, gaps.max()), gaps[-1]
 
@@ -89,18 +89,14 @@ def _market_orders(prints: Records, ts: Ints, mids: Floats, noise: Records) -> t
     return orders, noise_orders, volume
 
 
-def with_implied_trades(span: Span) -> Span:
+def with_implied_trades(batch: SessionBatch) -> SessionBatch:
     """Stand in for missing trades: take each retreat of a best price as a market order that cleared the level."""
     parts = []
-    for side, sign in ((0, -1), (1, 1)):
-        prices, sizes = span.levels[side, PRICE, 0], span.levels[side, SIZE, 0]
-        rows = np.flatnonzero((sign * np.diff(prices) > 0) & ~np.isnan(np.diff(span.mids)))
+    for side, sign in ((BID, -1), (ASK, 1)):  # the aggressor's
+        prices, sizes = batch.levels[side, PRICE, 0], batch.levels[side, SIZE, 0]
+        rows = np.flatnonzero((sign * np.diff(prices) > 0) & ~np.isnan(np.diff(batch.mids)))
         trades = np.empty(len(rows), TRADE)
-        trades["ts"], trades["sign"], trades["price"], trades["size"] = (
-            span.ts[rows + 1],
-            sign,
-            prices[rows],
-            sizes[rows],
-        )
+        trades["ts"], trades["sign"] = batch.ts[rows + 1], sign
+        trades["price"], trades["size"] = prices[rows], sizes[rows]
         parts.append(trades)
-    return replace(span, trades=np.sort(np.concatenate(parts), order="ts"))
+    return replace(batch, trades=np.sort(np.concatenate(parts), order="ts"))

@@ -6,9 +6,9 @@ Only what follows gives it away: the book crosses for minutes, and the first tra
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import BookState, Chunk
+from lob_equilibrium_plugin.book.batch import HOUR, MINUTE, BookBatch
+from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.compiled import Bools, Ints
-from lob_equilibrium_plugin.data.parse.timestamps import HOUR, MINUTE
 
 
 class OpeningCalls:
@@ -17,13 +17,13 @@ class OpeningCalls:
     def __init__(self) -> None:
         self.spans: list[tuple[int, int]] = []  # those that hold enough uncrossed time to matter
         self._start: int | None = None  # of a session that has not yet traded
-        self._last: tuple[int, int] | None = None  # the latest row's stamp and state
+        self._last: tuple[int, int] | None = None  # the latest row's stamp and status
         self._uncrossed_time = self._crossed_time = self._crossed_until = 0
 
-    def observe(self, chunk: Chunk) -> None:
-        ts, state = chunk.ts, chunk.state
+    def observe(self, batch: BookBatch) -> None:
+        ts, status = batch.ts, batch.status
         if self._last:
-            ts, state = np.append(self._last[0], ts), np.append(np.uint8(self._last[1]), state)
+            ts, status = np.append(self._last[0], ts), np.append(np.uint8(self._last[1]), status)
         if not len(ts):
             return
         starts = np.append(0, np.flatnonzero(np.diff(ts) > HOUR) + 1)
@@ -31,15 +31,15 @@ class OpeningCalls:
             if first or not self._last:
                 self._start, self._uncrossed_time, self._crossed_time = int(ts[first]), 0, 0
             if self._start is not None:
-                self._follow(self._start, ts[first:end], state[first:end], chunk.trades["ts"])
-        self._last = int(ts[-1]), int(state[-1])
+                self._follow(self._start, ts[first:end], status[first:end], batch.trades["ts"])
+        self._last = int(ts[-1]), int(status[-1])
 
-    def _follow(self, start: int, ts: Ints, state: Ints, trades: Ints) -> None:
+    def _follow(self, start: int, ts: Ints, status: Ints, trades: Ints) -> None:
         trades = trades[(trades >= start) & (trades <= ts[-1] + HOUR)]
         ends = np.minimum(ts[1:], trades[0]) if len(trades) else ts[1:]
         stood = np.maximum(ends - ts[:-1], 0)
-        crossed = np.isin(state[:-1], (BookState.CROSSED, BookState.LOCKED)) & (stood > 0)
-        self._uncrossed_time += int(stood[state[:-1] == BookState.OK].sum())
+        crossed = np.isin(status[:-1], (Status.CROSSED, Status.LOCKED)) & (stood > 0)
+        self._uncrossed_time += int(stood[status[:-1] == Status.OK].sum())
         self._crossed_time += int(stood[crossed].sum())
         self._crossed_until = int(ends[crossed][-1]) if crossed.any() else self._crossed_until
         if len(trades):

@@ -1,11 +1,16 @@
-"""Put books and trades on the tick grid, and mark what cannot be used. A row's fate depends only on its past."""
+"""Put books and trades on the tick grid, and mark what cannot be used. A row's fate depends only on its past.
+
+Each rule is a kernel for one quote, row or trade. `Cleaner` runs them over a file's batches, and a replay runs them
+on each event.
+"""
+
+from typing import Any
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, BookState
-from lob_equilibrium_plugin.compiled import Bools, Floats, Ints, Records, kernel
-from lob_equilibrium_plugin.data.clean.tick_size import tolerance
-from lob_equilibrium_plugin.data.parse.timestamps import HOUR
+from lob_equilibrium_plugin.book.batch import HOUR
+from lob_equilibrium_plugin.book.status import Status
+from lob_equilibrium_plugin.compiled import Record, Records, inlined, kernel, plain
 
 MAX_TICKS = 1e13  # whole numbers up to here survive the arithmetic of float64
 MAX_SIZE = 1e18
@@ -13,134 +18,107 @@ MAX_DISTANCE = 1e6  # in ticks, between the two best prices and from each to its
 # A price is absurd if it is this many times, and this many ticks, away from the other side or from the last mid.
 ABSURD_RATIO, ABSURD_TICKS = 4.0, 100.0
 PERSISTENT_ROWS = 20  # after which a leap in the price is believed
-ABSENT, OFF_GRID, IMPOSSIBLE, UNSORTED = 0, 1, 2, 4
+NO_FAULT, OFF_GRID, IMPOSSIBLE, UNSORTED, MISSING = 0, 1, 2, 4, 8  # of a level; they add up as bits
+
+# What cleaning remembers of a feed.
+CLEANING = np.dtype(
+    [
+        ("mid", "f8"),  # of the last row; NaN if that was unusable
+        ("mid_ts", "i8"),
+        ("good_mid", "f8"),  # of the last usable row
+        ("good_ts", "i8"),
+        ("leaps", "i8"),  # the rows since then that were absurdly far from it
+        ("trade_price", "f8"),
+        ("last_change", "i8"),  # the sign of the last change in the price of trades
+        *[(name, "i8") for name in ("bad_trades", "inferred_sides", "opposed_sides")],
+    ]
+)
+
+
+def new_cleaning() -> Records:
+    memory = np.zeros(1, CLEANING)
+    memory["mid"], memory["good_mid"], memory["trade_price"], memory["last_change"] = np.nan, np.nan, np.nan, 1
+    return memory
+
+
+@plain
+def on_grid(ticks: Any) -> Any:
+    """Say whether a price is a whole number of ticks, allowing for few decimals and for its having been a float32."""
+    return np.abs(ticks - np.rint(ticks)) <= _tolerance(ticks)
+
+
+@plain
+def _tolerance(ticks: Any) -> Any:
+    return np.minimum(np.maximum(1e-4 + 6.1e-8 * np.abs(ticks), 1e-3), 0.25)
 
 
 @kernel
-def _snap(prices: Floats, sizes: Floats, per_tick: float, faults: Ints) -> None:
-    """Turn one level into ticks, blanking it where it is not a quote and adding the reason to `faults`."""
-    for row in range(len(prices)):
-        ticks, size = prices[row] * per_tick, sizes[row]
-        whole = np.rint(ticks)
-        quoted = (size > 0) & (ticks == ticks)
-        possible = (ticks > 0) & (ticks < MAX_TICKS) & (size < MAX_SIZE)
-        on_grid = abs(ticks - whole) <= min(1e-4 + 6.1e-8 * ticks, 0.25)
-        good = quoted & possible & on_grid & (whole > 0)
-        prices[row], sizes[row] = whole if good else np.nan, size if good else 0.0
-        faults[row] |= (OFF_GRID if possible else IMPOSSIBLE) if quoted & ~good else ABSENT
+def snapped(ticks: float) -> float:
+    """Return a price as the whole or half tick that it nearly is. A print may also lie anywhere between."""
+    if on_grid(ticks):
+        return float(np.rint(ticks))
+    half = np.rint(2 * ticks) / 2
+    return float(half if abs(ticks - half) <= _tolerance(ticks) else np.rint(ticks * 1e6) / 1e6)
 
 
-@kernel
-def _check_order(best: Floats, before: Floats, prices: Floats, outward: float, faults: Ints) -> None:
-    for row in range(len(prices)):
-        follows = (outward * (prices[row] - before[row]) > 0) & (outward * (prices[row] - best[row]) <= MAX_DISTANCE)
-        faults[row] |= ABSENT if follows | (prices[row] != prices[row]) else UNSORTED
+@inlined
+def clean_level(ticks: float, size: float) -> tuple[float, float, int]:
+    """Return a level's price in whole ticks, its size and its fault. What is not a quote is NaN, with size 0."""
+    whole = np.rint(ticks)
+    quoted = (size > 0) & (ticks == ticks)
+    possible = _is_possible(ticks, size)
+    good = quoted & possible & on_grid(ticks) & (whole > 0)
+    fault = (OFF_GRID if possible else IMPOSSIBLE) if quoted & ~good else NO_FAULT
+    return whole if good else np.nan, size if good else 0.0, fault
 
 
-@kernel
-def _mark_leaps(ts: Ints, mids: Floats, state: Ints, memory: Floats, bad: int) -> None:
-    """Mark rows whose whole book is absurdly far from the last good one. `memory` carries that one between calls."""
-    last, last_ts, run = memory[0], memory[1], memory[2]
-    for row in range(len(ts)):
-        if state[row] == 0:
-            low, high = min(mids[row], last), max(mids[row], last)
-            leaps = high > ABSURD_RATIO * low and high - low > ABSURD_TICKS
-            if leaps and last > 0 and run < PERSISTENT_ROWS and ts[row] - last_ts < HOUR:
-                state[row], run = bad, run + 1
-            else:
-                last, last_ts, run = mids[row], float(ts[row]), 0.0
-    memory[0], memory[1], memory[2] = last, last_ts, run
+@inlined
+def judge_book(memory: Record, ts: int, bid: float, ask: float, faults: int, halted: bool) -> int:
+    """Return a row's status, from its clean best prices and their faults."""
+    status, mid = Status.HALTED.value if halted else _quote_status(bid, ask, faults), (bid + ask) / 2
+    if status == Status.OK.value:
+        if _is_absurd(mid, memory.good_mid) and memory.leaps < PERSISTENT_ROWS and ts - memory.good_ts < HOUR:
+            status, memory.leaps = Status.BAD_PRICE.value, memory.leaps + 1
+        else:
+            memory.good_mid, memory.good_ts, memory.leaps = mid, ts, 0
+    memory.mid, memory.mid_ts = mid if status == Status.OK.value else np.nan, ts
+    return status
 
 
-def _is_absurd(one: Floats, other: Floats) -> Bools:
-    low, high = np.minimum(one, other), np.maximum(one, other)
-    absurd: Bools = (high > ABSURD_RATIO * low) & (high - low > ABSURD_TICKS)
-    return absurd
+@inlined
+def clean_trade(memory: Record, ts: int, sign: int, ticks: float, size: float) -> tuple[int, float]:
+    """Return a trade's aggressor and its price in ticks. The aggressor is 0 for a trade that cannot have been."""
+    price, mid = snapped(ticks), memory.mid if ts - memory.mid_ts <= HOUR else np.nan
+    if not _is_possible(price, size) or _is_absurd(price, mid):
+        memory.bad_trades += 1
+        return 0, price
+    if abs(price - memory.trade_price) > 0:
+        memory.last_change = 1 if price > memory.trade_price else -1
+    memory.trade_price = price
+    if sign != 0:
+        memory.opposed_sides += sign * (price - mid) < 0
+        return sign, price
+    # Lee and Ready's rule: a trade above the mid is a buy, and one at it follows the last change in price.
+    memory.inferred_sides += 1
+    return 1 if price > mid else -1 if price < mid else memory.last_change, price
 
 
-def _tidy(levels: Floats) -> Floats:
-    """Sort each side from its best, closing holes and dropping repeated and absurdly distant levels."""
-    for side, outward in ((BID, -1), (ASK, 1)):
-        for _ in range(2):  # the second pass closes the holes that the first one makes
-            order = np.argsort(outward * levels[side, PRICE], axis=0, kind="stable")
-            levels[side] = np.take_along_axis(levels[side], order[np.newaxis], axis=1)
-            prices, sizes = levels[side]
-            dropped = (np.diff(prices, axis=0, prepend=np.nan) == 0) | (np.abs(prices - prices[0]) > MAX_DISTANCE)
-            prices[dropped], sizes[dropped] = np.nan, 0.0
-    return levels
+@inlined
+def _quote_status(bid: float, ask: float, faults: int) -> int:
+    if faults & (IMPOSSIBLE | OFF_GRID):
+        return Status.BAD_PRICE.value if faults & IMPOSSIBLE else Status.OTHER_TICK.value
+    if faults & MISSING or np.isnan(bid + ask):
+        return Status.ONE_SIDED.value
+    if _is_absurd(bid, ask) or ask - bid > MAX_DISTANCE:
+        return Status.BAD_PRICE.value
+    return Status.OK.value if bid < ask else Status.LOCKED.value if bid == ask else Status.CROSSED.value
 
 
-class Cleaner:
-    """Cleans one feed's chunks, in turn."""
+@inlined
+def _is_possible(ticks: float, size: float) -> bool:
+    return (ticks > 0) & (ticks < MAX_TICKS) & (size > 0) & (size < MAX_SIZE)
 
-    def __init__(self, tick: float) -> None:
-        self._tick = tick
-        self._leap_memory = np.zeros(3)
-        self._mid = self._trade_price = np.nan
-        self._mid_ts, self._tick_test = 0, 1
-        self.bad_trades = self.inferred_sides = self.opposed_sides = 0
 
-    def book(self, ts: Ints, levels: Floats, halted: Bools) -> Ints:
-        """Turn `levels` into ticks in place, and return each row's state."""
-        best_faults, deep_faults = np.zeros((2, len(ts)), np.uint8)
-        for side, outward in ((BID, -1.0), (ASK, 1.0)):
-            prices, sizes = levels[side]
-            _snap(prices[0], sizes[0], 1 / self._tick, best_faults)
-            for level in range(1, len(prices)):
-                _snap(prices[level], sizes[level], 1 / self._tick, deep_faults)
-                _check_order(prices[0], prices[level - 1], prices[level], outward, deep_faults)
-        one_sided = np.isnan(levels[BID, PRICE, 0] + levels[ASK, PRICE, 0])
-        if len(untidy := np.flatnonzero(deep_faults & UNSORTED)):
-            levels[..., untidy] = _tidy(levels[..., untidy])
-        bid, ask = levels[BID, PRICE, 0], levels[ASK, PRICE, 0]
-        state = np.zeros(len(ts), np.uint8)
-        state[bid > ask] = BookState.CROSSED
-        state[bid == ask] = BookState.LOCKED
-        state[_is_absurd(bid, ask) | (ask - bid > MAX_DISTANCE)] = BookState.BAD_PRICE
-        state[one_sided] = BookState.ONE_SIDED
-        state[best_faults & OFF_GRID > 0] = BookState.OTHER_TICK
-        state[best_faults & IMPOSSIBLE > 0] = BookState.BAD_PRICE
-        state[halted] = BookState.HALTED
-        _mark_leaps(ts, (bid + ask) / 2, state, self._leap_memory, int(BookState.BAD_PRICE))
-        return state
-
-    def trades(self, trades: Records, ts: Ints, levels: Floats, state: Ints) -> Records:
-        """Return the possible trades, in ticks and each with a side, given the chunk's clean book."""
-        mids = np.where(state == BookState.OK, (levels[BID, PRICE, 0] + levels[ASK, PRICE, 0]) / 2, np.nan)
-        before = np.searchsorted(ts, trades["ts"])
-        mid, mid_ts = np.append(self._mid, mids)[before], np.append(self._mid_ts, ts)[before]
-        mid[trades["ts"] - mid_ts > HOUR] = np.nan
-        if len(ts):
-            self._mid, self._mid_ts = mids[-1], int(ts[-1])
-        price, size = self.in_ticks(trades["price"]), trades["size"]
-        good = (price > 0) & (price < MAX_TICKS) & (size > 0) & (size < MAX_SIZE) & ~_is_absurd(price, mid)
-        self.bad_trades += len(trades) - int(good.sum())
-        trades = trades.compress(good)
-        trades["price"] = price[good]
-        if len(trades):
-            self._infer_sides(trades, mid[good])
-        return trades
-
-    def _infer_sides(self, trades: Records, mid: Floats) -> None:
-        """Lee and Ready's rule: a trade above the mid is a buy, and one at it follows the last change in price."""
-        price, missing = trades["price"], trades["sign"] == 0
-        self.opposed_sides += int(np.count_nonzero(trades["sign"] * (price - mid) < 0))
-        if not missing.any() and (earlier := price[-64:][price[-64:] != price[-1]]).size:
-            self._trade_price, self._tick_test = price[-1], int(np.sign(price[-1] - earlier[-1]))
-            return
-        moves = np.append(self._tick_test, np.nan_to_num(np.sign(np.diff(price, prepend=self._trade_price))))
-        tick_test = moves[np.maximum.accumulate(np.where(moves != 0, np.arange(len(moves)), 0))][1:]
-        self._trade_price, self._tick_test = price[-1], int(tick_test[-1])
-        trades["sign"][missing] = np.where(price > mid, 1, np.where(price < mid, -1, tick_test))[missing]
-        self.inferred_sides += int(missing.sum())
-
-    def in_ticks(self, prices: Floats) -> Floats:
-        """Return prices in ticks: whole where they nearly are, and fractional for prints between ticks."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            ticks = prices / self._tick
-            halves = np.rint(2 * ticks) / 2
-            whole = np.rint(ticks)
-            near = tolerance(ticks)
-            return np.where(
-                np.abs(ticks - whole) <= near, whole, np.where(np.abs(ticks - halves) <= near, halves, ticks.round(6))
-            )
+@inlined
+def _is_absurd(price: float, other: float) -> bool:
+    return abs(price - other) > ABSURD_TICKS and max(price, other) > ABSURD_RATIO * min(price, other)

@@ -1,4 +1,4 @@
-"""Find the tick from the prices, and the stretches where it is another."""
+"""Find the tick from the prices, and the runs of rows where it is another."""
 
 import math
 from collections import Counter
@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, SIZE
+from lob_equilibrium_plugin.book.batch import ASK, BID, HOUR, PRICE, SIZE
 from lob_equilibrium_plugin.compiled import Bools, Floats, Ints
-from lob_equilibrium_plugin.data.parse.timestamps import HOUR
+from lob_equilibrium_plugin.data.clean.prices import on_grid
 
 ON_GRID_SHARE = 0.97  # a few stray quotes do not make a finer tick
 USUAL_TICKS = sorted(
     {float(f"{digits}e{power}") for digits in (1, 2, 25, 5) for power in range(-14, 13)} | {2.0**-n for n in range(11)}
 )
 STRIDE, BLOCK = 4, 64  # the survey looks at every fourth row, in blocks of 64 such
-MAX_SPAN_PRICES = 2000
+MAX_RUN_PRICES = 2000
 CONVINCING_BITS = 14  # how unlikely it must be that prices sit on a coarser grid by chance
 SAME, COARSER, OFF_GRID = range(3)
 
@@ -49,20 +49,14 @@ def _largest_step(values: Floats, counts: Ints) -> float | None:
     candidates = [tick for tick in USUAL_TICKS if typical * 1e-10 < tick <= gaps.max() * 1.5]
     candidates += [float(f"{gap:.{digits}g}") for gap in (gaps.min(), np.median(gaps)) for digits in (2, 4, 7)]
     for tick in sorted(set(candidates), reverse=True):
-        on_grid = np.abs(values - np.rint(values / tick) * tick) <= error
-        if counts[on_grid].sum() >= ON_GRID_SHARE * counts.sum():
+        fits = np.abs(values - np.rint(values / tick) * tick) <= error
+        if counts[fits].sum() >= ON_GRID_SHARE * counts.sum():
             return tick
     return None
 
 
-def tolerance(ticks: Floats) -> Floats:
-    """Return how far from a whole number of ticks a price may be, allowing for its having been a float32."""
-    distance: Floats = np.minimum(1e-4 + 6.1e-8 * np.abs(ticks), 0.25)
-    return distance
-
-
 @dataclass
-class Span:
+class TickRun:
     """Consecutive blocks of rows whose prices bear on the tick in the same way."""
 
     verdict: int
@@ -80,8 +74,8 @@ class TickSurvey:
         self._ts: Ints = np.empty(0, np.int64)
         self._prices: Floats | None = None
         self._seen = self._judged_until = 0
-        self._span: Span | None = None
-        self._regimes: list[tuple[int, float]] = []  # when each began, and its tick
+        self._run: TickRun | None = None
+        self._changes: list[tuple[int, float]] = []  # when each began, and its tick
         self.rows: Counter[float] = Counter()  # by tick
 
     def observe(self, ts: Ints, levels: Floats) -> None:
@@ -107,7 +101,7 @@ class TickSurvey:
         with np.errstate(over="ignore", invalid="ignore"):
             ticks = prices / self._tick
             whole = np.rint(ticks)
-            off_grid = (np.abs(ticks - whole) > tolerance(ticks)).any(axis=0)
+            off_grid = (~on_grid(ticks) & np.isfinite(ticks)).any(axis=0)
             odd_step = (np.abs(np.diff(whole, axis=0)) == 1).any(axis=0) | (whole[len(whole) // 2] - whole[0] == 1)
         verdicts = np.where(np.logical_or.reduceat(odd_step, starts), SAME, COARSER)
         verdicts[np.add.reduceat(off_grid.astype(np.int64), starts) > BLOCK // 4] = OFF_GRID
@@ -116,50 +110,50 @@ class TickSurvey:
             self._extend(int(verdicts[first // BLOCK]), int(ts[first]), prices[:, first:end])
 
     def _extend(self, verdict: int, start: int, prices: Floats) -> None:
-        if self._span is None or self._span.verdict != verdict:
+        if self._run is None or self._run.verdict != verdict:
             self._close()
-            self._span = Span(verdict, start)
-        span = self._span
-        span.rows += STRIDE * prices.shape[1]
+            self._run = TickRun(verdict, start)
+        run = self._run
+        run.rows += STRIDE * prices.shape[1]
         for first in range(0, prices.shape[1] if verdict != SAME else 0, BLOCK):
-            if len(span.prices) >= MAX_SPAN_PRICES or span.tight_blocks.total() >= MAX_SPAN_PRICES:
+            if len(run.prices) >= MAX_RUN_PRICES or run.tight_blocks.total() >= MAX_RUN_PRICES:
                 break
             block = prices[:, first : first + BLOCK]
             values, counts = np.unique(block[~np.isnan(block)], return_counts=True)
-            span.prices.update(dict(zip(values.tolist(), counts.tolist(), strict=True)))
+            run.prices.update(dict(zip(values.tolist(), counts.tolist(), strict=True)))
             spreads = np.sort(block[ASK * len(block) // 2] - block[BID])
-            span.tight_blocks[float(f"{spreads[len(spreads) // 2]:.3g}")] += 1
+            run.tight_blocks[float(f"{spreads[len(spreads) // 2]:.3g}")] += 1
 
     def _close(self) -> None:
-        if self._span is None:
+        if self._run is None:
             return
-        tick = self._tick_of(self._span)
-        self.rows[tick] += self._span.rows
-        if not self._regimes or self._regimes[-1][1] != tick:
-            self._regimes.append((self._span.start, tick))
-        self._span = None
+        tick = self._tick_of(self._run)
+        self.rows[tick] += self._run.rows
+        if not self._changes or self._changes[-1][1] != tick:
+            self._changes.append((self._run.start, tick))
+        self._run = None
 
-    def _tick_of(self, span: Span) -> float:
-        values = np.array(sorted(span.prices))
-        tick = _largest_step(values, np.array([span.prices[value] for value in values.tolist()]))
-        if tick is None or span.verdict == OFF_GRID:
+    def _tick_of(self, run: TickRun) -> float:
+        values = np.array(sorted(run.prices))
+        tick = _largest_step(values, np.array([run.prices[value] for value in values.tolist()]))
+        if tick is None or run.verdict == OFF_GRID:
             return tick or self._tick
         # Few prices convince only if the spread also stays at one such tick, as it does where the tick binds.
-        binds = len(values) >= 4 and span.tight_blocks[float(f"{tick:.3g}")] >= 4
+        binds = len(values) >= 4 and run.tight_blocks[float(f"{tick:.3g}")] >= 4
         unlikely = len(values) * math.log2(tick / self._tick) >= CONVINCING_BITS and len(values) >= 8
         return tick if tick > self._tick and (binds or unlikely) else self._tick
 
-    def finish(self) -> "Regimes":
+    def finish(self) -> "TickHistory":
         if self._prices is not None:
             self._judge(self._ts, self._prices)
             self._ts, self._prices = self._ts[:0], None
         self._close()
-        starts, ticks = [start for start, _ in self._regimes], [tick for _, tick in self._regimes]
-        return Regimes(np.array(starts, np.int64), np.array(ticks), self.rows)
+        starts, ticks = [start for start, _ in self._changes], [tick for _, tick in self._changes]
+        return TickHistory(np.array(starts, np.int64), np.array(ticks), self.rows)
 
 
 @dataclass(frozen=True)
-class Regimes:
+class TickHistory:
     """When each tick held."""
 
     starts: Ints

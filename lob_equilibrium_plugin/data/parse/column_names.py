@@ -48,14 +48,14 @@ LEVEL_SPELLINGS = [
 ]
 
 
-def plain(name: str) -> str:
+def plain_name(name: str) -> str:
     """Return a name in lower case, without separators or a unit in brackets."""
     return re.sub(r"[\W_]+", "", re.sub(r"\(\D*\)$", "", name.strip()).lower())
 
 
 def find_columns(names: Sequence[str], mapping: Mapping[str, str] | None = None) -> dict[str, str]:
     """Return, by canonical name, the columns among `names`. The user's `mapping` comes before any spelling."""
-    spelled = {plain(name): name for name in reversed(names)}
+    spelled = {plain_name(name): name for name in reversed(names)}
     found = {}
     for ours, theirs in (mapping or {}).items():
         if ours not in SPELLINGS and not CANONICAL_LEVEL.fullmatch(ours):
@@ -63,8 +63,8 @@ def find_columns(names: Sequence[str], mapping: Mapping[str, str] | None = None)
                 f"{ours!r} is not one of our columns, and ours comes first, as in --column ts=time. "
                 f"Choose from: bid_price_0, ask_size_0 and so on, {', '.join(SPELLINGS)}."
             )
-        if theirs in names or plain(theirs) in spelled:
-            found[ours] = theirs if theirs in names else spelled[plain(theirs)]
+        if theirs in names or plain_name(theirs) in spelled:
+            found[ours] = theirs if theirs in names else spelled[plain_name(theirs)]
     for ours, spellings in SPELLINGS.items():
         free = (spelled[each] for each in spellings.split() if each in spelled and spelled[each] not in found.values())
         if ours not in found and (name := ours if ours in names and ours not in found.values() else next(free, None)):
@@ -79,7 +79,7 @@ def find_columns(names: Sequence[str], mapping: Mapping[str, str] | None = None)
 def _level_columns(names: Sequence[str], taken: Mapping[str, str]) -> dict[str, str]:
     levels: dict[tuple[str, str, int], str] = {}
     for name in names:
-        match = next(filter(None, (pattern.fullmatch(plain(name)) for pattern in LEVEL_SPELLINGS)), None)
+        match = next(filter(None, (pattern.fullmatch(plain_name(name)) for pattern in LEVEL_SPELLINGS)), None)
         if match and (len(match["side"]) > 1 or match["price"] or match["size"]):
             side = "bid" if match["side"].startswith("b") else "ask"
             levels.setdefault((side, "size" if match["size"] else "price", int(match["level"] or -1)), name)

@@ -1,7 +1,5 @@
 """Read dates and times that are written in some other way than ISO 8601."""
 
-import calendar
-import datetime
 import re
 
 import numpy as np
@@ -14,14 +12,15 @@ from lob_equilibrium_plugin.data.parse.values import distinct, mask, stored
 from lob_equilibrium_plugin.errors import DataError
 
 UNREAD = np.iinfo(np.int64).min
+# Arrow splits off the time of day, since pandas would parse these layouts row by row, and drop the nanoseconds.
 STAMP = (
     r"(?i)^(?:(?P<date>.*?\d),?(?:[T_D:-]|\s+))??(?P<hour>\d{1,2}):(?P<minute>[0-5]\d)"
     r"(?::(?P<second>[0-5]\d)(?:[.,](?P<fraction>\d{1,9})\d*)?)?\s*(?P<half>[AP]M)?\s*"
     r"(?P<utc>Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<offset_hour>\d\d):?(?P<offset_minute>\d\d)?)?$"
 )
-MONTHS = {name.lower(): number for number, name in enumerate(calendar.month_abbr) if name}
 DAY_OR_MONTH_FIRST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d\d)")
 YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})(?:[T ]00:00:00.*)?|(\d{4})(\d\d)(\d\d)")
+NAMED_MONTH = re.compile(r"(?=.*[a-z]{3})\D*\d+\D+\d+\D*", re.I)  # a parser would make up a missing day or year
 
 
 class DateReader:
@@ -51,6 +50,7 @@ class DateReader:
         return np.array([self._midnight(word) for word in words], np.int64)[indices]
 
     def _settle_order(self, dates: list[re.Match[str]]) -> None:
+        """Left to itself, pandas would guess, and might guess otherwise for the next date."""
         if self._day_first is not None:
             return
         if any(int(date[1]) > 12 or date[2] == "." for date in dates):  # no country puts the month first with dots
@@ -61,23 +61,20 @@ class DateReader:
             raise DataError(f"the date {unclear[0]!r} can be read two ways. Give --day-first or --month-first.")
 
     def _midnight(self, word: str) -> int:
-        try:
-            year, month, day = self._fields(word)
-            date = datetime.date(year + (2000 if year < 70 else 1900 if year < 100 else 0), month, day)
-        except (ValueError, OverflowError):
-            return int(UNREAD)
-        return (date - datetime.date(1970, 1, 1)).days * 86400 * SECOND if 1970 <= date.year < 2200 else int(UNREAD)
+        import pandas as pd
 
-    def _fields(self, word: str) -> tuple[int, int, int]:
         if match := YEAR_FIRST.fullmatch(word):
-            year, month, day = (int(group) for group in match.groups() if group)
-            return year, month, day
-        if match := DAY_OR_MONTH_FIRST.fullmatch(word):
-            first, second = int(match[1]), int(match[3])
-            return (int(match[4]), second, first) if self._day_first else (int(match[4]), first, second)
-        (month,) = (MONTHS[name[:3]] for name in re.findall("[a-z]+", word.lower()) if name[:3] in MONTHS)
-        first, second = map(int, re.findall(r"\d+", word))
-        return (first, month, second) if first > 31 else (second, month, first)
+            text, layout = " ".join(filter(None, match.groups())), "%Y %m %d"
+        elif match := DAY_OR_MONTH_FIRST.fullmatch(word):
+            first, _, second, year = match.groups()
+            day_and_month = "%d %m" if self._day_first else "%m %d"
+            text, layout = f"{first} {second} {year}", f"{day_and_month} {'%Y' if len(year) == 4 else '%y'}"
+        elif NAMED_MONTH.fullmatch(word):
+            text, layout = word, "mixed"
+        else:
+            return int(UNREAD)
+        date = pd.to_datetime(text, format=layout, errors="coerce")
+        return int(date.value) if 1970 <= date.year < 2200 and date == date.normalize() else int(UNREAD)
 
 
 def _filled(text: pa.Array) -> Bools:

@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from lob_equilibrium_plugin.book.batch import ACTIONS, ASK, BID, EVENT, PRICE, SIZE, TRADE, Action
+from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, SIZE, TRADE
+from lob_equilibrium_plugin.book.rebuild.events import ACTIONS, EVENT, Action
 from lob_equilibrium_plugin.compiled import Bools, Floats, Ints, Records, joined
 from lob_equilibrium_plugin.data.adapter import Kind
 from lob_equilibrium_plugin.data.parse.column_names import MAX_LEVELS, require
@@ -31,7 +32,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Rows:
+class RawBatch:
     """Stamped rows of one kind, which run along the last axis of every array."""
 
     ts: Ints
@@ -41,21 +42,21 @@ class Rows:
     def __len__(self) -> int:
         return len(self.ts)
 
-    def __getitem__(self, rows: slice | Ints) -> Rows:
+    def __getitem__(self, rows: slice | Ints) -> RawBatch:
         values = self.values[..., rows] if isinstance(rows, slice) else self.values.take(rows, axis=-1)
-        return Rows(self.ts[rows], values, self.flag[rows])
+        return RawBatch(self.ts[rows], values, self.flag[rows])
 
     @staticmethod
-    def join(parts: Sequence[Rows]) -> Rows:
+    def join(parts: Sequence[RawBatch]) -> RawBatch:
         if len(parts) == 1:
             return parts[0]
         ts, values, flags = ([getattr(part, name) for part in parts] for name in ("ts", "values", "flag"))
         all_values = joined(values) if values[0].dtype.names else np.concatenate(values, -1)
-        return Rows(np.concatenate(ts), all_values, np.concatenate(flags))
+        return RawBatch(np.concatenate(ts), all_values, np.concatenate(flags))
 
     @staticmethod
-    def of(records: Records) -> Rows:
-        return Rows(records["ts"].copy(), records, np.ones(len(records), np.bool_))
+    def of(records: Records) -> RawBatch:
+        return RawBatch(records["ts"].copy(), records, np.ones(len(records), np.bool_))
 
 
 def depth_of(names: Sequence[str]) -> int:
@@ -71,7 +72,7 @@ class Decoder:
         self._rows_before = 0
         self._in_snapshot = False
 
-    def decode(self, batch: pa.RecordBatch, chosen: Ints | None) -> Rows:
+    def decode(self, batch: pa.RecordBatch, chosen: Ints | None) -> RawBatch:
         """Decode the `chosen` rows of a batch, or all."""
         self._batch, self._chosen = batch if chosen is None else batch.take(chosen), chosen
         self._names = batch.schema.names
@@ -106,7 +107,7 @@ class Decoder:
     def _signs(self) -> Ints:
         return self._column("side", lambda column: parse_sides(column, lenient=False))
 
-    def _book(self, ts: Ints) -> Rows:
+    def _book(self, ts: Ints) -> RawBatch:
         own = max(depth_of(self._names), 1)
         levels = np.empty((2, 2, self._depth or own, len(ts)))
         levels[:, :, own:] = np.nan
@@ -116,17 +117,17 @@ class Decoder:
                 levels[side, SIZE, level] = self._numbers(f"{name}_size_{level}")
         if "before_trades" in self._names:  # on equal stamps the trades would come first
             ts = ts - (self._flags("before_trades", False) & (ts != NO_TIME))
-        return Rows(ts, levels, self._flags("halted", False))
+        return RawBatch(ts, levels, self._flags("halted", False))
 
-    def _trades(self, ts: Ints) -> Rows:
+    def _trades(self, ts: Ints) -> RawBatch:
         trades = np.empty(len(ts), TRADE)
         trades["ts"], trades["price"], trades["size"] = ts, self._numbers("price"), self._numbers("size")
         trades["sign"] = self._signs() if "side" in self._names else 0
         if "side" not in self._names and (trades["size"] < 0).any():  # some venues sign the size of a sale
             trades["sign"], trades["size"] = np.where(trades["size"] < 0, -1, 1), np.abs(trades["size"])
-        return Rows.of(trades)
+        return RawBatch.of(trades)
 
-    def _events(self, ts: Ints) -> Rows:
+    def _events(self, ts: Ints) -> RawBatch:
         events = np.zeros(len(ts), EVENT)
         events["ts"], events["price"], events["size"] = ts, self._numbers("price"), self._numbers("size")
         events["sign"] = self._signs()
@@ -138,9 +139,9 @@ class Decoder:
             events["action"] = np.where(actions == Action.FILL, Action.TRADE, actions)
             events["sign"][actions == Action.FILL] *= -1
             events["action"][events["action"] <= Action.DELETE] = Action.LEVEL
-        return self._cleared_before_snapshots(Rows(ts, events, self._flags("last", True)))
+        return self._cleared_before_snapshots(RawBatch(ts, events, self._flags("last", True)))
 
-    def _cleared_before_snapshots(self, rows: Rows) -> Rows:
+    def _cleared_before_snapshots(self, rows: RawBatch) -> RawBatch:
         if "snapshot" not in self._names or not len(rows):
             return rows
         snapshot = self._flags("snapshot", False)
@@ -170,7 +171,7 @@ def _ids(column: Any) -> Ints:
 
 
 def order_number(word: str) -> int:
-    """Return an order's id as 64 bits, the same in every batch."""
-    if word.isascii() and word.removeprefix("-").isdigit() and abs(int(word[:30])) < 2**63:
-        return int(word)
+    """Return an order's id as 64 bits, the same in every batch and every process."""
+    if word.isascii() and word.removeprefix("-").isdigit() and -(2**63) <= (number := int(word[:30])) < 2**64:
+        return number - 2**64 if number >= 2**63 else number  # as a column of uint64 is read
     return int.from_bytes(hashlib.blake2b(word.encode(), digest_size=8).digest(), signed=True) if word else 0

@@ -8,14 +8,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lob_equilibrium_plugin.book.batch import SECOND
+from lob_equilibrium_plugin.book.batch import DAY, HOUR, MINUTE, SECOND
 from lob_equilibrium_plugin.compiled import Bools, Floats, Ints
 from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.data.parse.dates import DateReader
 from lob_equilibrium_plugin.data.parse.values import CellError, bare_numbers, flat, mask, stored, trimmed
 from lob_equilibrium_plugin.errors import DataError, ParameterError
 
-MINUTE, HOUR, DAY = 60 * SECOND, 3600 * SECOND, 86400 * SECOND
 NO_TIME = np.iinfo(np.int64).min
 LATEST = 7_258_118_400 * SECOND  # the year 2200; anything later is a sentinel
 NANOSECONDS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1, "excel": DAY}

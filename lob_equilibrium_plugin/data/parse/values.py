@@ -8,17 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lob_equilibrium_plugin.checks import SIDES, bare_side
 from lob_equilibrium_plugin.compiled import Bools, Floats, Ints
 from lob_equilibrium_plugin.errors import DataError
 
 BLANKS = ("", "-", "--", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n")
-SIDES = {
-    **dict.fromkeys(("buy", "b", "bid", "bids", "buyer", "bot", "bought", "long", "1", "+1"), 1),
-    **dict.fromkeys(("sell", "s", "ask", "asks", "a", "offer", "seller", "sld", "sold", "short", "-1", "2"), -1),
-    **dict.fromkeys(("sell short", "short sell", "sell_short", "ss"), -1),
-    **dict.fromkeys(("buy to cover", "cover"), 1),
-    **dict.fromkeys(("unknown", "n", "u", "0", "no_aggressor", "no_order_side", *BLANKS), 0),
-}
+NO_SIDE = ("unknown", "n", "u", "0", "no_aggressor", "no_order_side", *BLANKS)
 TRUTHS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1"), 1),
     **dict.fromkeys(("false", "f", "no", "n", "0", *BLANKS), 0),
@@ -139,7 +134,7 @@ def parse_sides(column: Any, *, lenient: bool = True) -> Ints:
 
 
 def _side(word: str) -> int | None:
-    return SIDES.get(word.rpartition("side.")[2].replace(",", ".").removesuffix(".00").removesuffix(".0"))
+    return 0 if bare_side(word) in NO_SIDE else SIDES.get(bare_side(word))
 
 
 def parse_flags(column: Any) -> Bools:
@@ -151,9 +146,14 @@ def renamed(batch: pa.RecordBatch, found: Mapping[str, str]) -> dict[str, pa.Arr
     return {ours: batch.column(theirs) for ours, theirs in found.items()}
 
 
-def words(choices: Sequence[str], indices: Ints) -> pa.Array:
-    """Return the column of `choices[index]` for each index, without copying the words."""
-    return pa.DictionaryArray.from_arrays(pa.array(indices.astype(np.int32)), pa.array(choices, pa.string()))
+def words(choices: Sequence[str | None], indices: Ints | Bools) -> pa.Array:
+    """Return the column of `choices[index]` for each index. Building it from buffers spares importing pandas."""
+    texts = [(word or "").encode() for word in choices]
+    known = np.packbits([word is not None for word in choices], bitorder="little")
+    buffers = known, np.cumsum([0, *map(len, texts)], dtype=np.int32), b"".join(texts)
+    dictionary = pa.Array.from_buffers(pa.string(), len(texts), list(map(pa.py_buffer, buffers)))
+    codes = pa.Array.from_buffers(pa.int32(), len(indices), [None, pa.py_buffer(indices.astype(np.int32))])
+    return pa.DictionaryArray.from_arrays(codes, dictionary)
 
 
 def batch_of(columns: Mapping[str, Any]) -> pa.RecordBatch:

@@ -48,6 +48,7 @@ class Dialect:
 
 def sniff(head: bytes, options: ReadOptions) -> Dialect | None:
     """Work out the layout from a file's first bytes, or return None if they are not a table in text."""
+    # csv.Sniffer takes decimal commas for delimiters, and knows nothing of titles above the header.
     encoding = _encoding(head, options)
     text = head.decode(encoding, errors="replace").rstrip(END_OF_FILE)
     lines = re.split(r"\r\n|\r|\n", text, maxsplit=SAMPLE_LINES)

@@ -1,6 +1,5 @@
 """Turn what the user names (paths, folders, globs, archives, frames) into sources that can be read repeatedly."""
 
-import fnmatch
 import os
 import posixpath
 import re
@@ -17,11 +16,9 @@ import pyarrow.fs
 
 from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.data.sources.frames import frame_source
-from lob_equilibrium_plugin.data.sources.source import Source, blaming
+from lob_equilibrium_plugin.data.sources.paths import CLUTTER, WILDCARD, data_files
+from lob_equilibrium_plugin.data.sources.source import Source, naming_source
 from lob_equilibrium_plugin.errors import DataError, ParameterError
-
-# What comes along with data in a folder or an archive.
-CLUTTER = re.compile(r"(^|/)[._]|(^|/)readme[^/]*$|readme\.txt$|\.(json|md|pdf|html|log|crc|py|toml|ya?ml)$", re.I)
 
 
 def expand(given: object, options: ReadOptions, role: str) -> list[Source]:
@@ -32,10 +29,10 @@ def expand(given: object, options: ReadOptions, role: str) -> list[Source]:
         found = [source for each in given for source in expand(each, options, role)]
         return list({_identity(source): source for source in found}.values())
     if isinstance(given, str | os.PathLike):
-        with blaming(os.fspath(given)):
+        with naming_source(os.fspath(given)):
             sources = _files(os.fspath(given), options)
     else:
-        with blaming(f"the {role} frame"):
+        with naming_source(f"the {role} frame"):
             sources = [frame_source(given, options, f"the {role} frame")]
     for source in sources:
         source.role = role
@@ -64,12 +61,12 @@ def _files(name: str, options: ReadOptions) -> list[Source]:
         return _unpacked(Source(name, options, partial(_open, filesystem, posixpath.dirname(path))), options)
     if kind == pyarrow.fs.FileType.Unknown:
         raise DataError("it is a pipe or a device, which cannot be read twice. Save the data to a file first.")
-    folder, found = (
-        (path, _walk(filesystem, path)) if kind == pyarrow.fs.FileType.Directory else _glob(filesystem, path)
-    )
+    if kind == pyarrow.fs.FileType.NotFound and not WILDCARD.search(path):
+        raise FileNotFoundError(path)
+    folder, parts_in_pattern, found = data_files(filesystem, path)
     if not found:
         raise DataError("it holds no data files. Check the path.")
-    shown = name if folder == path else re.split(r"[/\\]?[^/\\]*[*?\[]", name)[0] or "."
+    shown = re.sub(rf"((^|[/\\])[^/\\]+){{{parts_in_pattern}}}$", "", name) or "."
     sources = []
     for file in found:
         locate = partial(_open, filesystem, posixpath.dirname(posixpath.join(folder, file)))
@@ -83,27 +80,10 @@ def _open(filesystem: pyarrow.fs.FileSystem, folder: str, filename: str) -> pa.N
     return filesystem.open_input_file(posixpath.join(folder, filename))
 
 
-def _walk(filesystem: pyarrow.fs.FileSystem, folder: str, recursive: bool = True) -> list[str]:
-    entries = filesystem.get_file_info(pyarrow.fs.FileSelector(folder, recursive=recursive, allow_not_found=True))
-    names = (entry.path.removeprefix(folder.rstrip("/")).lstrip("/") for entry in entries if entry.is_file)
-    return sorted(name for name in names if not CLUTTER.search(name))
-
-
-def _glob(filesystem: pyarrow.fs.FileSystem, pattern: str) -> tuple[str, list[str]]:
-    wildcard = re.search(r"[^/]*[*?\[]", pattern)
-    if wildcard is None:
-        raise FileNotFoundError(pattern)
-    folder, rest = pattern[: wildcard.start()], pattern[wildcard.start() :]
-    names = _walk(filesystem, folder, recursive="/" in rest or "**" in rest)
-    if "**" in rest:
-        return folder, [name for name in names if fnmatch.fnmatch(name, rest.replace("**/", "*"))]
-    return folder, [name for name in fnmatch.filter(names, rest) if name.count("/") == rest.count("/")]
-
-
 def _unpacked(source: Source, options: ReadOptions) -> list[Source]:
     if not source.name.lower().endswith(".zip"):
         return [source]
-    with blaming(source.name), source.open() as file, zipfile.ZipFile(file) as archive:
+    with naming_source(source.name), source.open() as file, zipfile.ZipFile(file) as archive:
         names = [name for name in archive.namelist() if not name.endswith("/") and not CLUTTER.search(name)]
     if not names:
         raise DataError("it holds no data files. Check the archive.")

@@ -12,34 +12,36 @@ from urllib.parse import quote
 
 from pyarrow import fs
 
-from lob_equilibrium_plugin.data.sources.find import CLUTTER
 from lob_equilibrium_plugin.files import atomic_path
 
+# What comes along with data in a folder or an archive.
+CLUTTER = re.compile(r"(^|/)[._]|(^|/)readme[^/]*$|readme\.txt$|\.(json|md|pdf|html|log|crc|py|toml|ya?ml)$", re.I)
+WILDCARD = re.compile(r"[*?\[]")
 _THROUGH_FSSPEC = ("fsspec+", "hf:")  # Arrow passes these URIs on without undoing their escapes
 
 Listing = dict[str, tuple[int, int | None]]  # by name: the size, and when it was last written
 
 
 @dataclass(frozen=True)
-class Place:
+class Location:
     name: str  # a URI, or an absolute path
 
     @classmethod
-    def of(cls, given: str | os.PathLike[str]) -> "Place":
+    def of(cls, given: str | os.PathLike[str]) -> "Location":
         name = os.fspath(given)
         return cls(name if "://" in name else Path(name).expanduser().absolute().as_posix())
 
-    def __truediv__(self, relative: str) -> "Place":
+    def __truediv__(self, relative: str) -> "Location":
         if "://" not in self.name:
-            return Place(posixpath.join(self.name, relative))
+            return Location(posixpath.join(self.name, relative))
         address, mark, settings = self.name.partition("?")
         escaped = relative if address.startswith(_THROUGH_FSSPEC) else quote(relative, "/=*")
-        return Place(f"{address.rstrip('/')}/{escaped}{mark}{settings}")
+        return Location(f"{address.rstrip('/')}/{escaped}{mark}{settings}")
 
     @property
-    def parent(self) -> "Place":
+    def parent(self) -> "Location":
         address, mark, settings = self.name.partition("?") if "://" in self.name else (self.name, "", "")
-        return Place(f"{address.rpartition('/')[0] or '/'}{mark}{settings}")
+        return Location(f"{address.rpartition('/')[0] or '/'}{mark}{settings}")
 
     @cached_property
     def _located(self) -> tuple[fs.FileSystem, str]:
@@ -67,24 +69,17 @@ class Place:
         found = filesystem.get_file_info(fs.FileSelector(path))
         return {each.base_name: not each.is_file for each in sorted(found, key=lambda each: each.base_name)}
 
-    def listing(self) -> tuple["Place", Listing]:
+    def listing(self) -> tuple["Location", Listing]:
         """Return a folder, and the data files in it that this file, folder or glob names."""
         filesystem, path = self._located
         own = filesystem.get_file_info(path)
         if own.is_file:
             return self.parent, {own.base_name: (own.size, own.mtime_ns)}
-        folder, parts = self, list[str]()
-        while own.type != fs.FileType.Directory and re.search(r"[*?\[]", path):
-            path, part = posixpath.split(path)
-            folder, parts, own = folder.parent, [part, *parts], filesystem.get_file_info(path)
-        pattern = "/".join(parts) or "**"
-        selector = fs.FileSelector(path, recursive="/" in pattern or "**" in pattern, allow_not_found=True)
-        files = {
-            each.path.removeprefix(path.rstrip("/")).lstrip("/"): (each.size, each.mtime_ns)
-            for each in filesystem.get_file_info(selector)
-            if each.is_file
-        }
-        return folder, {name: files[name] for name in sorted(files) if _matches(name, pattern)}
+        _, parts_in_pattern, files = data_files(filesystem, path)
+        folder = self
+        for _ in range(parts_in_pattern):
+            folder = folder.parent
+        return folder, files
 
     def read(self) -> bytes:
         filesystem, path = self._located
@@ -108,7 +103,23 @@ class Place:
         filesystem.move(scratch, path)
 
 
+def data_files(filesystem: fs.FileSystem, path: str) -> tuple[str, int, Listing]:
+    """Return the folder that a folder or a glob lies in, how many parts of the path follow it, and the data files."""
+    parts: list[str] = []
+    while filesystem.get_file_info(path).type != fs.FileType.Directory and WILDCARD.search(path):
+        path, part = posixpath.split(path)
+        parts.insert(0, part)
+    pattern = "/".join(parts) or "**"
+    selector = fs.FileSelector(path, recursive="/" in pattern or "**" in pattern, allow_not_found=True)
+    files = {
+        each.path.removeprefix(path.rstrip("/")).lstrip("/"): (each.size, each.mtime_ns)
+        for each in filesystem.get_file_info(selector)
+        if each.is_file
+    }
+    return path, len(parts), {name: files[name] for name in sorted(files) if _matches(name, pattern)}
+
+
 def _matches(name: str, pattern: str) -> bool:
-    """Match as the readers do: only ** crosses folders."""
+    """Only ** crosses folders."""
     at_depth = "**" in pattern or name.count("/") == pattern.count("/")
     return at_depth and fnmatch.fnmatch(name, pattern.replace("**/", "*")) and not CLUTTER.search(name)

@@ -167,7 +167,7 @@ def read_ahead(items: Generator[T, None, None]) -> Generator[T, None, None]:
 
 
 @contextmanager
-def blaming(name: str) -> Iterator[None]:
+def naming_source(name: str) -> Iterator[None]:
     """Report whatever goes wrong while reading as a DataError that names the input."""
     try:
         yield

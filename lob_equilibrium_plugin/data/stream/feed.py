@@ -1,4 +1,4 @@
-"""Stream any market data as clean chunks in ticks."""
+"""Stream any market data as clean batches in ticks."""
 
 from __future__ import annotations
 
@@ -12,15 +12,16 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import BookState, Chunk
+from lob_equilibrium_plugin.book.batch import DAY, MINUTE, BookBatch
 from lob_equilibrium_plugin.book.quality import DataQuality, LeftOut
+from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.compiled import Floats
 from lob_equilibrium_plugin.data.adapter import Reader
 from lob_equilibrium_plugin.data.clean.auctions import OpeningCalls
-from lob_equilibrium_plugin.data.clean.prices import Cleaner
-from lob_equilibrium_plugin.data.clean.tick_size import Regimes, TickSurvey, infer_tick, quoted_prices
-from lob_equilibrium_plugin.data.parse.timestamps import DAY, MINUTE, OFFSET, Hours, show_time
-from lob_equilibrium_plugin.data.stream.merge import Market, Merge, Stretch
+from lob_equilibrium_plugin.data.clean.cleaner import Cleaner
+from lob_equilibrium_plugin.data.clean.tick_size import TickHistory, TickSurvey, infer_tick, quoted_prices
+from lob_equilibrium_plugin.data.parse.timestamps import OFFSET, Hours, show_time
+from lob_equilibrium_plugin.data.stream.merge import Market, Merge, MergedBatch
 from lob_equilibrium_plugin.data.stream.ordering import OutOfOrderError
 from lob_equilibrium_plugin.data.stream.tally import Tally
 from lob_equilibrium_plugin.errors import DataError, ParameterError
@@ -28,7 +29,7 @@ from lob_equilibrium_plugin.errors import DataError, ParameterError
 T = TypeVar("T")
 
 HEAD_ROWS = 10_000  # the rows from which the tick is first inferred
-MAX_HEAD_STRETCHES = 16
+MAX_HEAD_BATCHES = 16
 OVERLAP_SLACK = MINUTE  # a few rows and a trade just beside them still belong together
 
 
@@ -70,8 +71,8 @@ def scan(
 def _run_pass(market: Market, plan: Pass, consume: Callable[[Feed], T]) -> T | Pass:
     """Return the result, or the pass that must be made instead of this one."""
     merge = Merge(market, removals=plan.removals, sort_first=plan.sort_first)
-    with closing(iter(merge)) as merged:
-        feed = Feed(market, merge, merged, plan)
+    with closing(iter(merge)) as merged_batches:
+        feed = Feed(market, merge, merged_batches, plan)
         try:
             result = consume(feed)
         except DataError:
@@ -88,9 +89,9 @@ def _run_pass(market: Market, plan: Pass, consume: Callable[[Feed], T]) -> T | P
 class Hindsight(NamedTuple):
     """What a whole pass showed, which a second one can leave out."""
 
-    regimes: Regimes
+    ticks: TickHistory
     calls: OpeningCalls
-    sets_tick: bool = False  # whether stretches on other ticks go too
+    sets_tick: bool = False  # whether rows on other ticks go too
 
 
 @dataclass(frozen=True)
@@ -107,57 +108,55 @@ class Pass:
 
     def knowing(self, hindsight: Hindsight) -> Pass:
         """Return this pass with hindsight, on the commonest tick if none was given."""
-        tick = self.tick or hindsight.regimes.rows.most_common(1)[0][0]
+        tick = self.tick or hindsight.ticks.rows.most_common(1)[0][0]
         return replace(self, tick=tick, hindsight=hindsight._replace(sets_tick=self.tick is None))
 
 
 class Feed:
-    """Clean chunks of one market, to be iterated once. `quality` is complete when they end."""
+    """Clean batches of one market, to be iterated once. `quality` is complete when they end."""
 
-    def __init__(self, market: Market, merge: Merge, stretches: Iterator[Stretch], plan: Pass) -> None:
+    def __init__(self, market: Market, merge: Merge, merged_batches: Iterator[MergedBatch], plan: Pass) -> None:
         self._market, self._merge, self._hours, self._progress = market, merge, plan.hours, plan.progress
         tick = plan.tick
         if tick is None:
-            tick, stretches = _tick_of_head(stretches, market)
+            tick, merged_batches = _tick_of_head(merged_batches, market)
         self.tick = float(tick)
         self.timezone = market.zone
         self.name = market.book.name
         self.depth = market.depth
         self.hindsight = self._known = plan.hindsight
         self._calls = OpeningCalls()
-        self._stretches = stretches
+        self._merged_batches = merged_batches
         self._cleaner, self._survey, self._tally = Cleaner(self.tick), TickSurvey(self.tick), Tally()
 
-    def __iter__(self) -> Iterator[Chunk]:
-        for stretch in self._stretches:
-            chunk = self._clean(stretch)
-            self._tally.add(chunk)
-            self._calls.observe(chunk)
+    def __iter__(self) -> Iterator[BookBatch]:
+        for merged in self._merged_batches:
+            batch = self._clean(merged)
+            self._tally.add(batch)
+            self._calls.observe(batch)
             if self._progress:
-                self._progress(len(chunk.ts))
-            yield chunk
+                self._progress(len(batch.ts))
+            yield batch
         if self._known is None:
-            regimes = self._survey.finish()
-            if set(regimes.rows) - {self.tick} or self._calls.spans:
-                self.hindsight = Hindsight(regimes, self._calls)
+            ticks = self._survey.finish()
+            if set(ticks.rows) - {self.tick} or self._calls.spans:
+                self.hindsight = Hindsight(ticks, self._calls)
         self._check_overlap()
 
-    def _clean(self, stretch: Stretch) -> Chunk:
-        ts = np.require(stretch.book.ts, requirements=["C", "W"])
-        levels = np.require(stretch.book.values, requirements=["C", "W"])
+    def _clean(self, merged: MergedBatch) -> BookBatch:
+        ts = np.require(merged.book.ts, requirements=["C", "W"])
+        levels = np.require(merged.book.values, requirements=["C", "W"])
         if self._known is None:
             self._survey.observe(ts, levels)
-        state = self._cleaner.book(ts, levels, stretch.book.flag)
-        trades = self._cleaner.trades(stretch.trades, ts, levels, state)
+        batch = self._cleaner.clean(ts, levels, merged.book.flag, merged.trades, merged.removals)
+        status = batch.status
         if self._known and self._known.sets_tick:
-            state[self._known.regimes.differ(ts, self.tick)] = BookState.OTHER_TICK
+            status[self._known.ticks.differ(ts, self.tick)] = Status.OTHER_TICK
         if self._known:
-            state[self._known.calls.contain(ts)] = BookState.HALTED
+            status[self._known.calls.contain(ts)] = Status.HALTED
         if self._hours:
-            state[~self._hours.contain(ts, self.timezone)] = BookState.OUTSIDE_HOURS
-        if stretch.removals is not None:
-            stretch.removals["price"] = self._cleaner.in_ticks(stretch.removals["price"])
-        return Chunk(ts, levels, state, trades, stretch.removals)
+            status[~self._hours.contain(ts, self.timezone)] = Status.OUTSIDE_HOURS
+        return batch
 
     def _check_overlap(self) -> None:
         book, trades = self._tally.book_span, self._tally.trade_span
@@ -175,17 +174,17 @@ class Feed:
         return self._tally.quality() + DataQuality(rows=untimed, left_out=left_out, notes=tuple(self._notes()))
 
     def _notes(self) -> Iterator[str]:
-        market, cleaner = self._market, self._cleaner
+        market, counts = self._market, self._cleaner.counts
         yield from market.notes + self._merge.notes
         if self.hindsight:
             yield from self._hindsight_notes(*self.hindsight)
         if untimed := market.book.untimed.get("events", 0) + market.book.untimed.get("levels", 0):
             yield f"Left out {untimed:,} events without a stamp."
-        if dropped := cleaner.bad_trades + market.trades.untimed.get("trades", 0):
+        if dropped := counts["bad_trades"] + market.trades.untimed.get("trades", 0):
             yield f"Left out {dropped:,} trades without a stamp, or with an impossible price or size."
-        if cleaner.inferred_sides:
-            yield f"Inferred the side of {cleaner.inferred_sides:,} trades from the book before them."
-        if cleaner.opposed_sides > max(0.75 * self._tally.trades, 20):
+        if counts["inferred_sides"]:
+            yield f"Inferred the side of {counts['inferred_sides']:,} trades from the book before them."
+        if counts["opposed_sides"] > max(0.75 * self._tally.trades, 20):
             yield "Most buys are at the bid and most sales at the ask. A trade's side must be that of its aggressor."
         first, last = self._tally.book_span or (0, 0)
         if self._hours and OFFSET.fullmatch(self.timezone or "") and last - first > DAY:
@@ -193,37 +192,37 @@ class Feed:
         if market.trade_files and not self._tally.trades:
             yield f"There are no usable trades in {market.trades.name}."
 
-    def _hindsight_notes(self, regimes: Regimes, calls: OpeningCalls, sets_tick: bool) -> Iterator[str]:
-        if sets_tick and len(regimes.rows) > 1:
-            yield f"The tick changes in the data: {regimes.describe()}. Only the commonest was kept."
-        elif set(regimes.rows) - {self.tick}:
+    def _hindsight_notes(self, ticks: TickHistory, calls: OpeningCalls, sets_tick: bool) -> Iterator[str]:
+        if sets_tick and len(ticks.rows) > 1:
+            yield f"The tick changes in the data: {ticks.describe()}. Only the commonest was kept."
+        elif set(ticks.rows) - {self.tick}:
             yield (
-                f"The tick in use is {self.tick:.10g}, but the prices show {regimes.describe()}. "
+                f"The tick in use is {self.tick:.10g}, but the prices show {ticks.describe()}. "
                 "Is the model, or --tick, that of this instrument?"
             )
         if calls.spans and not self._known:
             yield f"The book up to {show_time(calls.spans[0][1])} looks like an opening call, but was kept."
 
 
-def _tick_of_head(stretches: Iterator[Stretch], market: Market) -> tuple[float, Iterator[Stretch]]:
+def _tick_of_head(merged_batches: Iterator[MergedBatch], market: Market) -> tuple[float, Iterator[MergedBatch]]:
     samples: list[Floats] = [np.empty(0)]
     head, wanted = [], HEAD_ROWS
-    for stretch in stretches:
-        head.append(stretch)
-        prices = quoted_prices(stretch.book.values)
+    for merged in merged_batches:
+        head.append(merged)
+        prices = quoted_prices(merged.book.values)
         prices = prices[:, ~np.isnan(prices).all(axis=0)][:, :wanted]
         samples.append(prices.ravel())
         wanted -= prices.shape[1]
-        if not wanted or len(head) == MAX_HEAD_STRETCHES:
+        if not wanted or len(head) == MAX_HEAD_BATCHES:
             break
     prices = np.concatenate(samples)
     if (tick := infer_tick(prices)) is not None:
-        return tick, chain(_drained(head), stretches)
+        return tick, chain(_drained(head), merged_batches)
     if np.isnan(prices).all():
         raise DataError(f"There are no book rows with a stamp, a positive price and a size in {market.book.name}.")
     raise DataError(f"The prices in {market.book.name} are too few, or on no grid, to show the tick. Give --tick.")
 
 
-def _drained(items: list[Stretch]) -> Iterator[Stretch]:
+def _drained(items: list[MergedBatch]) -> Iterator[MergedBatch]:
     while items:
         yield items.pop(0)

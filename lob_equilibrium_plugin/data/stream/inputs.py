@@ -9,15 +9,15 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from lob_equilibrium_plugin.book.batch import Action
+from lob_equilibrium_plugin.book.rebuild.events import Action
 from lob_equilibrium_plugin.compiled import Ints
 from lob_equilibrium_plugin.data.adapter import Adapter, Kind, Reader, UnknownFormatError
 from lob_equilibrium_plugin.data.options import ReadOptions
-from lob_equilibrium_plugin.data.parse.decode import Decoder, Rows, depth_of
+from lob_equilibrium_plugin.data.parse.decode import Decoder, RawBatch, depth_of
 from lob_equilibrium_plugin.data.parse.timestamps import NO_TIME, Clock
 from lob_equilibrium_plugin.data.parse.values import distinct
 from lob_equilibrium_plugin.data.sources.find import expand
-from lob_equilibrium_plugin.data.sources.source import Source, blaming
+from lob_equilibrium_plugin.data.sources.source import Source, naming_source
 from lob_equilibrium_plugin.errors import DataError
 
 FILLS = (Action.FILL, Action.MATCH)
@@ -102,7 +102,7 @@ class Input:
         return opened
 
     def _add(self, source: Source, reader: Reader, options: ReadOptions, role: str) -> None:
-        with blaming(source.name):
+        with naming_source(source.name):
             try:
                 file = File(source, reader.adapter_for(source, insist=role == "book" and source.named), options)
                 self._peek(file)
@@ -128,7 +128,7 @@ class Input:
                 if kind != "trades" or trade_batches > 1:
                     return
 
-    def _decoded(self, file: File, depth: int | None) -> Iterator[tuple[Kind, pa.RecordBatch, Decoder, Rows]]:
+    def _decoded(self, file: File, depth: int | None) -> Iterator[tuple[Kind, pa.RecordBatch, Decoder, RawBatch]]:
         decoders: dict[Kind, Decoder] = {}
         for kind, batch in file.adapter.read(file.source, file.options):
             if kind == "orders":
@@ -149,7 +149,7 @@ class Input:
 
     def _mixed(self) -> DataError:
         for file in self.files:  # so that the message lists them all
-            with blaming(file.source.name):
+            with naming_source(file.source.name):
                 for _, batch in file.adapter.read(file.source, file.options):
                     self.selection.choose(batch)
         labels = self.selection.undecided()
@@ -177,10 +177,12 @@ class Input:
     def trade_files(self) -> list[File]:
         return [file for file in self.files if file.kind == "trades"]
 
-    def rows(self, file: File, kind: Kind, depth: int, on_trades: Callable[[Rows], None] | None) -> Iterator[Rows]:
+    def rows(
+        self, file: File, kind: Kind, depth: int, on_trades: Callable[[RawBatch], None] | None
+    ) -> Iterator[RawBatch]:
         """Yield a file's rows of one kind, in the file's order, passing the trades that it also has to `on_trades`."""
         self._check_apart(file)
-        with blaming(file.source.name):
+        with naming_source(file.source.name):
             for found, _, _, rows in self._decoded(file, depth):
                 if self.selection.undecided():
                     break

@@ -9,20 +9,21 @@ from itertools import chain
 import numpy as np
 
 from lob_equilibrium_plugin.book.batch import REMOVAL, TRADE
+from lob_equilibrium_plugin.book.queue.tracker import can_be_exact
 from lob_equilibrium_plugin.book.rebuild.builder import DEPTH, BookBuilder
 from lob_equilibrium_plugin.compiled import Records
 from lob_equilibrium_plugin.data.adapter import Kind, Reader
-from lob_equilibrium_plugin.data.parse.decode import Rows
+from lob_equilibrium_plugin.data.parse.decode import RawBatch
 from lob_equilibrium_plugin.data.stream.inputs import LABELS, File, Input
 from lob_equilibrium_plugin.data.stream.ordering import OutOfOrderError, by_time, in_order, sorted_whole, whole_messages
 from lob_equilibrium_plugin.errors import DataError
 
 
 @dataclass(frozen=True)
-class Stretch:
-    """What becomes a chunk once it is cleaned. Prices are still in price units."""
+class MergedBatch:
+    """What becomes a batch once it is cleaned. Prices are still in price units."""
 
-    book: Rows
+    book: RawBatch
     until: int  # its last stamp, which may be that of an event that changed no top level
     trades: Records
     removals: Records | None = None
@@ -64,32 +65,33 @@ class Merge:
 
     def __init__(self, market: Market, *, removals: bool, sort_first: bool) -> None:
         self._market, self._sort_first = market, sort_first
-        # Where the trades are known but no event is a fill, fills would pass for cancellations.
-        shows_fills = not market.trade_files or any(file.has_fills for file in market.book_files)
-        self._removals = removals and market.kind == "events" and shows_fills
-        self._waiting: list[Rows] = []  # trades that were read, but not yet handed on
+        has_fills = any(file.has_fills for file in market.book_files)
+        self._removals = removals and can_be_exact(market.kind == "events", has_fills, bool(market.trade_files))
+        self._waiting: list[RawBatch] = []  # trades that were read, but not yet handed on
         self._released = np.iinfo(np.int64).min
         self.notes: list[str] = []
         market.book.untimed.clear()
         market.trades.untimed.clear()
 
-    def __iter__(self) -> Generator[Stretch, None, None]:
+    def __iter__(self) -> Generator[MergedBatch, None, None]:
         market = self._market
         separate = self._separate_trades()
         own = None if market.trade_files else self._wait
-        for stretch in self._stretches(market.book, market.book_files, own, self._removals):
+        for merged in self._merged_batches(market.book, market.book_files, own, self._removals):
             if own:
-                self._wait(Rows.of(stretch.trades))
-            while not (self._waiting and self._waiting[-1].ts[-1] > stretch.until):
+                self._wait(RawBatch.of(merged.trades))
+            while not (self._waiting and self._waiting[-1].ts[-1] > merged.until):
                 if (trades := next(separate, None)) is None:
                     break
                 self._wait(trades)
-            yield replace(stretch, trades=self._release(stretch.until))
-        empty = Rows(np.empty(0, np.int64), np.empty((2, 2, market.depth, 0)), np.empty(0, np.bool_))
-        for trades in chain([by_time(Rows.join(self._waiting))] if self._waiting else [], separate):
-            yield Stretch(empty, int(trades.ts[-1]), trades.values, np.empty(0, REMOVAL) if self._removals else None)
+            yield replace(merged, trades=self._release(merged.until))
+        empty = RawBatch(np.empty(0, np.int64), np.empty((2, 2, market.depth, 0)), np.empty(0, np.bool_))
+        for trades in chain([by_time(RawBatch.join(self._waiting))] if self._waiting else [], separate):
+            yield MergedBatch(
+                empty, int(trades.ts[-1]), trades.values, np.empty(0, REMOVAL) if self._removals else None
+            )
 
-    def _wait(self, trades: Rows) -> None:
+    def _wait(self, trades: RawBatch) -> None:
         if len(trades):
             if trades.ts.min() <= self._released:
                 raise OutOfOrderError
@@ -99,38 +101,38 @@ class Merge:
         self._released = until
         if not self._waiting:
             return np.empty(0, TRADE)
-        trades = by_time(Rows.join(self._waiting))
+        trades = by_time(RawBatch.join(self._waiting))
         count = int(np.searchsorted(trades.ts, until, "right"))
         self._waiting = [trades[count:]] if count < len(trades) else []
         return trades.values[:count]
 
-    def _separate_trades(self) -> Iterator[Rows]:
+    def _separate_trades(self) -> Iterator[RawBatch]:
         given, files = self._market.trades, self._market.trade_files
         if files and files[0].kind in ("events", "levels"):
-            found = (Rows.of(stretch.trades) for stretch in self._stretches(given, files, None, False))
+            found = (RawBatch.of(merged.trades) for merged in self._merged_batches(given, files, None, False))
             return (trades for trades in found if len(trades))
         return self._ordered([given.rows(file, "trades", 1, None) for file in files])
 
-    def _ordered(self, files: list[Iterator[Rows]]) -> Iterator[Rows]:
+    def _ordered(self, files: list[Iterator[RawBatch]]) -> Iterator[RawBatch]:
         return sorted_whole(files) if self._sort_first else in_order(chain.from_iterable(files))
 
-    def _stretches(
-        self, given: Input, files: list[File], on_trades: Callable[[Rows], None] | None, removals: bool
-    ) -> Iterator[Stretch]:
+    def _merged_batches(
+        self, given: Input, files: list[File], on_trades: Callable[[RawBatch], None] | None, removals: bool
+    ) -> Iterator[MergedBatch]:
         kind: Kind = files[0].kind
         streams = [given.rows(file, kind, self._market.depth, on_trades) for file in files]
         if kind == "book":
             for rows in self._ordered(streams):
-                yield Stretch(_last_of_each_stamp(rows), int(rows.ts[-1]), np.empty(0, TRADE))
+                yield MergedBatch(_last_of_each_stamp(rows), int(rows.ts[-1]), np.empty(0, TRADE))
             return
         builder = BookBuilder(removals=removals)
         for rows in self._ordered([whole_messages(stream) for stream in streams]):
             built = builder.rebuild(rows.values)
-            book = Rows(built.ts, built.levels, built.halted)
-            yield Stretch(book, int(rows.ts[-1]), built.trades, built.removals if removals else None)
+            book = RawBatch(built.ts, built.levels, built.halted)
+            yield MergedBatch(book, int(rows.ts[-1]), built.trades, built.removals if removals else None)
         self.notes += builder.notes
 
 
-def _last_of_each_stamp(rows: Rows) -> Rows:
+def _last_of_each_stamp(rows: RawBatch) -> RawBatch:
     last = np.append(rows.ts[1:] != rows.ts[:-1], True)
     return rows if last.all() else rows[np.flatnonzero(last)]

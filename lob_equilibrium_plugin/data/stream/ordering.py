@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from lob_equilibrium_plugin.data.parse.decode import Rows
+from lob_equilibrium_plugin.data.parse.decode import RawBatch
 from lob_equilibrium_plugin.data.sources.source import BATCH_ROWS
 from lob_equilibrium_plugin.errors import DataError
 
@@ -15,9 +15,9 @@ class OutOfOrderError(Exception):
     """A row belongs before others that were already handed on, so the scan must start again and sort first."""
 
 
-def in_order(pieces: Iterable[Rows]) -> Iterator[Rows]:
+def in_order(pieces: Iterable[RawBatch]) -> Iterator[RawBatch]:
     """Yield rows in time order, never splitting a stamp. A batch is held back to take in the next one's late rows."""
-    held: Rows | None = None
+    held: RawBatch | None = None
     released = np.iinfo(np.int64).min
     for piece in _gathered(pieces):
         if _is_newest_first(piece):
@@ -31,14 +31,14 @@ def in_order(pieces: Iterable[Rows]) -> Iterator[Rows]:
                 released = int(held.ts[ready - 1])
                 yield from _split(held[:ready])
             if ready < len(held):
-                piece = by_time(Rows.join([held[ready:], piece]))
+                piece = by_time(RawBatch.join([held[ready:], piece]))
                 _check_size(piece.values.nbytes)
         held = piece
     if held is not None:
         yield from _split(held)
 
 
-def sorted_whole(files: Iterable[Iterable[Rows]]) -> Iterator[Rows]:
+def sorted_whole(files: Iterable[Iterable[RawBatch]]) -> Iterator[RawBatch]:
     """Yield the rows of several files in time order, whatever order they are in."""
     wholes, size = [], 0
     for file in files:
@@ -48,17 +48,17 @@ def sorted_whole(files: Iterable[Iterable[Rows]]) -> Iterator[Rows]:
             _check_size(size)
             pieces.append(piece)
         if pieces:
-            whole = Rows.join(pieces)
+            whole = RawBatch.join(pieces)
             wholes.append(whole[::-1] if _is_newest_first(whole) else whole)
     if wholes:
-        yield from _split(by_time(Rows.join(wholes)))
+        yield from _split(by_time(RawBatch.join(wholes)))
 
 
-def by_time(rows: Rows) -> Rows:
+def by_time(rows: RawBatch) -> RawBatch:
     return rows[np.argsort(rows.ts, kind="stable")] if (rows.ts[1:] < rows.ts[:-1]).any() else rows
 
 
-def _is_newest_first(rows: Rows) -> bool:
+def _is_newest_first(rows: RawBatch) -> bool:
     backward = np.count_nonzero(rows.ts[1:] < rows.ts[:-1])
     return bool(backward and backward > 4 * np.count_nonzero(rows.ts[1:] > rows.ts[:-1]))
 
@@ -71,20 +71,20 @@ def _check_size(size: int) -> None:
         )
 
 
-def _gathered(pieces: Iterable[Rows]) -> Iterator[Rows]:
-    waiting: list[Rows] = []
+def _gathered(pieces: Iterable[RawBatch]) -> Iterator[RawBatch]:
+    waiting: list[RawBatch] = []
     count = 0
     for piece in pieces:
         waiting.append(piece)
         count += len(piece)
         if count >= BATCH_ROWS * 3 // 4:
-            yield Rows.join(waiting)
+            yield RawBatch.join(waiting)
             waiting, count = [], 0
     if count:
-        yield Rows.join(waiting)
+        yield RawBatch.join(waiting)
 
 
-def _split(rows: Rows) -> Iterator[Rows]:
+def _split(rows: RawBatch) -> Iterator[RawBatch]:
     start = 0
     while len(rows) - start > 2 * BATCH_ROWS:
         end = int(np.searchsorted(rows.ts, rows.ts[start + BATCH_ROWS], "right"))
@@ -94,16 +94,16 @@ def _split(rows: Rows) -> Iterator[Rows]:
         yield rows[start:]
 
 
-def whole_messages(pieces: Iterable[Rows]) -> Iterator[Rows]:
+def whole_messages(pieces: Iterable[RawBatch]) -> Iterator[RawBatch]:
     """Stamp each event as the last of its message is, so that the book is never seen half updated."""
-    unfinished: list[Rows] = []
+    unfinished: list[RawBatch] = []
     for piece in pieces:
-        rows = Rows.join([*unfinished, piece])
+        rows = RawBatch.join([*unfinished, piece])
         ends = np.flatnonzero(rows.flag)
         done = int(ends[-1]) + 1 if len(ends) else 0
         if len(ends) < done:
             ts = np.repeat(rows.ts[ends], np.diff(ends, prepend=-1))
-            rows = Rows(np.append(ts, rows.ts[done:]), rows.values, rows.flag)
+            rows = RawBatch(np.append(ts, rows.ts[done:]), rows.values, rows.flag)
             rows.values["ts"] = rows.ts
         if len(rows) - done > 4 * BATCH_ROWS:  # this feed does not mark its messages
             done = len(rows)

@@ -2,45 +2,45 @@
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import SECOND, BookState, Chunk
+from lob_equilibrium_plugin.book.batch import HOUR, SECOND, BookBatch
 from lob_equilibrium_plugin.book.quality import DataQuality, LeftOut
+from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.compiled import Ints
-from lob_equilibrium_plugin.data.parse.timestamps import HOUR
 
 CLOSURE = HOUR  # a longer gap between rows is not time in the market
 
 
 class Tally:
-    """Counts rows and nanoseconds by state."""
+    """Counts rows and nanoseconds by status."""
 
     def __init__(self) -> None:
-        self._rows, self._time = np.zeros((2, len(BookState)), np.int64)
-        self._last_state = 0
+        self._rows, self._time = np.zeros((2, len(Status)), np.int64)
+        self._last_status = 0
         self.trades = 0
         self.book_span: tuple[int, int] | None = None
         self.trade_span: tuple[int, int] | None = None
         self._used_span: tuple[int, int] | None = None
 
-    def add(self, chunk: Chunk) -> None:
-        self.trades += len(chunk.trades)
-        self.trade_span = _widened(self.trade_span, chunk.trades["ts"])
-        if not len(chunk.ts):
+    def add(self, batch: BookBatch) -> None:
+        self.trades += len(batch.trades)
+        self.trade_span = _widened(self.trade_span, batch.trades["ts"])
+        if not len(batch.ts):
             return
-        stood = np.diff(chunk.ts, prepend=self.book_span[1] if self.book_span else chunk.ts[0])
+        stood = np.diff(batch.ts, prepend=self.book_span[1] if self.book_span else batch.ts[0])
         stood[stood > CLOSURE] = 0
-        states = np.append(np.uint8(self._last_state), chunk.state[:-1])
-        rows = np.bincount(chunk.state, minlength=len(BookState))
+        statuses = np.append(np.uint8(self._last_status), batch.status[:-1])
+        rows = np.bincount(batch.status, minlength=len(Status))
         self._rows += rows
-        for state in {*np.flatnonzero(rows).tolist(), self._last_state}:
-            self._time[state] += stood.sum(where=states == state)
-        self._last_state, self.book_span = int(chunk.state[-1]), _widened(self.book_span, chunk.ts)
-        self._used_span = _widened(self._used_span, chunk.ts[chunk.state == BookState.OK])
+        for status in {*np.flatnonzero(rows).tolist(), self._last_status}:
+            self._time[status] += stood.sum(where=statuses == status)
+        self._last_status, self.book_span = int(batch.status[-1]), _widened(self.book_span, batch.ts)
+        self._used_span = _widened(self._used_span, batch.ts[batch.status == Status.OK])
 
     def quality(self) -> DataQuality:
         left_out = tuple(
-            LeftOut(state.name.lower().replace("_", " "), int(self._rows[state]), int(self._time[state]) / SECOND)
-            for state in BookState
-            if state != BookState.OK and self._rows[state]
+            LeftOut(status.name.lower().replace("_", " "), int(self._rows[status]), int(self._time[status]) / SECOND)
+            for status in Status
+            if status != Status.OK and self._rows[status]
         )
         first, last = self._used_span or (None, None)
         return DataQuality(int(self._rows.sum()), self.trades, int(self._time.sum()) / SECOND, first, last, left_out)

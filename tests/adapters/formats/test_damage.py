@@ -7,7 +7,8 @@ import pytest
 
 from adapters.formats import vendor_files as write
 from data.samples import make_book, make_trades, orders_in, scanned
-from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, BookState
+from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE
+from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.errors import DataError, LobError
 
 pytestmark = [pytest.mark.filterwarnings("error::RuntimeWarning"), pytest.mark.filterwarnings("ignore::UserWarning")]
@@ -84,8 +85,8 @@ def outcomes(path, read):
 
 
 def assert_keeps_its_promises(found):
-    if found.chunks:
-        best = found.levels[:, PRICE, 0][:, found.state == BookState.OK]
+    if found.batches:
+        best = found.levels[:, PRICE, 0][:, found.status == Status.OK]
         assert (np.diff(found.ts) > 0).all()
         assert ((best[BID] > 0) & (best[BID] < best[ASK]) & (best == np.rint(best))).all()
         assert np.isin(found.trades["sign"], (-1, 1)).all()

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from data.samples import SHARED, needs_shared, scanned
-from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, BookState
+from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE
+from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.errors import DataError
 
 pytestmark = needs_shared
@@ -53,7 +54,7 @@ def test_the_esh4_dbn_file_gives_the_reference_book():
     found = scanned(FORMATS / "databento" / "esh4-glbx-mdp3-20231225.mbo.dbn.zst")
     # The reference has one row from the middle of a sweep, before the record that is flagged as its last.
     assert disagreements(found, scanned(MARKETS / "cme-ESH4" / "book.parquet")) == [1703546985844511272]
-    assert found.ts[found.state == BookState.OK][0] // 10**9 == 1703545200  # the open, after an hour's call
+    assert found.ts[found.status == Status.OK][0] // 10**9 == 1703545200  # the open, after an hour's call
 
 
 def test_arl_rebuilt_from_orders_agrees_with_its_ten_levels():

@@ -298,4 +298,4 @@ def test_full_width_text_reads_as_plain(clean):
 def test_a_uri_may_have_escapes_and_a_query(tmp_path, query):
     simulated().book.to_pandas()[:50].to_parquet(tmp_path / "my book.parquet")
     uri = (tmp_path / "my book.parquet").as_uri() + query
-    assert scan(uri, None, reader_for({}), lambda feed: sum(len(chunk.ts) for chunk in feed)) == 50
+    assert scan(uri, None, reader_for({}), lambda feed: sum(len(batch.ts) for batch in feed)) == 50

@@ -145,7 +145,7 @@ def test_lobster_halts_crosses_and_hidden_executions(with_book, tmp_path):
     book = write.ORDERBOOK + write.ORDERBOOK[-1:] * 5 if with_book else None
     found = scanned(write.lobster(tmp_path, write.MESSAGES + more, book))
     assert found.prints == [*PRINTS, (1, 100.2, 4)]
-    assert (found.left_out["halted"][1], found.state[-1]) == (20.0, 0)
+    assert (found.left_out["halted"][1], found.status[-1]) == (20.0, 0)
 
 
 @pytest.mark.parametrize(

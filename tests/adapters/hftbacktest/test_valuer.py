@@ -7,6 +7,9 @@ import pytest
 
 pytest.importorskip("hftbacktest")
 
+import subprocess
+import sys
+
 import hftbacktest as hft
 
 import lob_equilibrium_plugin as lob
@@ -257,3 +260,23 @@ def test_the_example_runs_both_strategies(monkeypatch, capsys):
     assert figures["plain"][1] > 50
     assert figures["valued"][1] > 0
     assert figures["valued"] != figures["plain"]
+
+
+def imported_under(release):
+    code = f"""
+import hftbacktest
+hftbacktest.__version__ = {release!r}
+from lob_equilibrium_adapters.hftbacktest import sync
+print(sync.update.py_func.__qualname__)
+"""
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+
+
+def test_compiled_code_is_cached_for_each_release_of_the_host():
+    names = {imported_under(release).stdout for release in ("2.4.4", "2.4.5")}
+    assert len(names - {""}) == 2
+
+
+@pytest.mark.parametrize("release", ["2.4.3", "2.5.0"])
+def test_a_release_whose_layout_is_unchecked_is_refused(release):
+    assert f"does not know that of release {release}" in imported_under(release).stderr

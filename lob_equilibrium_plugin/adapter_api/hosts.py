@@ -1,0 +1,42 @@
+"""For an adapter to a host: checks on arguments, clean market data, and queue tracking over it."""
+
+from lob_equilibrium_plugin import checks
+from lob_equilibrium_plugin.book.batch import BID, DUST, PRICE, SECOND, SIZE, BookBatch
+from lob_equilibrium_plugin.book.queue.cancel_rules import parse_cancel_rule
+from lob_equilibrium_plugin.book.queue.position import place
+from lob_equilibrium_plugin.book.queue.tracker import OWN_ORDER, follow, new_orders, start_orders, waits
+from lob_equilibrium_plugin.book.sessions import SessionBatch, session_batches
+from lob_equilibrium_plugin.book.status import STATUSES, Status
+from lob_equilibrium_plugin.compiled import Floats, Ints, Records
+from lob_equilibrium_plugin.data.stream.feed import scan
+from lob_equilibrium_plugin.model.model import checked_horizon, checked_model
+from lob_equilibrium_plugin.plugins import DEFAULT, reader_for
+
+__all__ = [
+    "BID",
+    "DEFAULT",
+    "DUST",
+    "OWN_ORDER",
+    "PRICE",
+    "SECOND",
+    "SIZE",
+    "STATUSES",
+    "BookBatch",
+    "Floats",
+    "Ints",
+    "Records",
+    "SessionBatch",
+    "Status",
+    "checked_horizon",
+    "checked_model",
+    "checks",
+    "follow",
+    "new_orders",
+    "parse_cancel_rule",
+    "place",
+    "reader_for",
+    "scan",
+    "session_batches",
+    "start_orders",
+    "waits",
+]

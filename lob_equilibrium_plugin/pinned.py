@@ -1,0 +1,69 @@
+"""Hand a named tuple of arrays to a kernel as one address.
+
+From Python, numba takes two microseconds to unpack such a tuple, and between kernels it copies every word of it. Either
+is more than the work that most events need.
+"""
+
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+
+from lob_equilibrium_plugin.compiled import Ints, compiled
+from lob_equilibrium_plugin.errors import LobError
+
+T = TypeVar("T")
+
+
+class Pinned(Generic[T]):
+    """Arrays, and the address at which kernels find them for as long as this object lives.
+
+    A subclass sets `layout` to the numba type of its arrays, and its kernels fetch them with `reader(layout)`.
+    """
+
+    layout: ClassVar[Any]
+
+    def __init__(self, arrays: T) -> None:
+        if numba.typeof(arrays) != self.layout:  # a kernel would read them as garbage
+            raise LobError(f"This {type(arrays).__name__} has another layout. Was it pickled by another release?")
+        self.arrays, self.memory = arrays, _packed(arrays)
+        self.address: int = self.memory.ctypes.data
+
+    def __reduce__(self) -> tuple[type, tuple[T]]:
+        return type(self), (self.arrays,)
+
+
+def reader(layout: Any) -> Any:
+    """Return a function from an address to the arrays there. It is for kernels only, which count no references."""
+
+    def load(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        pointer = builder.inttoptr(arguments[0], context.get_data_type(layout).as_pointer())
+        return context.unpack_value(builder, layout, pointer)
+
+    return intrinsic(lambda typing_context, address: (layout(numba.int64), load))
+
+
+@compiled
+def _packed(arrays: Any) -> Ints:
+    memory = np.empty(_size_of(arrays), np.uint8)
+    _store(np.int64(memory.ctypes.data), arrays)
+    return memory
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _size_of(typing_context: Any, layout: Any) -> Any:
+    def measure(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return context.get_constant(numba.int64, context.get_abi_sizeof(context.get_data_type(layout)))
+
+    return numba.int64(layout), measure
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _store(typing_context: Any, address: Any, layout: Any) -> Any:
+    def store(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        pointer = builder.inttoptr(arguments[0], context.get_data_type(layout).as_pointer())
+        context.pack_value(builder, layout, arguments[1], pointer)
+        return context.get_dummy_value()
+
+    return numba.void(numba.int64, layout), store

@@ -1,0 +1,122 @@
+"""The compiled questions that a replay answers. Like the steps in `state`, each takes the address of a PinnedReplay."""
+
+from typing import Any
+
+import numpy as np
+
+from lob_equilibrium_plugin.book.batch import side_of
+from lob_equilibrium_plugin.book.order_flow import read_market_state
+from lob_equilibrium_plugin.book.queue import tracker
+from lob_equilibrium_plugin.book.queue.position import look_around, order_status
+from lob_equilibrium_plugin.book.status import Status
+from lob_equilibrium_plugin.compiled import Record, inlined, kernel
+from lob_equilibrium_plugin.model.kernel import (
+    ESTIMATES,
+    Estimates,
+    against_back,
+    estimate,
+    share_and_gain,
+    volumes_ahead,
+)
+from lob_equilibrium_plugin.model.terms import read_features
+from lob_equilibrium_plugin.replay.state import ReplayState, state_at
+
+NO_ESTIMATES: Any = (np.nan,) * len(ESTIMATES)
+
+
+# A status, the volume ahead, whether the order is beyond the visible depth, and the estimates.
+Appraisal = tuple[int, float, bool, Estimates]
+
+
+@kernel
+def read_market(address: int, ts: int) -> int:
+    """Bring the market's state and features up to `ts`, and return the book's status."""
+    state = state_at(address)
+    live, model = state.live[0], state.constants[0]
+    if live.is_read == 0 or live.market_state.ts != ts:
+        read_market_state(live.flow, ts, live.market_state)
+        if live.market_state.status == Status.OK.value:
+            read_features(model.curves, model.terms, live.market_state, live.features)
+        live.is_read = 1
+    return int(live.market_state.status)
+
+
+@kernel
+def fair_value(address: int, ts: int) -> float:
+    """Return the fair value in price units; NaN if the book is unusable."""
+    state = state_at(address)
+    if read_market(address, ts) != Status.OK.value:
+        return np.nan
+    return float((state.live[0].features.mid + state.live[0].features.shift) * state.constants[0].tick)
+
+
+@inlined
+def position_of(state: ReplayState, index: int) -> Record:
+    """Return where a tracked order stands: behind the market's volume, and that of our orders with priority."""
+    order, position = state.own.orders[index], state.live[0].position
+    position.sign, position.price, position.size = order.sign, order.price, order.size - order.filled
+    position.ahead = order.ahead if order.ahead < np.inf else np.nan
+    _complete_position(state, index)
+    return position
+
+
+@kernel
+def appraise_live(address: int, index: int, ts: int, horizon: float) -> Appraisal:
+    """Value the tracked order in slot `index`."""
+    position_of(state_at(address), index)
+    return _appraise(address, ts, horizon)
+
+
+@kernel
+def appraise_new(address: int, wanted: tuple[int, float, float, float], ts: int, horizon: float) -> Appraisal:
+    """Value an order that is not placed, given its sign, price, size and volume ahead (NaN for the back)."""
+    state = state_at(address)
+    position = state.live[0].position
+    position.sign, position.price, position.size, position.ahead = wanted
+    given_ahead = position.ahead
+    _complete_position(state, -1)
+    if not np.isnan(given_ahead):
+        position.ahead = given_ahead
+    return _appraise(address, ts, horizon)
+
+
+@kernel
+def order_and_queue_value(address: int, index: int, ts: int, horizon: float) -> tuple[float, float]:
+    """Return just these two of a tracked order's estimates, for a fraction of the work."""
+    state = state_at(address)
+    model, live, order = state.constants[0], state.live[0], position_of(state, index)
+    read_market(address, ts)
+    if order_status(live.market_state, order) != Status.OK.value:
+        return np.nan, np.nan
+    better, ahead, _ = volumes_ahead(model, live.features, order)
+    share, gain = share_and_gain(model, state.table, live.features, order, better, ahead, horizon)
+    gain, lead = against_back(model, state.table, live.features, order, horizon, share, gain)
+    return share * gain * model.tick, lead * model.tick
+
+
+@inlined
+def _complete_position(state: ReplayState, index: int) -> None:
+    """Add the market's volume to the position, and that of our orders other than the one in slot `index`."""
+    position, own = state.live[0].position, state.own
+    side, is_ahead = side_of(position.sign), True
+    look_around(position, state.levels, 0, state.live[0].seen_to[side])
+    for rank in range(own.counts[side]):
+        other = tracker.order_ranked(own, side, rank)
+        if own.ranked[side, rank] == index:
+            is_ahead = False
+        elif not other.done and other.price == position.price:
+            position.level += other.size - other.filled
+            position.ahead += (other.size - other.filled) * is_ahead
+        elif not other.done and is_ahead and position.sign * (other.price - position.price) > 0:
+            position.better += other.size - other.filled
+
+
+@kernel
+def _appraise(address: int, ts: int, horizon: float) -> Appraisal:
+    state = state_at(address)
+    live, order = state.live[0], state.live[0].position
+    beyond_depth = read_market(address, ts) == Status.OK.value and order.unseen > 0
+    status = order_status(live.market_state, order)
+    if status != Status.OK.value:
+        return status, order.ahead, beyond_depth, NO_ESTIMATES
+    return status, order.ahead, beyond_depth, estimate(state.constants[0], state.table, live.features, order, horizon)
