@@ -43,9 +43,9 @@ def ours(events: np.ndarray) -> Callable[[], None]:
 
 def nautilus(events: np.ndarray) -> Callable[[], None]:
     """Its deltas are made beforehand, and it is not asked for the levels, both of which favour it."""
+    from nautilus_trader.model.book import OrderBook
     from nautilus_trader.model.data import BookOrder, OrderBookDelta
     from nautilus_trader.model.enums import BookAction, BookType, OrderSide
-    from nautilus_trader.model.book import OrderBook
     from nautilus_trader.model.identifiers import InstrumentId
     from nautilus_trader.model.objects import Price, Quantity
 

@@ -5,9 +5,9 @@ import platform
 import sys
 
 import book_builder
+import hosts
 
 import calibration
-import hosts
 import valuation
 
 # By name: the work, its baseline, the target for our time over the baseline's, and what measures the two.

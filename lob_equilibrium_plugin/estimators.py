@@ -141,7 +141,7 @@ class MarketOnTick:
             "spread_in_ticks": self.mean_spread / self.tick,
             "best_depth": self.depth[0] if self.depth else None,
             "second_depth": self.depth[1] if self.depth and len(self.depth) > 1 else None,
-            **dict(list(vars(self).items())[4:]),
+            **{name: value for name, value in vars(self).items() if name not in ("spread_distribution", "depth")},
         }
 
 

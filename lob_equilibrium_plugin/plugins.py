@@ -93,8 +93,8 @@ class ChosenEstimators:
     ) -> ChosenEstimators:
         plugins = plugins or installed()
         return cls(
-            _chosen(fill_model, plugins.fill_models, lambda: installed().fill_models),
-            _chosen(value_estimator, plugins.value_estimators, lambda: installed().value_estimators),
+            chosen_from(plugins.fill_models, fill_model),
+            chosen_from(plugins.value_estimators, value_estimator),
             f"the fill model {fill_model!r} and the value estimator {value_estimator!r}",
         )
 
@@ -133,7 +133,7 @@ def plugin_manager() -> pluggy.PluginManager:
     """Return a new manager that holds our hookspecs and every installed plugin."""
     manager = pluggy.PluginManager(hookspecs.PROJECT)
     manager.add_hookspecs(hookspecs)
-    # Ours load first, so that pluggy calls a stranger's before them.
+    # Ours load first, so that their names are theirs.
     for entry_point in sorted(entry_points(group=hookspecs.PROJECT), key=_is_a_strangers):
         try:
             manager.register(entry_point.load(), name=entry_point.value)
@@ -158,9 +158,11 @@ def reader_for(read: ReadOptions) -> Reader:
     return Reader(checked_options(read), plugins_in(read).adapters)
 
 
-def _chosen(name: str, offered: Registry[T], otherwise: Callable[[], Registry[T]]) -> T:
+def chosen_from(offered: Registry[T], name: str) -> T:
     """A host's manager may hold only its own plugins, and the default is then the installed one."""
-    return otherwise()[name] if name == DEFAULT and name not in offered else offered[name]
+    if name == DEFAULT and name not in offered:
+        offered = next(each for each in vars(installed()).values() if each.kind == offered.kind)
+    return offered[name]
 
 
 def _is_a_strangers(entry_point: EntryPoint) -> bool:
@@ -169,9 +171,19 @@ def _is_a_strangers(entry_point: EntryPoint) -> bool:
 
 def _plugin_running(hook: pluggy.HookCaller, frames: Iterable[tuple[FrameType, int]]) -> str:
     """Return the plugin whose hook is the first among the frames. pluggy does not say which one it is calling."""
-    functions = {each.plugin_name: inspect.unwrap(each.function) for each in hook.get_hookimpls()}
-    plugins = {getattr(function, "__code__", None): plugin for plugin, function in functions.items()}
-    return next((plugins[frame.f_code] for frame, _ in frames if frame.f_code in plugins), _UNKNOWN)
+    running = (each for frame, _ in frames for each in hook.get_hookimpls() if _is_call_of(each.function, frame))
+    return next((each.plugin_name for each in running), _UNKNOWN)
+
+
+def _is_call_of(function: Callable[..., object], frame: FrameType) -> bool:
+    """Plugins of one class or factory share their code, and differ in their instance or their closure."""
+    code = getattr(inner := inspect.unwrap(function), "__code__", None)
+    if code is not frame.f_code:
+        return False
+    own = inspect.getclosurevars(inner).nonlocals if inspect.isfunction(inner) else {}
+    if inspect.ismethod(function):
+        own = {code.co_varnames[0]: function.__self__}
+    return all(frame.f_locals.get(name) is value for name, value in own.items())
 
 
 def _broken(plugin: str, cause: object) -> PluginError:

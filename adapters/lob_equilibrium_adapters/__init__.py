@@ -38,7 +38,7 @@ class _Format:
         return self._module().read(source, options)
 
 
-@hookimpl
+@hookimpl(trylast=True)  # a stranger's adapter is asked first, whenever it was loaded
 def lobeq_register_adapters(register: Callable[[str, Adapter], None]) -> None:
     for name, summary in FORMATS.items():
         register(name, _Format(name, summary))

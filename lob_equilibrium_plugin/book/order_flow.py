@@ -15,7 +15,7 @@ from lob_equilibrium_plugin.compiled import Floats, Ints, Record, Records, inlin
 # After this long with no book row, the market has closed: the book is stale, and the sums start again.
 STALE_AFTER = 3000 * SECOND
 
-# Each sum, with the seconds over which it fades by 1/e.
+# Each sum, with the seconds over which it fades by 1/e. For speed, `_fade` has these windows built in.
 DIRECTIONS = {"trade_flow": 4, "quote_flow_fast": 1, "quote_flow": 16, "mid_move_fast": 1, "mid_move": 64}
 ACTIVITIES = {"volume": 256, "quote_changes": 16, "mid_travel": 64, "mid_travel_slow": 1024}
 

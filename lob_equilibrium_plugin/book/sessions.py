@@ -73,10 +73,10 @@ def session_batches(batches: Iterable[BookBatch]) -> Iterator[SessionBatch]:
     trades, removals = [np.empty(0, TRADE)], [np.empty(0, REMOVAL)]
 
     def release(batch: BookBatch, until: int, next_mid: float) -> SessionBatch:
-        due = [_take_before(waiting, until) for waiting in (trades, removals)]
-        exact = None if batch.removals is None else due[1]
+        due_trades, due_removals = _take_before(trades, until), _take_before(removals, until)
+        exact = None if batch.removals is None else due_removals
         return SessionBatch(
-            batch.ts, batch.levels, batch.status, due[0], exact, until, next_mid, closes=until == FOREVER
+            batch.ts, batch.levels, batch.status, due_trades, exact, until, next_mid, closes=until == FOREVER
         )
 
     for batch in batches:

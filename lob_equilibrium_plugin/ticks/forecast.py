@@ -14,7 +14,7 @@ from lob_equilibrium_plugin.equilibrium import book as equilibrium
 from lob_equilibrium_plugin.errors import ParameterError
 from lob_equilibrium_plugin.estimators import MarketOnTick, TickAnalyzer
 from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
-from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, Plugins, installed
+from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, Plugins, chosen_from, installed
 
 # The least and the most that the spread turned out to be, over its forecast, on the paper's eleven real changes.
 _WORST_OUTCOMES = (1 / 1.3817, 1 / (1 - 0.1885))
@@ -126,7 +126,7 @@ def recommend_tick(mean_spread: float, tick: float, target: tuple[float, float] 
 
 
 def _analyzer(name: str, fill_model: str, value_estimator: str, plugins: Plugins | None) -> TickAnalyzer:
-    analyze: Callable[..., MarketOnTick] = (plugins or installed()).tick_analyzers[name]
+    analyze: Callable[..., MarketOnTick] = chosen_from((plugins or installed()).tick_analyzers, name)
     if "estimators" in inspect.signature(analyze).parameters:
         return partial(analyze, estimators=ChosenEstimators.named(fill_model, value_estimator, plugins))
     if not fill_model == value_estimator == DEFAULT:

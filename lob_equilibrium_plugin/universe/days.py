@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from lob_equilibrium_plugin.book.quality import DataQuality
 from lob_equilibrium_plugin.calibration.statistics.gather import Statistics
@@ -10,6 +11,11 @@ from lob_equilibrium_plugin.errors import DataError
 from lob_equilibrium_plugin.universe.tasks import Fault
 
 _NAMED = 5  # days in a note, before the rest are only counted
+
+
+class _Kind(NamedTuple):
+    tick: float
+    uses_trades: bool
 
 
 @dataclass
@@ -24,7 +30,7 @@ class Merger:
     def __init__(self, labels: list[str]) -> None:
         self._labels, self._next = labels, 0
         self._early: dict[int, Statistics | Fault] = {}
-        self._groups: dict[tuple[float, bool], _Alike] = {}  # by tick, and by whether trades were used
+        self._groups: dict[_Kind, _Alike] = {}
         self._faults: dict[int, Fault] = {}
 
     def add(self, index: int, result: Statistics | Fault) -> None:
@@ -58,7 +64,7 @@ class Merger:
         if isinstance(result, Fault):
             self._faults[index] = result
             return
-        key = result.tick, result.has_trades and result.method == "flow"
+        key = _Kind(result.tick, result.has_trades and result.method == "flow")
         group = self._groups.setdefault(key, _Alike(result))
         twin = next((day for day, quality in group.days.items() if _overlap(quality, result.quality)), None)
         if twin is not None:
@@ -67,21 +73,21 @@ class Merger:
         group.total = group.total + result if group.days else result
         group.days[index] = result.quality
 
-    def _chosen(self) -> tuple[float, bool]:
+    def _chosen(self) -> _Kind:
         """Take the tick of most days, as the paper does, and of the latest on a tie. Then, likewise, trades or none."""
         by_tick: dict[float, list[int]] = defaultdict(list)
         for (tick, _), group in self._groups.items():
             by_tick[tick] += [quality.first_ts or 0 for quality in group.days.values()]
         commonest = max(by_tick, key=lambda tick: (len(by_tick[tick]), max(by_tick[tick])))
-        keys = [key for key in self._groups if key[0] == commonest]
-        return max(keys, key=lambda key: (len(self._groups[key].days), key[1]))
+        keys = [key for key in self._groups if key.tick == commonest]
+        return max(keys, key=lambda key: (len(self._groups[key].days), key.uses_trades))
 
     def _notes(self) -> list[str]:
         chosen, notes = self._chosen(), []
         for (tick, traded), group in self._groups.items():
-            if tick != chosen[0]:
-                notes.append(f"Left out {self._named(group)}: the tick was {tick:.10g}, not {chosen[0]:.10g}.")
-            elif traded != chosen[1]:
+            if tick != chosen.tick:
+                notes.append(f"Left out {self._named(group)}: the tick was {tick:.10g}, not {chosen.tick:.10g}.")
+            elif traded != chosen.uses_trades:
                 notes.append(f"Left out {self._named(group)}: {'most days have' if traded else 'there are'} no trades.")
         return notes + [f"Left out {self._labels[day]}: {fault.reason}" for day, fault in self._faults.items()]
 

@@ -7,6 +7,7 @@ others. Here each thread has a pool of one process to itself.
 import multiprocessing
 import os
 import pickle
+import shutil
 import signal
 import tempfile
 import threading
@@ -30,6 +31,7 @@ class Processes(Executor):
 
     def __init__(self, count: int) -> None:
         self._threads, self._pools = ThreadPoolExecutor(count), dict[int, ProcessPoolExecutor]()
+        self._pids: set[int] = set()
         self._context = multiprocessing.get_context("spawn")  # Arrow's threads make a fork unsafe
         self._their_end, self._lifeline = self._context.Pipe(duplex=False)
         self._scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
@@ -40,6 +42,9 @@ class Processes(Executor):
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """Stop at once, even in the middle of a task."""
         self._lifeline.close()
+        for child in multiprocessing.active_children():
+            if child.pid in self._pids:  # one in a long call into C would not notice the lifeline
+                child.kill()
         self._threads.shutdown(cancel_futures=True)
         for pool in self._pools.values():
             pool.shutdown()
@@ -52,9 +57,11 @@ class Processes(Executor):
         for _ in range(_TRIES):
             if self._lifeline.closed:
                 break
-            if thread not in self._pools:
-                self._pools[thread] = ProcessPoolExecutor(1, self._context, _start_worker, (self._their_end,))
             try:
+                if thread not in self._pools:
+                    arguments = self._their_end, self._scratch.name
+                    self._pools[thread] = ProcessPoolExecutor(1, self._context, _start_worker, arguments)
+                    self._pids.add(self._pools[thread].submit(os.getpid).result())
                 self._pools[thread].submit(_save_result, task, path).result()
                 return cast(T, pickle.loads(path.read_bytes()))
             except BrokenExecutor:
@@ -68,13 +75,14 @@ def _save_result(task: Callable[[], object], path: Path) -> None:
     path.write_bytes(pickle.dumps(task()))
 
 
-def _start_worker(lifeline: Connection) -> None:
+def _start_worker(lifeline: Connection, scratch: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C too, and stops us
-    threading.Thread(target=_die_with, args=(lifeline,), daemon=True).start()
+    threading.Thread(target=_die_with, args=(lifeline, scratch), daemon=True).start()
 
 
-def _die_with(lifeline: Connection) -> None:
+def _die_with(lifeline: Connection, scratch: str) -> None:
     """The lifeline closes when the parent shuts us down, or is killed."""
     with suppress(EOFError, OSError):
         lifeline.recv()
+    shutil.rmtree(scratch, ignore_errors=True)
     os._exit(1)

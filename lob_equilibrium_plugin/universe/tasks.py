@@ -26,7 +26,7 @@ class Fault:
     lasting: bool = False  # whether the same files are sure to fail again
 
     @classmethod
-    def of(cls, error: Exception) -> "Fault":
+    def of(cls, error: BaseException) -> "Fault":
         reason = str(error) if isinstance(error, LobError) else f"Stopped by {type(error).__name__}: {error}."
         cause: BaseException | None = error
         while cause and not isinstance(cause, OSError | MemoryError):
@@ -37,7 +37,7 @@ class Fault:
 def attempt(work: Callable[[], T]) -> T | Fault:
     try:
         return work()
-    except Exception as error:  # whatever is wrong with one symbol must not stop the others
+    except (Exception, SystemExit) as error:  # whatever is wrong with one symbol must not stop the others
         return Fault.of(error)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from lob_equilibrium_plugin.book.batch import SECOND
+from lob_equilibrium_plugin.book.queue.tracker import MARKOUT
 from lob_equilibrium_plugin.book.sessions import SessionBatch
 from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.calibration.statistics.gather import Statistics
@@ -12,6 +13,7 @@ from lob_equilibrium_plugin.calibration.statistics.probes import (
     BACK,
     DEEPER,
     FRONT,
+    LATER,
     MIDDLE,
     SHORT_WATCH,
     SIZED,
@@ -79,7 +81,7 @@ class Probed:
         ts, moments = self._probes["ts"][first], self._sample.moments
         moments = moments[np.searchsorted(moments["ts"], ts)]
         bid, bid_size, ask, ask_size = floats_in(moments["market_state"]["quote"]).T
-        later, mid = moments["later_mids"][:, -1], (bid + ask) / 2
+        later, mid = moments["later_mids"][:, LATER.tolist().index(MARKOUT)], (bid + ask) / 2
         estimates = {
             "model": self._predict(SHORT_WATCH)["fair_value"][first] / self._tick,
             "weighted mid": (bid * ask_size + ask * bid_size) / (bid_size + ask_size),
@@ -98,7 +100,7 @@ class UpMoves:
     """Counts rises of the reference price by imbalance. A fall counts as a rise of the mirrored book (Section 5.2)."""
 
     def __init__(self) -> None:
-        self._sums = np.zeros((3, 2, _IMBALANCE_BINS))  # [count, rises or imbalance; the spread's parity; bin]
+        self._counts, self._rises, self._leans = np.zeros((3, 2, _IMBALANCE_BINS))  # [the spread's parity, bin]
         self._last = np.empty((4, 0))
 
     def watching(self, session_batches: Iterable[SessionBatch]) -> Iterator[SessionBatch]:
@@ -112,7 +114,7 @@ class UpMoves:
             yield batch
 
     def rows(self, model: Model) -> Iterator[Row]:
-        counts, rises, leans = self._sums
+        counts, rises, leans = self._counts, self._rises, self._leans
         predicted = model.up_probability(
             leans / np.maximum(counts, 1), UP_MOVE_HORIZON, [[2 * model.tick], [model.tick]]
         )
@@ -128,10 +130,10 @@ class UpMoves:
         moves, lean = np.diff(prices)[known], ((bid_size - ask_size) / (bid_size + ask_size))[known]
         for sign in (1, -1):
             bins = np.minimum((sign * lean + 1) / 2 * _IMBALANCE_BINS, _IMBALANCE_BINS - 1).astype(int)
-            for sums, values in zip(
-                self._sums, np.array([np.ones(len(lean)), sign * moves > 0, sign * lean]), strict=True
-            ):
-                np.add.at(sums, ((ask - bid)[known].astype(int) % 2, bins), values)
+            cells = (ask - bid)[known].astype(int) % 2, bins
+            np.add.at(self._counts, cells, 1)
+            np.add.at(self._rises, cells, sign * moves > 0)
+            np.add.at(self._leans, cells, sign * lean)
 
 
 def depth_rows(model: Model, seen: Statistics) -> Iterator[Row]:

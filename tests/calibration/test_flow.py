@@ -140,7 +140,7 @@ STILL = [(second, [(10.00, 100)], [(10.02, 100)]) for second in range(31)]
 SALE = pd.DataFrame({"ts": [T0 + 10 * SECOND], "price": 10.0, "size": 5, "side": "sell"})
 
 
-def test_a_probe_is_filled_only_by_what_comes_after_the_scene_that_it_saw():
+def test_a_probe_is_filled_only_by_what_comes_after_the_market_state_that_it_saw():
     probes = front_probes(STILL, SALE)
     assert [probes[second]["wait"] for second in (8, 9, 10, 11)] == [2, 1, np.inf, np.inf]
 

@@ -132,3 +132,21 @@ def test_a_manager_with_no_estimators_gets_the_installed_defaults():
     manager.add_hookspecs(hookspecs)
     found = lob.estimate_cost(published(), "buy", 10, plugins=lob.Plugins(manager))
     assert found == lob.estimate_cost(published(), "buy", 10)
+    assert lob.tick_change(published(), 0.01, plugins=lob.Plugins(manager)) == lob.tick_change(published(), 0.01)
+
+
+def test_plugins_of_one_class_are_told_apart_and_asked_before_the_built_in_ones():
+    class Named:
+        def __init__(self, name):
+            self.name = name
+
+        @lob.hookimpl
+        def lobeq_register_adapters(self, register):
+            register(self.name, self)
+
+    manager = pluggy.PluginManager("lob_equilibrium")
+    manager.add_hookspecs(hookspecs)
+    for name in "xy":
+        manager.register(Named(name), f"plugin {name}")
+    manager.load_setuptools_entrypoints("lob_equilibrium")
+    assert list(lob.Plugins(manager).adapters.providers.items())[:2] == [("y", "plugin y"), ("x", "plugin x")]

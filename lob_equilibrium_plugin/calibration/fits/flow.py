@@ -8,7 +8,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.order_flow import DIRECTIONS
 from lob_equilibrium_plugin.calibration.fits.fills import fit_fills
 from lob_equilibrium_plugin.calibration.statistics.probes import BACK, MIDDLE, SHORT_WATCH, ProbeSample
 from lob_equilibrium_plugin.calibration.statistics.trades import TradeStatistics
@@ -20,9 +19,11 @@ from lob_equilibrium_plugin.model.parameters import FlowFit
 from lob_equilibrium_plugin.model.terms import TERM_NAMES, USUAL_NAMES
 
 FEWEST_ORDERS = 10  # with fewer market orders than this, their sizes are the equilibrium's
-_PULL_PRIOR_SECONDS = np.array([10, 10, *[120] * len(DIRECTIONS)])
-_LEAST_PULL = np.array([-1, 0, *[-np.inf] * len(DIRECTIONS)])  # a longer bid queue never lowers the fair value
-_ADVERSE_PRIOR_SECONDS = np.array([300, 100, 300, 100, 300, 300])
+_PRIOR_SECONDS = {
+    "pull": dict.fromkeys(TERM_NAMES["pull"], 120) | {"paper_shift": 10, "imbalance": 10},
+    "adverse": dict.fromkeys(TERM_NAMES["adverse"], 300) | {"model": 100, "not_first": 100},
+}
+_LEAST = {"pull": {"paper_shift": -1, "imbalance": 0}}  # a longer bid queue never lowers the fair value
 _ADVERSE_WEIGHTS = np.array([2, 1, 1, 0.5, 0.3, 0.5]) / 5  # by kind of probe: most orders rest at the best price
 _OUTLIER = 2.5  # standard deviations at which a later move is cut
 
@@ -65,7 +66,7 @@ def _fit_pull(valuer: Valuer, moments: Records, spacing: float) -> None:
     move = _trimmed(moments["later_mids"].mean(axis=1) - features["mid"])
     design = _response(valuer, "pull", lambda: valuer.read(market_states)["shift"])
     weights = spacing * _calm(features)
-    pull = _ridge(design, move - features["shift"], weights, _PULL_PRIOR_SECONDS, _LEAST_PULL)
+    pull = _ridge(design, move - features["shift"], weights, "pull")
     valuer.coefficients("pull")[:] = pull
 
 
@@ -81,7 +82,7 @@ def _fit_adverse(valuer: Valuer, sample: ProbeSample, spacing: float) -> None:
 
     design, weights = _response(valuer, "adverse", gain), spacing * _calm(features) * _ADVERSE_WEIGHTS[probes["kind"]]
     miss = _trimmed(probes["gain"] - gain())
-    valuer.coefficients("adverse")[:] = _ridge(design, miss, weights, _ADVERSE_PRIOR_SECONDS)
+    valuer.coefficients("adverse")[:] = _ridge(design, miss, weights, "adverse")
 
 
 def _response(valuer: Valuer, group: str, output: Callable[[], Floats]) -> Floats:
@@ -107,11 +108,11 @@ def _trimmed(values: Floats) -> Floats:
     return np.clip(values, centre - limit, centre + limit)
 
 
-def _ridge(
-    design: Floats, target: Floats, seconds: Floats, prior_seconds: Floats, least: Floats | float = -np.inf
-) -> Floats:
+def _ridge(design: Floats, target: Floats, seconds: Floats, group: str) -> Floats:
     from scipy.optimize import lsq_linear
 
+    prior_seconds = np.array([_PRIOR_SECONDS[group][name] for name in TERM_NAMES[group]])
+    least = np.array([_LEAST.get(group, {}).get(name, -np.inf) for name in TERM_NAMES[group]])
     known = ~np.isnan(target)
     design, target, seconds = design[known], target[known], seconds[known]
     gram = design.T @ (design * seconds[:, None])

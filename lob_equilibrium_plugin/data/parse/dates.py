@@ -20,7 +20,7 @@ STAMP = (
 )
 DAY_OR_MONTH_FIRST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d\d)")
 YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})(?:[T ]00:00:00.*)?|(\d{4})(\d\d)(\d\d)")
-NAMED_MONTH = re.compile(r"(?=.*[a-z]{3})\D*\d+\D+\d+\D*", re.I)  # a parser would make up a missing day or year
+MONTH = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.I)
 
 
 class DateReader:
@@ -63,18 +63,27 @@ class DateReader:
     def _midnight(self, word: str) -> int:
         import pandas as pd
 
-        if match := YEAR_FIRST.fullmatch(word):
-            text, layout = " ".join(filter(None, match.groups())), "%Y %m %d"
-        elif match := DAY_OR_MONTH_FIRST.fullmatch(word):
-            first, _, second, year = match.groups()
-            day_and_month = "%d %m" if self._day_first else "%m %d"
-            text, layout = f"{first} {second} {year}", f"{day_and_month} {'%Y' if len(year) == 4 else '%y'}"
-        elif NAMED_MONTH.fullmatch(word):
-            text, layout = word, "mixed"
-        else:
+        if (spelled := self._in_a_known_layout(word)) is None:
             return int(UNREAD)
+        text, layout = spelled
         date = pd.to_datetime(text, format=layout, errors="coerce")
-        return int(date.value) if 1970 <= date.year < 2200 and date == date.normalize() else int(UNREAD)
+        return int(date.value) if 1970 <= date.year < 2200 else int(UNREAD)
+
+    def _in_a_known_layout(self, word: str) -> tuple[str, str] | None:
+        """Return a date's parts and their layout. With no layout, pandas would make up a missing day or year."""
+        numbers, months = re.findall(r"\d+", word), MONTH.findall(word)
+        if match := YEAR_FIRST.fullmatch(word):
+            return " ".join(filter(None, match.groups())), "%Y %m %d"
+        if DAY_OR_MONTH_FIRST.fullmatch(word):
+            return " ".join(numbers), f"{'%d %m' if self._day_first else '%m %d'} {_year_layout(numbers[-1])}"
+        if len(months) != 1 or len(numbers) != 2:
+            return None
+        day, year = reversed(numbers) if int(numbers[0]) > 31 else numbers
+        return f"{day} {months[0]} {year}", f"%d %b {_year_layout(year)}"
+
+
+def _year_layout(year: str) -> str:
+    return "%y" if len(year) == 2 else "%Y"
 
 
 def _filled(text: pa.Array) -> Bools:

@@ -2,7 +2,6 @@
 
 import os
 import posixpath
-import re
 import zipfile
 from collections.abc import Mapping
 from functools import partial
@@ -66,7 +65,7 @@ def _files(name: str, options: ReadOptions) -> list[Source]:
     folder, parts_in_pattern, found = data_files(filesystem, path)
     if not found:
         raise DataError("it holds no data files. Check the path.")
-    shown = re.sub(rf"((^|[/\\])[^/\\]+){{{parts_in_pattern}}}$", "", name) or "."
+    shown = _without_pattern(name, parts_in_pattern)
     sources = []
     for file in found:
         locate = partial(_open, filesystem, posixpath.dirname(posixpath.join(folder, file)))
@@ -74,6 +73,13 @@ def _files(name: str, options: ReadOptions) -> list[Source]:
     for source in sources:
         source.named = False
     return sources
+
+
+def _without_pattern(name: str, parts_in_pattern: int) -> str:
+    """Return a glob's folder, as the user wrote it."""
+    if "://" in name:
+        return name.rstrip("/").rsplit("/", parts_in_pattern)[0] if parts_in_pattern else name
+    return Path(name).parents[parts_in_pattern - 1].as_posix() if parts_in_pattern else name
 
 
 def _open(filesystem: pyarrow.fs.FileSystem, folder: str, filename: str) -> pa.NativeFile:
