@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from decimal import Decimal
 from numbers import Real
 
 from lob_equilibrium_plugin.errors import ParameterError
@@ -17,6 +18,7 @@ SIDES: dict[object, int] = {
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """Return a finite number within the bounds, which are allowed."""
+    value = float(value) if isinstance(value, Decimal) and value.is_finite() else value
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ParameterError(f"{name} must be a finite number, got {value!r}.")
     if not low <= float(value) <= high:

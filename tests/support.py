@@ -68,7 +68,7 @@ def book_frame(rows):
 
 
 def orders_at_best(book, every, side="buy", **columns):
-    """Location an order at the best price just after every `every`th row of a book."""
+    """Place an order at the best price just after every `every`th row of a book."""
     rows = (book if isinstance(book, pd.DataFrame) else book.to_pandas()).iloc[::every]
     price = rows["bid_price_0" if side == "buy" else "ask_price_0"]
     return pd.DataFrame({"ts": rows.ts + pd.Timedelta(1, "ns"), "side": side, "price": price, **columns})

@@ -1,29 +1,48 @@
 """For a host's compiled code: the state of a replay, and the kernels that change and read it."""
 
 from lob_equilibrium_plugin.book.batch import ASK, side_of
+from lob_equilibrium_plugin.book.queue.one_order import meet_level, trade_from_front
+from lob_equilibrium_plugin.book.queue.own_orders import join_level
+from lob_equilibrium_plugin.book.queue.trade_ledger import enter_book
 from lob_equilibrium_plugin.compiled import Record, compiled, inlined, kernel
-from lob_equilibrium_plugin.data.clean.prices import on_grid
+from lob_equilibrium_plugin.data.clean.prices import clean_level, price_status
 from lob_equilibrium_plugin.pinned import Pinned, reader
 from lob_equilibrium_plugin.replay import queries as replay_queries
 from lob_equilibrium_plugin.replay.queries import Appraisal
-from lob_equilibrium_plugin.replay.state import BLANK, PinnedReplay, ReplayState, join_queue, on_book, on_trade
+from lob_equilibrium_plugin.replay.state import (
+    BAD_TRADE,
+    BLANK,
+    FILLED,
+    PinnedReplay,
+    ReplayState,
+    join_queue,
+    on_book,
+    on_trade,
+)
 
 __all__ = [
     "ASK",
+    "BAD_TRADE",
     "BLANK",
+    "FILLED",
     "Appraisal",
     "Pinned",
     "PinnedReplay",
     "Record",
     "ReplayState",
+    "clean_level",
     "compiled",
+    "enter_book",
     "inlined",
+    "join_level",
     "join_queue",
     "kernel",
+    "meet_level",
     "on_book",
-    "on_grid",
     "on_trade",
+    "price_status",
     "reader",
     "replay_queries",
     "side_of",
+    "trade_from_front",
 ]

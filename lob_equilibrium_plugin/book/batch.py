@@ -17,11 +17,24 @@ FOREVER = 2**63 - 1
 BID, ASK = 0, 1
 PRICE, SIZE = 0, 1
 DUST = 1e-9  # of the volumes in hand: what rounding leaves of fractional sizes
+MAX_TICKS = 1e13  # whole numbers up to here survive the arithmetic of float64
+MAX_SIZE = 1e18
 
 QUOTE = record_of("bid", "bid_size", "ask", "ask_size")
 
 # `sign` is the aggressor's: 1 for a buy, -1 for a sell. A print between ticks has a fractional price.
-TRADE = np.dtype([("ts", "i8"), ("sign", "i8"), ("price", "f8"), ("size", "f8")])
+TRADE = np.dtype(
+    [
+        ("ts", "i8"),
+        ("sign", "i8"),
+        ("price", "f8"),
+        ("size", "f8"),
+        # Cleaning fills in the rest; see queue/trade_ledger.py.
+        ("shown", "f8"),  # the part of it that the book had already shown leaving
+        ("shown_at", "i8"),  # when it began to
+        ("feed_has_fills", "i8"),  # whether order events have been reporting executions too
+    ]
+)
 
 # Volume leaving a queue in order-by-order data, by a fill or a cancellation. `sign` is the resting order's.
 # `ahead` and `behind` are the volumes of the other orders at its price, just before it left.

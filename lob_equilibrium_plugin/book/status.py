@@ -20,6 +20,7 @@ class Status(IntEnum):
     MARKETABLE = 10
     OFF_GRID = 11
     INVALID = 12
+    MARKETABLE_ON_ARRIVAL = 13
 
 
 _WORDS = {
@@ -36,5 +37,6 @@ _WORDS = {
     Status.MARKETABLE: "marketable",
     Status.OFF_GRID: "price off the tick grid",
     Status.INVALID: "invalid order",
+    Status.MARKETABLE_ON_ARRIVAL: "marketable on arrival",
 }
 STATUSES = tuple(_WORDS[status] for status in Status)  # as users read them

@@ -107,6 +107,7 @@ def fit(statistics: Statistics, *, noise: str = "shape", seed: int = 0) -> Model
         standard_errors=_standard_errors(jump_fit, seen, statistics.tick),
         cancel_rule_fitted=rule is not None,
         warnings=(*statistics.quality.notes, *_warnings(statistics, jump_fit, book)),
+        trade_lag=statistics.trade_timing.lag if statistics.has_trades else None,
     )
     flow = fit_flow(book, statistics.trades, statistics.sample) if statistics.method == "flow" else None
     return Model(statistics.tick, book, flow, rule or CancelRule(), evidence)

@@ -53,7 +53,7 @@ def demo(seed: options.Seed = 0, json: options.Json = False) -> None:
 
 
 def _ladder(model: "lob.Model", book: Any) -> list[dict[str, Any]]:
-    """Location orders along the first three queues of the most evenly balanced book."""
+    """Place orders along the first three queues of the most evenly balanced book."""
     import numpy as np
     import pyarrow as pa
 

@@ -131,6 +131,7 @@ def _show(model: "lob.Model", as_json: bool) -> None:
             "standard_errors": model.standard_errors,
             "terms": model.flow_fit and model.flow_fit.coefficients,
             "cancel_rule": str(model.cancel_rule),
+            "trade_lag": model.trade_lag,
             "data": model.evidence and model.evidence.quality.to_dict(),
             "warnings": model.warnings,
         }

@@ -57,6 +57,7 @@ def replay(
     independent: Annotated[
         bool, Option("--independent", help="Treat each order as a what-if, not sharing traded volume.")
     ] = False,
+    latency: Annotated[float, Option(metavar="SECONDS", help="From an order's stamp to its reaching the venue.")] = 0.0,
     fill_model: options.FillModelName = "equilibrium",
     value_estimator: options.ValueEstimatorName = "equilibrium",
     json: options.Json = False,
@@ -67,7 +68,7 @@ def replay(
     with progress_bar("Replaying") as progress:
         table = lob.replay_orders(
             lob.load(model), book, orders, trades, horizon, cancel_rule=cancel_rule, independent=independent,
-            fill_model=fill_model, value_estimator=value_estimator, progress=progress, **read,
+            latency=latency, fill_model=fill_model, value_estimator=value_estimator, progress=progress, **read,
         )  # fmt: skip
     shown = (*_ORDER, "fill_probability", "wait", "filled", "cause", "gain_if_filled", "realised_gain", "status")
     emit_table(table, output, json, f"Orders, each resting for {horizon:g} s", shown, read.get("columns"))

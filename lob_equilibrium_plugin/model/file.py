@@ -55,9 +55,14 @@ def to_json(model: Parameters) -> str:
         "cancel_rule": str(model.cancel_rule),
         "flow": fit and asdict(fit),
         "noise": asdict(book.noise),
-        "evidence": evidence and asdict(evidence) | {"quality": evidence.quality.to_dict()},
+        "evidence": evidence and _saved_evidence(evidence),
     }
     return json.dumps(saved, indent=1, allow_nan=False) + "\n"
+
+
+def _saved_evidence(evidence: Evidence) -> Json:
+    saved = asdict(evidence) | {"quality": evidence.quality.to_dict()}
+    return {name: value for name, value in saved.items() if (name, value) != ("trade_lag", None)}
 
 
 def from_json(data: bytes, name: str) -> Parameters:
@@ -143,6 +148,7 @@ def _evidence(saved: Json) -> Evidence:
         standard_errors={name: optional(name, value) for name, value in saved["standard_errors"].items()},
         cancel_rule_fitted=bool(saved["cancel_rule_fitted"]),
         warnings=tuple(map(str, saved["warnings"])),
+        trade_lag=None if "trade_lag" not in saved else number("trade_lag", saved["trade_lag"], 0, 60),
     )
 
 

@@ -33,6 +33,7 @@ class Evidence:
     standard_errors: dict[str, float | None]
     cancel_rule_fitted: bool
     warnings: tuple[str, ...]
+    trade_lag: float | None = None  # seconds by which trades follow the updates that show them; None if not measured
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,11 @@ class Parameters:
     @property
     def method(self) -> str:
         return "paper" if self.flow_fit is None else "flow"
+
+    @property
+    def trade_lag(self) -> float | None:
+        """The seconds by which trades followed the updates that showed them, in calibration; None if not measured."""
+        return self.evidence.trade_lag if self.evidence else None
 
 
 def checked_jumps(law: str, stability: object, scale: object) -> JumpLaw:

@@ -71,6 +71,11 @@ def _data(model: Parameters, evidence: Evidence) -> Table:
         ("book rows read", quality.rows, f"{evidence.seconds:,.0f} s of continuous trading were used"),
         *((f"  left out: {each.reason}", each.rows, f"over {each.seconds:,.1f} s") for each in quality.left_out),
         ("trades read", quality.trades, ""),
+        *(
+            []
+            if evidence.trade_lag is None
+            else [("  their lag, ms", 1000 * evidence.trade_lag, "behind the updates that show them")]
+        ),
         ("price moves", sum(evidence.move_counts), f"sampled every {evidence.interval:g} s"),
         ("ticks of depth", len(evidence.mean_piles), f"noise law: {evidence.noise_fit}"),
         ("cancellation rule", "", f"{model.cancel_rule} ({rule})"),

@@ -6,18 +6,22 @@ from typing import Unpack
 import numpy as np
 import pyarrow as pa
 
-from lob_equilibrium_plugin.book.batch import SECOND
+from lob_equilibrium_plugin import checks
+from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, SECOND
 from lob_equilibrium_plugin.book.order_flow import STALE_AFTER
 from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule, parse_cancel_rule
-from lob_equilibrium_plugin.book.queue.tracker import CAUSES, MARKOUT, follow, markouts, new_orders, start_orders, waits
+from lob_equilibrium_plugin.book.queue.own_orders import CAUSES, MARKOUT, markouts, new_orders, start_orders, waits
+from lob_equilibrium_plugin.book.queue.position import place
+from lob_equilibrium_plugin.book.queue.tracker import batch_shows_queues, follow
 from lob_equilibrium_plugin.book.sessions import SessionBatch, session_batches
 from lob_equilibrium_plugin.book.status import Status
-from lob_equilibrium_plugin.compiled import Ints
+from lob_equilibrium_plugin.compiled import Ints, Records, joined
 from lob_equilibrium_plugin.data.options import ReadOptions
-from lob_equilibrium_plugin.data.orders import read_orders
+from lob_equilibrium_plugin.data.orders import Orders, read_orders
 from lob_equilibrium_plugin.data.output import nullable
 from lob_equilibrium_plugin.data.parse.values import flat, words
 from lob_equilibrium_plugin.data.stream.feed import Feed, scan
+from lob_equilibrium_plugin.equilibrium.order_life import MAX_HORIZON
 from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
 from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, plugins_in, reader_for
 from lob_equilibrium_plugin.valuation.orders import BatchValuation
@@ -35,60 +39,87 @@ def replay_orders(
     fill_model: str = DEFAULT,
     value_estimator: str = DEFAULT,
     progress: Callable[[int], object] | None = None,
+    latency: float = 0.0,
     **read: Unpack[ReadOptions],
 ) -> pa.Table:
     """Rest each order for `horizon` seconds, and return the columns of `value_orders` with its outcome.
 
     Orders with size share the traded volume, unless they are `independent` what-ifs. With order-by-order data the
-    queue is exact, unless a `cancel_rule` is given.
+    queue is exact, unless a `cancel_rule` is given. An order is valued at its stamp, and reaches the venue `latency`
+    seconds later; one that would cross then is not rested.
     """
     model, horizon = checked_model(model), checked_horizon(horizon)
     estimators = ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))
-    reader = reader_for(read)
+    reader, delay = reader_for(read), round(checks.number("latency, in seconds,", latency, 0, MAX_HORIZON) * SECOND)
     rule = parse_cancel_rule(cancel_rule or model.cancel_rule)
 
     def consume(feed: Feed) -> tuple[BatchValuation, Outcomes]:
         wanted = read_orders(orders, reader, feed.timezone)
         valuation = BatchValuation(model, estimators, wanted, horizon)
-        outcomes = Outcomes(len(wanted), horizon, not independent)
+        outcomes = Outcomes(wanted, valuation, horizon, delay, not independent)
         for batch in session_batches(feed):
-            outcomes.advance(batch, valuation, rule if batch.removals is None else None)
+            valuation.advance(batch)
+            outcomes.advance(batch, rule if batch.removals is None else None)
         valuation.warn(feed)
         return valuation, outcomes
 
     exact = cancel_rule is None
-    valuation, outcomes = scan(book, trades, reader, consume, tick=model.tick, removals=exact, progress=progress)
+    valuation, outcomes = scan(
+        book, trades, reader, consume, tick=model.tick, removals=exact, trade_lag=model.trade_lag, progress=progress
+    )
     return valuation.table(outcomes.columns(model.tick))
 
 
 class Outcomes:
-    def __init__(self, count: int, horizon: float, compete: bool) -> None:
-        self._horizon, self._compete = horizon, compete
-        self._wait, self._filled, self._gain, self._watched, self._unseen = np.full((5, count), np.nan)
-        self._cause = np.zeros(count, np.uint8)
+    def __init__(self, wanted: Orders, valuation: BatchValuation, horizon: float, delay: int, compete: bool) -> None:
+        self._wanted, self._valuation = wanted, valuation
+        self._horizon, self._delay, self._compete = horizon, delay, compete
+        self._wait, self._filled, self._gain, self._watched, self._unseen = np.full((5, len(wanted)), np.nan)
+        self._cause = np.zeros(len(wanted), np.uint8)
+        self._in_flight, self._arrivals = valuation.by_time, wanted.ts[valuation.by_time] + delay
         self._rows: Ints = np.empty(0, np.int64)
         self._orders = new_orders(0, None)
 
-    def advance(self, batch: SessionBatch, valuation: BatchValuation, rule: CancelRule | None) -> None:
-        rows, orders = [self._rows], [self._orders]
-        for block in valuation.advance(batch):
-            self._unseen[block.rows] = block.positions["unseen"] > 0
-            rows.append(block.rows)
-            orders.append(start_orders(block.positions, block.market_states["ts"], self._horizon, rule))
-        self._rows, self._orders = np.concatenate(rows), np.concatenate(orders)
+    def advance(self, batch: SessionBatch, rule: CancelRule | None) -> None:
+        rows, orders = self._arrive(batch, rule)
+        self._rows, self._orders = np.concatenate([self._rows, rows]), joined([self._orders, orders])
         follow(self._orders, batch, self._compete)
         self._record(batch)
         pending = self._orders["expires"] + MARKOUT * SECOND >= batch.until
         self._rows, self._orders = self._rows[pending], self._orders[pending]
 
+    def _arrive(self, batch: SessionBatch, rule: CancelRule | None) -> tuple[Ints, Records]:
+        """Return the rows and the orders of those that reach the venue within a batch, and rest there."""
+        due = np.searchsorted(self._arrivals, batch.until)
+        (rows, self._in_flight), (ts, self._arrivals) = (
+            np.split(self._in_flight, [due]),
+            np.split(self._arrivals, [due]),
+        )
+        wanted, status, book_rows = self._wanted, self._valuation.status, np.maximum(batch.rows_at(ts), 0)
+        sign, ticks = wanted.sign[rows], self._valuation.ticks[rows]
+        positions = place(batch.levels, book_rows, sign, ticks, wanted.size[rows], wanted.queue_ahead[rows])
+
+        age = ts - batch.ts[book_rows]
+        in_view = batch_shows_queues(batch)[book_rows] & (age >= 0) & (age <= STALE_AFTER)
+        opposite = batch.levels[np.where(sign > 0, ASK, BID), PRICE, 0, book_rows]
+        crosses = in_view & (sign * (ticks - opposite) >= 0)
+        was_ok = status[rows] == Status.OK
+        status[rows[crosses & was_ok]] = Status.MARKETABLE_ON_ARRIVAL
+        # One that was sent into a good book and meets a bad one joins the back of its level when that is next seen.
+        positions["level"][~in_view], positions["ahead"][~in_view] = np.nan, wanted.queue_ahead[rows[~in_view]]
+
+        rests = (in_view | was_ok) & ~crosses
+        self._unseen[rows[rests]] = positions["unseen"][rests] > 0
+        return rows[rests], start_orders(positions[rests], ts[rests], self._horizon, rule)
+
     def _record(self, batch: SessionBatch) -> None:
         rows, orders = self._rows, self._orders
-        self._wait[rows] = np.where(orders["done"], waits(orders), np.nan)
+        self._wait[rows] = np.where(orders["done"], waits(orders) + self._delay / SECOND, np.nan)
         self._gain[rows] = markouts(orders, batch, MARKOUT, self._gain[rows])
         self._filled[rows], self._cause[rows] = orders["filled"], orders["cause"]
-        # Only time with a usable book counts, and a night between two rows does not.
+        # Only time with a book that shows queues counts, and a night between two rows does not.
         edges = np.r_[batch.ts, batch.end] - batch.ts[0]
-        stood = np.diff(edges) * ((batch.status == Status.OK) & (np.diff(edges) <= STALE_AFTER))
+        stood = np.diff(edges) * (batch_shows_queues(batch) & (np.diff(edges) <= STALE_AFTER))
         start, end = (
             np.interp(orders[at] - batch.ts[0], edges, np.r_[0, stood.cumsum()]) for at in ("placed", "expires")
         )

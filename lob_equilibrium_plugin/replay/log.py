@@ -42,6 +42,8 @@ class Ticket:
     outcome: str = "live"  # or "filled", "cancelled", "amended"
     ended: int | None = None
     cause: str | None = None
+    due: float = 0.0  # what has reached it, and its host has yet to fill
+    due_cause: str = "host"
     marked_gain: float = 0.0  # over the fills whose markout has passed, times their weight
     marked_weight: float = 0.0
 

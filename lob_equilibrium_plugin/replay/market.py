@@ -1,36 +1,41 @@
 """The market's side of a replay: book snapshots, level updates, order-by-order events and trades."""
 
-import math
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Hashable, Sequence
-from datetime import UTC, datetime, timedelta
+from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lob_equilibrium_plugin import checks
-from lob_equilibrium_plugin.book.batch import FOREVER, SIZE, sign_of
-from lob_equilibrium_plugin.book.queue import tracker
+from lob_equilibrium_plugin.book.batch import FOREVER, HOUR, SIZE, sign_of
 from lob_equilibrium_plugin.book.queue.cancel_rules import EXACT, RULES, CancelRule
-from lob_equilibrium_plugin.book.queue.tracker import can_be_exact
+from lob_equilibrium_plugin.book.queue.own_orders import new_orders
 from lob_equilibrium_plugin.book.rebuild.builder import BookBuilder
 from lob_equilibrium_plugin.book.rebuild.events import ACTIONS, Action
-from lob_equilibrium_plugin.compiled import Floats
+from lob_equilibrium_plugin.book.rebuild.levels import BookArrays
+from lob_equilibrium_plugin.checks import side_sign
+from lob_equilibrium_plugin.compiled import Floats, Records
 from lob_equilibrium_plugin.data.clean.prices import snapped
-from lob_equilibrium_plugin.data.parse.decode import order_number
-from lob_equilibrium_plugin.errors import ParameterError
+from lob_equilibrium_plugin.errors import ParameterError, warn
 from lob_equilibrium_plugin.model.model import Model
 from lob_equilibrium_plugin.replay import state
 from lob_equilibrium_plugin.replay.log import Ticket
 from lob_equilibrium_plugin.replay.state import PinnedReplay, ReplayState
+from lob_equilibrium_plugin.replay.values import Levels, Side, Stamp, Stamps, as_float, order_key, side_levels
 
-Stamp = int | datetime | np.datetime64
-Side = str | int
-Levels = Sequence[Sequence[float]] | Floats
-
-_ORDER_ACTIONS = {word: action for word, action in ACTIONS.items() if action <= Action.DELETE}
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_EVENTS = {word: action for word, action in ACTIONS.items() if action not in (Action.LEVEL, Action.BEST, Action.RESET)}
+_LEAVING = (Action.CANCEL, Action.FILL, Action.DELETE)
+_LEVEL = Action.LEVEL.value
+_WARNINGS = {
+    state.ODD_BOOK: (
+        "A best price is off the model's grid of {tick:g}, or cannot be a price. Orders have no values while it "
+        "stands, and their status says why. Is the model for this instrument?"
+    ),
+    state.BAD_TRADE: "A trade with an impossible price or size was left out, as any others will be.",
+    state.BAD_EVENT: "An event with no side or an impossible stamp, price or size was left out, as any others will be.",
+}
 
 
 class Fill(NamedTuple):
@@ -43,76 +48,106 @@ class Fill(NamedTuple):
 
 
 class LiveMarket(ABC):
-    """Keeps the compiled state up to date. Each `on_` method returns the fills that its event caused."""
+    """Keeps the compiled state up to date. Each `on_` method returns the fills that its event caused.
 
-    def __init__(self, model: Model, rule: CancelRule, exact_if_able: bool, depth: int) -> None:
-        self._tick, self._rule, self._exact_if_able, self._depth = model.tick, rule, exact_if_able, depth
-        self._pin(ReplayState.new(model.valuer.constants, model.valuer.table(), depth, tracker.new_orders(16, rule)))
+    What is not a number, a stamp or a side at all is refused. What only cannot be true is cleaned as it is in a file.
+    """
+
+    def __init__(self, model: Model, rule: CancelRule, exact_if_able: bool, depth: int, time_unit: str | None) -> None:
+        self.model, self._tick, self._stamps = model, model.tick, Stamps(time_unit)
+        self._rule, self._exact_if_able, self._depth = rule, exact_if_able, depth
+        tables = model.valuer.constants, model.valuer.table()
+        self._pin(ReplayState.new(*tables, depth, new_orders(16, rule), model.trade_lag))
         self._builder: BookBuilder | None = None
-        self._now, self._cleared_at, self._first_fill_at = 0, -1, FOREVER
+        self._snapshot: tuple[Floats, Floats] | None = None  # the last, as it was given, unless a clear followed
+        self._has_trade_feed = self._is_exact = False
+        self._resend: _Resend | None = None
         self._unmarked: deque[tuple[int, Ticket, float]] = deque()  # fills: when each is due, its order and its weight
-        self._has_trade_feed = self._is_exact = self._from_snapshot = False
+        self._now, self._plain_until = 0, -1  # up to the latter, moving the clock needs nothing else done
+        self._before_leap: tuple[int, Records] | None = None
+        self._warned = 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the model's tables, which are large, and which it can make again."""
+        saved = {name: value for name, value in vars(self).items() if name not in ("_pinned", "_address")}
+        return saved | {"_state": self._state._replace(constants=state.BLANK.constants[:0], table=state.BLANK.table)}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         vars(self).update(saved)
-        self._pin(self._state)
+        self._pin(self._state._replace(constants=self.model.valuer.constants, table=self.model.valuer.table()))
 
     def on_book(self, ts: Stamp, bids: Levels, asks: Levels) -> list[Fill]:
         """Take a snapshot: the (price, size) of each level on each side."""
-        sides = _side_levels(bids), _side_levels(asks)
-        for side in sides:
-            if not math.isnan(off_grid := state.first_off_grid(side, self._tick)):
-                raise _off_grid(off_grid, self._tick)
-        now = self._advance(ts)
+        sides = side_levels(bids), side_levels(asks)
+        if not self._advance(ts):
+            return self._report(state.BAD_EVENT)
         if (depth := max(map(len, sides))) > self._state.levels.shape[2]:
             self._pin(self._state._replace(levels=state.empty_levels(depth)))
-        self._builder, self._from_snapshot = None, True
+        self._builder, self._resend, self._snapshot = None, None, sides
         self._set_exact(False)
-        return self._fills_if(state.on_snapshot(self._address, now, *sides))
+        return self._report(state.on_snapshot(self._address, self._now, *sides))
 
     def on_level(self, ts: Stamp, side: Side, price: float, size: float, last: bool = True) -> list[Fill]:
         """Take a level's new total size; zero removes it. `last` is False until the last update of one message."""
-        sign, now, builder = checks.side_sign(side), self._advance(ts), self._builder or self._book_builder()
+        update = _LEVEL, 0, side_sign(side), as_float("price", price) / self._tick, as_float("size", size), False
+        if not self._advance(ts):
+            return self._report(state.BAD_EVENT)
         if self._is_exact:
             self._set_exact(False)
-        level = sign, _float(price) / self._tick, _float(size)
-        filled = state.on_level(self._address, builder.pinned.address, now, level, last, now != self._cleared_at)
-        if filled >= 0:
-            return self._collect_fills() if filled else []
-        builder.apply(now, Action.LEVEL, 0, sign, self._on_grid(price), _size(size))
-        return self._take_built_book() if last else []
+        return self._apply(update, last)
 
     def on_event(
-        self, ts: Stamp, action: str, order_id: int | str, side: Side, price: float, size: float, last: bool = True
+        self,
+        ts: Stamp,
+        action: str,
+        order_id: int | str | None,
+        side: Side | None,
+        price: float | None,
+        size: float | None,
+        last: bool = True,
     ) -> list[Fill]:
-        """Take an add, cancel, modify or fill of one of the market's orders, with that order's own side."""
-        code = _ORDER_ACTIONS[checks.choice("action", action, _ORDER_ACTIONS)]
-        sign, ticks, size = checks.side_sign(side), self._on_grid(price), _size(size)
-        if self._exact_if_able and self._from_snapshot:
+        """Take a row of a table of events: an add, cancel, modify or fill with its order's own side, and the rest.
+
+        Whatever an action does not need may be None.
+        """
+        code = _EVENTS.get(action) or _EVENTS[checks.choice("action", str(action).lower(), _EVENTS)]
+        sign = 0 if side is None else side_sign(side)
+        ticks = np.nan if price is None else as_float("price", price) / self._tick
+        size = np.nan if size is None else as_float("size", size)
+        if code <= Action.MATCH and self._exact_if_able and self._snapshot:
             raise ParameterError("A snapshot of levels has no order ids. Call on_clear, and add each of its orders.")
-        now, filled = self._advance(ts), 0
-        if code == Action.FILL:
-            self._first_fill_at = min(self._first_fill_at, now)
-        self._set_exact(self._exact_if_able and can_be_exact(True, self._first_fill_at < now, self._has_trade_feed))
-        if code == Action.FILL and not self._has_trade_feed:
-            filled = state.on_trade(self._address, now, -sign, ticks, size)
-        removals = self._book_builder().apply(now, code, order_number(str(order_id)), sign, ticks, size)
-        filled += state.on_removals(self._address, removals)
-        return self._fills_if(filled) + (self._take_built_book() if last else [])
+        if code == Action.CLEAR and sign == 0:
+            return self.on_clear(ts)
+        if not self._advance(ts):
+            return self._report(state.BAD_EVENT)
+        if code in (Action.HALT, Action.RESUME):
+            self._state.live["halted"] = code == Action.HALT
+        elif code <= Action.MATCH:
+            self._set_exact(self._exact_if_able)
+            if self._resend is not None and code in _LEAVING:  # which no snapshot holds
+                self._end_resend()
+        return self._apply((code.value, order_key(order_id), sign, ticks, size, not self._has_trade_feed), last)
 
     def on_clear(self, ts: Stamp) -> list[Fill]:
-        """Empty the book, as before a snapshot. Our orders keep their places, and updates with this stamp move none."""
-        self._cleared_at = self._advance(ts)
-        self._builder, self._from_snapshot = BookBuilder(self._depth), False
+        """Empty the book, as before a snapshot. Our orders keep their places until the snapshot is whole."""
+        if not self._advance(ts):
+            return self._report(state.BAD_EVENT)
+        with_ids = self._builder.copy_of_book() if self._builder and self._is_exact else None
+        self._resend = _Resend(self._resend.book_before if self._resend else with_ids)
+        self._builder, self._snapshot, self._plain_until = self._new_builder(), None, -1
         self._state.live["seen_to"] = np.nan
-        return self._take_built_book()
+        return self._report(state.on_built_book(self._address, self._builder.pinned.address, self._now, False))
 
     def on_trade(self, ts: Stamp, price: float, size: float, side: Side | None = None) -> list[Fill]:
-        """Take a trade, before the book update that shows it. `side` is the aggressor's, inferred if it is None."""
-        sign, ticks, size = 0 if side is None else checks.side_sign(side), self._in_ticks(price), _size(size)
-        now, self._has_trade_feed = self._advance(ts), True
-        self._set_exact(self._is_exact and can_be_exact(True, self._first_fill_at < FOREVER, True))
-        return self._fills_if(state.on_trade(self._address, now, sign, ticks, size))
+        """Take a trade. `side` is the aggressor's; if it is None, it is inferred, or a negative size marks a sale."""
+        sign, ticks, size = 0 if side is None else side_sign(side), as_float("price", price), as_float("size", size)
+        if sign == 0 and size < 0:
+            sign, size = -1, -size
+        if not self._advance(ts):
+            return self._report(state.BAD_EVENT)
+        outcome = state.on_trade(self._address, self._now, sign, ticks / self._tick, size)
+        self._has_trade_feed |= outcome != state.BAD_TRADE
+        return self._report(outcome) if outcome else []
 
     @abstractmethod
     def _collect_fills(self) -> list[Fill]:
@@ -122,85 +157,95 @@ class LiveMarket(ABC):
     def _mark_fills(self) -> None:
         """Before the book changes, mark the fills whose markout has passed against the mid that stood then."""
 
-    def _advance(self, ts: Stamp) -> int:
-        """Move the clock on. It never runs back: a late event counts as of now."""
-        stamp = ts if type(ts) is int else nanoseconds(ts)
-        if stamp > self._now:
-            self._now = stamp
-            if self._unmarked:
-                self._mark_fills()
-        return self._now
+    def _apply(self, update: state.Update, last: bool) -> list[Fill]:
+        builder, resend = self._builder or self._builder_from_snapshot(), self._resend
+        outcome = state.on_update(self._address, builder.pinned.address, self._now, update, last, resend is None)
+        if outcome == state.NO_ROOM:
+            builder.grow()
+            return self._apply(update, last)
+        if resend is not None and resend.ends_with(last):
+            self._end_resend()
+            outcome |= state.on_built_book(self._address, builder.pinned.address, self._now, True)
+        return self._report(outcome) if outcome else []
+
+    def _report(self, outcome: int) -> list[Fill]:
+        fills = self._collect_fills() if outcome & state.FILLED else []
+        for fault, message in _WARNINGS.items():
+            if outcome & fault & ~self._warned:
+                self._warned |= fault
+                warn(message.format(tick=self._tick))
+        return fills
+
+    def _advance(self, ts: Stamp) -> bool:
+        """Move the clock on, and return whether the stamp is a possible one. A late event counts as of now."""
+        if type(ts) is int and self._now <= ts <= self._plain_until:
+            self._now = ts
+            return True
+        if (stamp := self._stamps.read(ts)) is None:
+            return False
+        self._mind_leaps(stamp)
+        self._settle_by(stamp)
+        self._now = max(stamp, self._now)
+        self._mark_fills()
+        is_plain = self._stamps.unit == "ns" and self._resend is None
+        self._plain_until = (
+            min(self._now + HOUR, self._unmarked[0][0] if self._unmarked else FOREVER) if is_plain else -1
+        )
+        return True
+
+    def _mind_leaps(self, stamp: int) -> None:
+        """A stamp far ahead may be the next session's or a bad one. If the next comes back, the clock does too."""
+        if stamp > self._now + HOUR:
+            self._before_leap = self._now, self._state.live.copy()
+        elif self._before_leap and self._before_leap[0] - HOUR <= stamp < self._now - HOUR:
+            (self._now, before), self._before_leap = self._before_leap, None
+            for part in ("cleaning", "ledger", "flow"):
+                self._state.live[part] = before[part]
+            self._state.live["is_read"] = 0
+        elif stamp > self._now:
+            self._before_leap = None
+
+    def _settle_by(self, stamp: int) -> None:
+        """A snapshot whose end was not marked is whole once its stamp has passed."""
+        if self._resend is not None and stamp > self._now and not self._resend.is_marked:
+            self._end_resend()
+            state.settle(self._address, self._now)
+
+    def _end_resend(self) -> None:
+        resend, self._resend = self._resend, None
+        if resend and resend.book_before and self._builder and self._is_exact:
+            state.on_removals(self._address, self._builder.orders_lost_since(resend.book_before, self._now))
 
     def _pin(self, replay_state: ReplayState) -> None:
         self._state, self._pinned = replay_state, PinnedReplay(replay_state)
         self._address = self._pinned.address
 
-    def _fills_if(self, filled: int) -> list[Fill]:
-        return self._collect_fills() if filled else []
-
-    def _take_built_book(self) -> list[Fill]:
-        book, settled = self._book_builder().pinned, self._now != self._cleared_at
-        return self._fills_if(state.on_built_book(self._address, book.address, self._now, settled))
-
     def _set_exact(self, exact: bool) -> None:
         if exact != self._is_exact:
             self._state.own.orders["rule"], self._is_exact = EXACT if exact else RULES.index(self._rule.name), exact
 
-    def _book_builder(self) -> BookBuilder:
-        """Start from the last snapshot, so that updates can follow one."""
-        if self._builder is None:
-            self._builder = BookBuilder(self._depth)
-            for side, level in np.argwhere(self._state.levels[:, SIZE, :, 0] > 0).tolist():
-                self._builder.apply(self._now, Action.LEVEL, 0, sign_of(side), *self._state.levels[side, :, level, 0])
+    def _new_builder(self) -> BookBuilder:
+        """From here on only `depth` levels are in view, however many a snapshot showed."""
+        if self._state.levels.shape[2] > self._depth:
+            self._pin(self._state._replace(levels=self._state.levels[:, :, : self._depth].copy()))
+        return BookBuilder(self._depth)
+
+    def _builder_from_snapshot(self) -> BookBuilder:
+        """Start from the last snapshot, so that updates can follow one. Levels off the grid are still in the book."""
+        self._builder = self._new_builder()
+        for side, levels in enumerate(self._snapshot or ()):
+            for price, size in levels[levels[:, SIZE] > 0].tolist():
+                self._builder.apply(self._now, Action.LEVEL, 0, sign_of(side), snapped(price / self._tick), size)
         return self._builder
 
-    def _in_ticks(self, price: float) -> float:
-        ticks = _float(price) / self._tick
-        if not math.isfinite(ticks):
-            raise ParameterError(f"A price must be a finite number, got {price!r}.")
-        return snapped(ticks)
 
-    def _on_grid(self, price: float) -> float:
-        ticks = self._in_ticks(price)
-        if not ticks.is_integer():
-            raise _off_grid(price, self._tick)
-        return ticks
+@dataclass
+class _Resend:
+    """A snapshot that is arriving as updates, after a clear."""
 
+    book_before: BookArrays | None  # if it had order ids
+    is_marked: bool = False  # whether its updates say which is the last
 
-def nanoseconds(ts: Stamp) -> int:
-    """Return a stamp as nanoseconds since the epoch. One without a zone is taken to be in UTC."""
-    if isinstance(ts, int | np.integer):
-        return int(ts)
-    if isinstance(ts, np.datetime64) and not np.isnat(ts):
-        return int(ts.astype("datetime64[ns]").astype(np.int64))
-    if isinstance(ts, datetime) and ts == ts:  # pandas' NaT is a datetime that does not equal itself
-        microseconds = ((ts if ts.tzinfo else ts.replace(tzinfo=UTC)) - _EPOCH) // timedelta(microseconds=1)
-        return int(microseconds * 1000 + getattr(ts, "nanosecond", 0))
-    raise ParameterError(f"A stamp must be whole nanoseconds since the epoch, or a datetime, got {ts!r}.")
-
-
-def _off_grid(price: float, tick: float) -> ParameterError:
-    return ParameterError(f"The price {price} is off the model's grid of {tick:g}. Is the model for this instrument?")
-
-
-def _float(value: float) -> float:
-    try:
-        return float(value)
-    except (TypeError, ValueError):
-        return math.nan  # which the caller refuses by name
-
-
-def _size(size: float) -> float:
-    if not 0 <= _float(size) < math.inf:
-        raise ParameterError(f"A size must be zero or more, got {size!r}.")
-    return float(size)
-
-
-def _side_levels(levels: Levels) -> Floats:
-    try:
-        array = np.array(levels, float, order="C")
-    except (TypeError, ValueError):
-        array = np.empty(1)
-    if array.size and array.shape[1:] != (2,):
-        raise ParameterError("Each side of a snapshot must be a list of (price, size) pairs.")
-    return array.reshape(-1, 2)
+    def ends_with(self, last: bool) -> bool:
+        self.is_marked |= not last
+        return last and self.is_marked

@@ -6,7 +6,7 @@ import numpy as np
 
 from lob_equilibrium_plugin.book.batch import side_of
 from lob_equilibrium_plugin.book.order_flow import read_market_state
-from lob_equilibrium_plugin.book.queue import tracker
+from lob_equilibrium_plugin.book.queue.own_orders import order_ranked
 from lob_equilibrium_plugin.book.queue.position import look_around, order_status
 from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.compiled import Record, inlined, kernel
@@ -101,7 +101,7 @@ def _complete_position(state: ReplayState, index: int) -> None:
     side, is_ahead = side_of(position.sign), True
     look_around(position, state.levels, 0, state.live[0].seen_to[side])
     for rank in range(own.counts[side]):
-        other = tracker.order_ranked(own, side, rank)
+        other = order_ranked(own, side, rank)
         if own.ranked[side, rank] == index:
             is_ahead = False
         elif not other.done and other.price == position.price:

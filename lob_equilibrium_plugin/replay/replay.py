@@ -8,10 +8,10 @@ import pyarrow as pa
 
 from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.book.batch import BID, DUST, PRICE, SECOND, side_of
-from lob_equilibrium_plugin.book.queue import tracker
 from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule, parse_cancel_rule
-from lob_equilibrium_plugin.book.queue.tracker import MARKOUT
+from lob_equilibrium_plugin.book.queue.own_orders import CAUSES, MARKOUT
 from lob_equilibrium_plugin.book.status import STATUSES, Status
+from lob_equilibrium_plugin.data.clean.prices import price_status
 from lob_equilibrium_plugin.equilibrium.impact import stale_share
 from lob_equilibrium_plugin.errors import ParameterError
 from lob_equilibrium_plugin.estimators import RestingOrders
@@ -19,7 +19,8 @@ from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_m
 from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, Plugins
 from lob_equilibrium_plugin.replay import queries, state
 from lob_equilibrium_plugin.replay.log import Ticket, log_table
-from lob_equilibrium_plugin.replay.market import Fill, LiveMarket, Side, Stamp, nanoseconds
+from lob_equilibrium_plugin.replay.market import Fill, LiveMarket
+from lob_equilibrium_plugin.replay.values import Side, Stamp
 from lob_equilibrium_plugin.valuation.typical_books import Books, Ladder
 
 
@@ -63,6 +64,8 @@ class Replay(LiveMarket):
         Whether to keep a row for each order. Without it, memory depends on the live orders alone.
     depth
         The levels that are kept in view when the book comes as updates or events.
+    time_unit
+        That of stamps that are numbers: "s", "ms", "us" or "ns". By default it is judged from the first.
     """
 
     def __init__(
@@ -77,11 +80,12 @@ class Replay(LiveMarket):
         fill_model: str = DEFAULT,
         value_estimator: str = DEFAULT,
         plugins: Plugins | None = None,
+        time_unit: str | None = None,
     ) -> None:
-        self.model, self.horizon = checked_model(model), checked_horizon(horizon)
+        model, self.horizon = checked_model(model), checked_horizon(horizon)
         estimators = ChosenEstimators.named(fill_model, value_estimator, plugins)
         rule = parse_cancel_rule(cancel_rule or model.cancel_rule)
-        super().__init__(model, rule, cancel_rule is None, checks.whole("depth", depth, 1, 1000))
+        super().__init__(model, rule, cancel_rule is None, checks.whole("depth", depth, 1, 1000), time_unit)
         self._plugged_in = None if estimators.are_built_in else estimators
         self._simulate_fills = simulate_fills
         self._live: dict[Hashable, Ticket] = {}
@@ -116,11 +120,11 @@ class Replay(LiveMarket):
         sign, ticks, size, ahead = self._wanted(side, price, size, queue_ahead)
         if ts is None and not self._now and self._state.live["flow"]["status"][0] == Status.NO_BOOK:
             raise ParameterError("No event has set the clock yet. Feed a book first, or give the order's ts.")
-        now, slot = self._advance(ts or self._now), self._free_slot()
+        now, slot = self._move_to(ts), self._free_slot()
         order = self._state.own.orders[slot]
         order["sign"], order["price"], order["size"], order["filled"], order["cause"] = sign, ticks, size, 0, 0
-        state.join_queue(self._address, slot, now, ahead)
-        ticket = self._live[order_id] = Ticket(order_id, slot, now, sign, float(price), size)
+        state.join_queue(self._address, slot, now, ahead, not self._simulate_fills)
+        ticket = self._live[order_id] = Ticket(order_id, slot, now, sign, self._in_price(ticks), size)
         if self._log is not None:
             ticket.predicted = self.value(order_id)
             self._log.append(ticket)
@@ -132,7 +136,7 @@ class Replay(LiveMarket):
         ticket = self._ticket(order_id)
         left, price = ticket.size - ticket.filled, ticket.price if price is None else price
         _, ticks, size, _ = self._wanted(ticket.sign, price, left if size is None else size, None)
-        self._advance(ts or self._now)
+        self._move_to(ts)
         if size == 0 < left:
             self._end(ticket, "cancelled")
         elif ticks == self._on_grid(ticket.price) and size <= left * (1 + DUST):
@@ -143,7 +147,7 @@ class Replay(LiveMarket):
 
     def cancel(self, order_id: Hashable, *, ts: Stamp | None = None) -> None:
         ticket = self._ticket(order_id)
-        self._advance(ts or self._now)
+        self._move_to(ts)
         self._end(ticket, "cancelled")
 
     def fill(self, order_id: Hashable, quantity: float | None = None, *, ts: Stamp | None = None) -> Fill:
@@ -151,16 +155,16 @@ class Replay(LiveMarket):
         ticket = self._ticket(order_id)
         left = ticket.size - ticket.filled
         quantity = left if quantity is None else checks.positive("quantity", quantity, left + DUST * ticket.size)
-        self._advance(ts or self._now)
+        self._move_to(ts)
         done = quantity >= left - DUST * ticket.size
         order = self._state.own.orders[ticket.slot]
-        order["filled"], order["ahead"] = ticket.size if done else ticket.filled + quantity, 0
-        return self._book_fill(ticket, float(order["filled"]), done, "host")
+        order["filled"] = ticket.size if done else ticket.filled + quantity
+        return self._book_fill(ticket, float(order["filled"]), done, self._cause_of_host_fill(ticket, quantity))
 
     def value(self, order_id: Hashable, horizon: float | None = None, *, ts: Stamp | None = None) -> Valuation:
         """Value a live order as of the last event, or of a later `ts`."""
         slot = self._ticket(order_id).slot
-        now = self._now if ts is None else max(nanoseconds(ts), self._now)
+        now = self._now if ts is None else self._as_of(ts)
         horizon = self.horizon if horizon is None else checked_horizon(horizon)
         appraisal = queries.appraise_live(self._address, slot, now, horizon)
         return self._valuation(appraisal, horizon)
@@ -177,7 +181,7 @@ class Replay(LiveMarket):
     ) -> Valuation:
         """Value an order that is not placed."""
         wanted = self._wanted(side, price, size, queue_ahead)
-        now = self._now if ts is None else max(nanoseconds(ts), self._now)
+        now = self._now if ts is None else self._as_of(ts)
         horizon = self.horizon if horizon is None else checked_horizon(horizon)
         appraisal = queries.appraise_new(self._address, wanted, now, horizon)
         return self._valuation(appraisal, horizon)
@@ -244,7 +248,7 @@ class Replay(LiveMarket):
         here, order = self._on_grid(ticket.price), self._state.own.orders[ticket.slot]
         if prices is None:
             wanted = {here - 1, here + 1, float(self._state.levels[side_of(ticket.sign), PRICE, 0, 0])}
-            prices = [float(f"{ticks * self._tick:.15g}") for ticks in sorted(wanted)]
+            prices = [self._in_price(ticks) for ticks in sorted(wanted) if ticks > 0]
         others = [price for price in prices if self._on_grid(price) != here]
         order["done"] = True  # once moved, it would not stand in its own way
         try:
@@ -268,10 +272,43 @@ class Replay(LiveMarket):
         volume = math.nan if ahead is None else checks.number("queue_ahead", ahead, 0)
         return (
             checks.side_sign(side),
-            self._on_grid(checks.positive("price", price)),
+            self._on_grid(price),
             checks.number("size", size, 0),
             volume,
         )
+
+    def _on_grid(self, price: float) -> float:
+        ticks = checks.positive("price", price) / self._tick
+        if price_status(ticks):
+            raise ParameterError(
+                f"The price {price} is off the model's grid of {self._tick:g}. Is the model for this instrument?"
+            )
+        return float(round(ticks))
+
+    def _in_price(self, ticks: float) -> float:
+        return float(f"{ticks * self._tick:.15g}")
+
+    def _move_to(self, ts: Stamp | None) -> int:
+        if ts and not self._advance(ts):
+            raise _impossible_stamp(ts)
+        return self._now
+
+    def _as_of(self, ts: Stamp) -> int:
+        """Return the time of a question, which does not move the clock."""
+        stamp = ts if type(ts) is int and self._now <= ts <= self._plain_until else self._stamps.read(ts)
+        if stamp is None:
+            raise _impossible_stamp(ts)
+        self._settle_by(stamp)
+        return max(stamp, self._now)
+
+    def _leave_to_host(self, ticket: Ticket, quantity: float, cause: str) -> None:
+        """Hear of a fill that the tracker would have made, had the host not been the one to fill."""
+
+    def _cause_of_host_fill(self, ticket: Ticket, quantity: float) -> str:
+        """A fill that the tracker did not foresee shows that nothing is ahead."""
+        order = self._state.own.orders[ticket.slot]
+        order["ahead"] = order["leaving_ahead"] = 0
+        return "host"
 
     def _ticket(self, order_id: Hashable) -> Ticket:
         try:
@@ -295,16 +332,18 @@ class Replay(LiveMarket):
         fills = []
         for ticket in list(self._live.values()):
             order = self._state.own.orders[ticket.slot]
-            cause, order["cause"] = tracker.CAUSES[order["cause"]], 0
+            cause, order["cause"] = CAUSES[order["cause"]], 0
             if cause and self._simulate_fills:
                 fills.append(self._book_fill(ticket, float(order["filled"]), bool(order["done"]), cause))
             elif cause:
+                self._leave_to_host(ticket, float(order["filled"]) - ticket.filled, cause)
                 order["filled"], order["done"] = ticket.filled, False
         return fills
 
     def _book_fill(self, ticket: Ticket, filled: float, done: bool, cause: str) -> Fill:
         quantity, ticket.filled, ticket.cause = filled - ticket.filled, filled, cause
         if self._log is not None:
+            self._plain_until = min(self._plain_until, self._now + MARKOUT * SECOND)
             self._unmarked.append((self._now + MARKOUT * SECOND, ticket, quantity if ticket.size else 1.0))
         if done:
             self._end(ticket, "filled")
@@ -317,3 +356,7 @@ class Replay(LiveMarket):
                 mid = float(self._state.live["features"]["mid"][0]) * self._tick
                 ticket.marked_gain += weight * ticket.sign * (mid - ticket.price)
                 ticket.marked_weight += weight
+
+
+def _impossible_stamp(ts: Stamp) -> ParameterError:
+    return ParameterError(f"The stamp {ts!r} is not a time between 1970 and 2200.")

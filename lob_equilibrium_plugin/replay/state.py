@@ -8,25 +8,28 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import ASK, BID, FOREVER, PRICE, SIZE, side_of, sign_of
+from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, SIZE, TRADE, side_of, sign_of
 from lob_equilibrium_plugin.book.order_flow import MARKET_STATE, ORDER_FLOW_STATE, new_flow_state, note_book, note_trade
 from lob_equilibrium_plugin.book.queue import tracker
+from lob_equilibrium_plugin.book.queue.own_orders import PriorityList, drop_finished, enlist, join_level, new_orders
 from lob_equilibrium_plugin.book.queue.position import QUEUE_POSITION, look_along
-from lob_equilibrium_plugin.book.queue.tracker import PriorityList
+from lob_equilibrium_plugin.book.queue.tracker import BookRow
+from lob_equilibrium_plugin.book.queue.trade_ledger import LEDGER, enter_book, enter_trade, new_ledger
 from lob_equilibrium_plugin.book.rebuild.apply import apply_one
 from lob_equilibrium_plugin.book.rebuild.events import Action
-from lob_equilibrium_plugin.book.rebuild.levels import copy_top
+from lob_equilibrium_plugin.book.rebuild.levels import NONE, arrays_at, copy_top
 from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.compiled import Floats, Records, inlined, kernel
 from lob_equilibrium_plugin.data.clean.prices import (
     CLEANING,
+    MAX_DISTANCE,
     NO_FAULT,
-    OFF_GRID,
     clean_level,
     clean_trade,
     judge_book,
     new_cleaning,
-    on_grid,
+    snapped,
+    tidy_side,
 )
 from lob_equilibrium_plugin.model.kernel import CONSTANTS
 from lob_equilibrium_plugin.model.terms import FEATURES
@@ -35,6 +38,8 @@ from lob_equilibrium_plugin.pinned import Pinned, reader
 LIVE = np.dtype(
     [
         ("cleaning", CLEANING),
+        ("ledger", LEDGER),
+        ("halted", "i8"),
         ("flow", ORDER_FLOW_STATE),
         ("seen_to", "f8", 2),  # by side, the price past which only the levels shown are known; NaN if all is known
         # The last question, and what it was answered from.
@@ -42,8 +47,13 @@ LIVE = np.dtype(
         ("market_state", MARKET_STATE),
         ("features", FEATURES),
         ("position", QUEUE_POSITION),
+        ("trade", TRADE),  # the one in hand
     ]
 )
+# An action, an order's id, a sign, a price in ticks, a size, and whether to heed the trades that it prints.
+Update = tuple[int, int, int, float, float, bool]
+# What a step returns, as bits.
+FILLED, ODD_BOOK, BAD_TRADE, BAD_EVENT, NO_ROOM = 1, 2, 4, 8, 16
 
 
 class ReplayState(NamedTuple):
@@ -54,9 +64,12 @@ class ReplayState(NamedTuple):
     own: PriorityList
 
     @classmethod
-    def new(cls, constants: Records, table: Floats, depth: int, orders: Records) -> "ReplayState":
+    def new(
+        cls, constants: Records, table: Floats, depth: int, orders: Records, trade_lag: float | None = None
+    ) -> "ReplayState":
         live = np.zeros(1, LIVE)
         live["cleaning"], live["flow"], live["seen_to"] = new_cleaning(), new_flow_state(), np.nan
+        live["ledger"] = new_ledger(trade_lag)
         return cls(constants, table, live, empty_levels(depth), PriorityList.empty(orders))
 
 
@@ -66,7 +79,7 @@ def empty_levels(depth: int) -> Floats:
     return levels
 
 
-BLANK = ReplayState.new(np.zeros(1, CONSTANTS), np.zeros((1,) * 5, np.float32), 1, tracker.new_orders(1, None))
+BLANK = ReplayState.new(np.zeros(1, CONSTANTS), np.zeros((1,) * 5, np.float32), 1, new_orders(1, None))
 
 
 class PinnedReplay(Pinned[ReplayState]):
@@ -77,117 +90,134 @@ state_at = reader(PinnedReplay.layout)
 
 
 @kernel
-def first_off_grid(given: Floats, tick: float) -> float:
-    """Return the first price among rows of (price, size) that is off the grid, or else NaN."""
-    for i in range(len(given)):
-        if clean_level(given[i, PRICE] / tick, given[i, SIZE])[2] == OFF_GRID:
-            return float(given[i, PRICE])
-    return np.nan
-
-
-@kernel
 def on_snapshot(address: int, ts: int, bids: Floats, asks: Floats) -> int:
-    """Take in rows of (price, size), in price units, and return how many orders they filled."""
-    state, depth = state_at(address), max(len(bids), len(asks))
+    """Take in rows of (price, size), in price units and in any order."""
+    state, depth, faults = state_at(address), max(len(bids), len(asks)), NO_FAULT
+    levels = state.levels
     for side in range(2):
-        count = _copy_side(bids if side == BID else asks, state.constants[0].tick, side, state.levels)
+        given = bids if side == BID else asks
+        for rank in range(levels.shape[2]):
+            price, size = (given[rank, PRICE], given[rank, SIZE]) if rank < len(given) else (np.nan, 0.0)
+            levels[side, PRICE, rank, 0], levels[side, SIZE, rank, 0] = price / state.constants[0].tick, size
+        count, fault = _clean_side(levels, side)
         # A side that is as deep as the snapshot may have been cut short.
-        state.live[0].seen_to[side] = state.levels[side, PRICE, count - 1, 0] if 0 < count == depth else np.nan
-    return on_book(address, ts, True)
-
-
-@inlined
-def _copy_side(given: Floats, tick: float, side: int, levels: Floats) -> int:
-    """Write the quotes into a side, best first, and return their number."""
-    count = 0
-    for i in range(len(given)):
-        price, size, _ = clean_level(given[i, PRICE] / tick, given[i, SIZE])
-        if size == 0:
-            continue
-        rank = count
-        while rank > 0 and sign_of(side) * (price - levels[side, PRICE, rank - 1, 0]) > 0:
-            for column in range(2):
-                levels[side, column, rank, 0] = levels[side, column, rank - 1, 0]
-            rank -= 1
-        levels[side, PRICE, rank, 0], levels[side, SIZE, rank, 0] = price, size
-        count += 1
-    for rank in range(count, levels.shape[2]):
-        levels[side, PRICE, rank, 0], levels[side, SIZE, rank, 0] = np.nan, 0.0
-    return count
-
-
-@kernel
-def on_book(address: int, ts: int, settled: bool) -> int:
-    """Take in the book that `levels` now holds, and return how many orders it filled.
-
-    A book that is not `settled`, being part of a snapshot, moves no queue.
-    """
-    state = state_at(address)
-    live, levels = state.live[0], state.levels
-    status = judge_book(live.cleaning, ts, levels[BID, PRICE, 0, 0], levels[ASK, PRICE, 0, 0], NO_FAULT, False)
-    note_book(live.flow, ts, levels, 0, status)
-    live.is_read = 0
-    if not settled or status != Status.OK.value:
-        return 0
-    return tracker.on_book(state.own, ts, levels, 0, (live.seen_to[BID], live.seen_to[ASK]), False)
+        state.live[0].seen_to[side] = levels[side, PRICE, count - 1, 0] if 0 < count == depth else np.nan
+        faults |= fault
+    return on_book(address, ts, faults, True)
 
 
 @kernel
 def on_built_book(address: int, book_address: int, ts: int, settled: bool) -> int:
-    """Take in a builder's book, as `on_book` does."""
-    copy_top(book_address, state_at(address).levels)
-    return on_book(address, ts, settled)
+    """Take in a builder's book."""
+    levels = state_at(address).levels
+    copy_top(book_address, levels)
+    (_, bid_fault), (_, ask_fault) = _clean_side(levels, BID), _clean_side(levels, ASK)
+    return on_book(address, ts, bid_fault | ask_fault, settled)
+
+
+@inlined
+def _clean_side(levels: Floats, side: int) -> tuple[int, int]:
+    """Clean and sort a side, and return its number of levels and the fault of its best: a deeper one is just lost."""
+    prices, sizes, sign = levels[side, PRICE, :, 0], levels[side, SIZE, :, 0], sign_of(side)
+    best, best_fault, count, is_tidy = -np.inf, NO_FAULT, 0, True
+    for rank in range(len(prices)):
+        given = sign * prices[rank]
+        prices[rank], sizes[rank], fault = clean_level(prices[rank], sizes[rank])
+        if fault or sizes[rank] > 0:
+            if given >= best:
+                best, best_fault = given, fault
+            follows = count == 0 or 0 < sign * (prices[rank - 1] - prices[rank]) <= best - given <= MAX_DISTANCE
+            is_tidy &= rank == count and not fault and follows
+            count += 1
+    return count if is_tidy else tidy_side(levels, side, 0), best_fault
 
 
 @kernel
-def on_level(
-    address: int, book_address: int, ts: int, level: tuple[int, float, float], last: bool, settled: bool
-) -> int:
-    """Set a builder's level, given as its sign, price and size, and take in its book. Hosts send millions of these.
+def on_book(address: int, ts: int, faults: int, settled: bool) -> int:
+    """Take in the clean book in `levels`. One that is not `settled`, being part of a snapshot, moves no queue."""
+    state = state_at(address)
+    live, levels = state.live[0], state.levels
+    status = judge_book(live.cleaning, ts, levels[BID, PRICE, 0, 0], levels[ASK, PRICE, 0, 0], faults, live.halted > 0)
+    note_book(live.flow, ts, levels, 0, status)
+    live.is_read = 0
+    if not (settled and tracker.shows_queues(levels, 0, status)):
+        return ODD_BOOK if status in (Status.OTHER_TICK.value, Status.BAD_PRICE.value) else 0
+    enter_book(live.ledger, ts, levels, 0)
+    return FILLED if tracker.on_book(state.own, ts, book_row(state), False, True) else 0
 
-    Return the orders filled, or a negative number if the update is not plainly valid or the builder must grow.
-    """
-    sign, ticks, size = level
-    if not (on_grid(ticks) and 0 <= size < np.inf):
-        return -1
-    if apply_one(book_address, ts, Action.LEVEL.value, 0, sign, np.rint(ticks), size) < 0:
-        return -1
-    return on_built_book(address, book_address, ts, settled) if last else 0
+
+@kernel
+def settle(address: int, ts: int) -> None:
+    """Move the queues to the book that a snapshot left, now that it is known to be whole. Nothing fills."""
+    state = state_at(address)
+    if tracker.shows_queues(state.levels, 0, state.live[0].flow.status):
+        enter_book(state.live[0].ledger, ts, state.levels, 0)
+        tracker.move_queues(state.own, ts, book_row(state))
+
+
+@inlined
+def book_row(state: ReplayState) -> BookRow:
+    return BookRow(state.levels, 0, (state.live[0].seen_to[BID], state.live[0].seen_to[ASK]))
+
+
+@kernel
+def on_update(address: int, book_address: int, ts: int, update: Update, last: bool, settled: bool) -> int:
+    """Apply an event to a builder, and take in all that follows from it. Hosts send millions of these."""
+    action, order_id, sign, ticks, size, heed_prints = update
+    state, book = state_at(address), arrays_at(book_address)
+    price, invalid = snapped(ticks), book.states[0].invalid
+    count = apply_one(book_address, ts, action, order_id, sign, price, size)
+    if count == NONE:
+        return NO_ROOM
+    outcome = BAD_EVENT if book.states[0].invalid > invalid else 0
+    for removal in book.removals[:count]:
+        state.live[0].ledger.has_fills |= removal.filled
+    for trade in book.trades[: book.states[0].trades * heed_prints]:
+        outcome |= on_trade(address, ts, trade.sign, trade.price, trade.size)
+    outcome |= on_removals(address, book.removals[:count]) if count else 0
+    if action == Action.LEVEL.value and size == 0 and sign * (state.live[0].seen_to[side_of(sign)] - price) > 0:
+        tracker.on_emptied(state.own, ts, sign, price)  # past the snapshot, its absence from the book would say nothing
+    return outcome | on_built_book(address, book_address, ts, settled) if last else outcome
 
 
 @kernel
 def on_removals(address: int, removals: Records) -> int:
-    """Take in what an order event removed, and return how many orders it filled."""
     fills = 0
     for removal in removals:
         fills += tracker.on_removal(state_at(address).own, removal, True)
-    return fills
+    return FILLED if fills else 0
 
 
 @kernel
 def on_trade(address: int, ts: int, sign: int, ticks: float, size: float) -> int:
-    """Take in a trade with the aggressor's sign, or 0 to infer it, and return how many orders it filled."""
+    """Take in a trade with the aggressor's sign, or 0 to infer it. One in a halt is an auction's, and has none."""
     state = state_at(address)
-    live = state.live[0]
-    sign, price = clean_trade(live.cleaning, ts, sign, ticks, size)
-    if sign == 0:
+    live, trade = state.live[0], state.live[0].trade
+    if live.halted:
         return 0
-    note_trade(live.flow, ts, sign, size)
+    trade.ts, trade.size = ts, size
+    trade.sign, trade.price = clean_trade(live.cleaning, ts, sign, ticks, size)
+    if trade.sign == 0:
+        return BAD_TRADE
+    note_trade(live.flow, ts, trade.sign, size)
+    enter_trade(live.ledger, trade)
     live.is_read = 0
-    return tracker.on_trade(state.own, ts, -sign, price, size, np.nan, True)
+    return FILLED if tracker.on_trade(state.own, trade, True) else 0
 
 
 @kernel
-def join_queue(address: int, index: int, ts: int, ahead: float) -> None:
-    """Queue the order in slot `index`, whose sign, price, size and rule are set: at the back if `ahead` is NaN."""
+def join_queue(address: int, index: int, ts: int, ahead: float, host_fills: bool) -> None:
+    """Queue the order in slot `index`, whose sign, price, size and rule are set: at the back if `ahead` is NaN.
+
+    If it crosses the book and the host fills, the host gives it what is on offer now, and we only what comes later.
+    """
     state = state_at(address)
-    live, order = state.live[0], state.own.orders[index]
+    order, side = state.own.orders[index], side_of(state.own.orders[index].sign)
     order.done = True
-    tracker.drop_finished(state.own, ts)
-    _, level, _ = look_along(state.levels, 0, order.sign, order.price, live.seen_to[side_of(order.sign)])
-    order.level = level if live.flow.status == Status.OK.value and not np.isnan(level) else np.inf
-    order.ahead = order.level if np.isnan(ahead) else ahead
-    order.level = max(order.level, order.ahead)
-    order.placed, order.exposed_to, order.expires = ts, ts, FOREVER
-    order.done, order.arrival_count = False, 0
-    tracker.enlist(state.own, index)
+    drop_finished(state.own, ts)
+    _, level, _ = look_along(state.levels, 0, order.sign, order.price, state.live[0].seen_to[side])
+    in_view = tracker.shows_queues(state.levels, 0, state.live[0].flow.status)
+    join_level(order, ts, level if in_view else np.nan, ahead)
+    if host_fills and order.sign * (order.price - state.levels[1 - side, PRICE, 0, 0]) >= 0:
+        tracker.cross(order, ts, book_row(state))
+    enlist(state.own, index)

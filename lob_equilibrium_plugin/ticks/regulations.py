@@ -72,7 +72,7 @@ def tokyo_tick(price: float, topix500: bool, on: date | None = None) -> float:
 
 
 def _decimal(name: str, value: float | Decimal) -> Decimal:
-    return Decimal(f"{checks.positive(name, float(value) if isinstance(value, Decimal) else value):.12g}")
+    return Decimal(f"{checks.positive(name, value):.12g}")
 
 
 def _day(name: str, when: object) -> date:

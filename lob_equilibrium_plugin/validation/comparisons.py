@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from lob_equilibrium_plugin.book.batch import SECOND
-from lob_equilibrium_plugin.book.queue.tracker import MARKOUT
+from lob_equilibrium_plugin.book.queue.own_orders import MARKOUT
 from lob_equilibrium_plugin.book.sessions import SessionBatch
 from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.calibration.statistics.gather import Statistics

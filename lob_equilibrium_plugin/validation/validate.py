@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from lob_equilibrium_plugin import checks
-from lob_equilibrium_plugin.book.queue.tracker import MARKOUT
+from lob_equilibrium_plugin.book.queue.own_orders import MARKOUT
 from lob_equilibrium_plugin.book.sessions import trading_batches
 from lob_equilibrium_plugin.calibration.statistics.gather import Statistics, gather_batches
 from lob_equilibrium_plugin.calibration.statistics.probes import LONG_WATCH, SHORT_WATCH
@@ -94,7 +94,16 @@ def validate(
 
     reader = reader_for(read)
     seen, moves = scan(
-        book, trades, reader, consume, tick=model.tick, hours=hours, removals=True, causal=False, progress=progress
+        book,
+        trades,
+        reader,
+        consume,
+        tick=model.tick,
+        hours=hours,
+        removals=True,
+        causal=False,
+        trade_lag=model.trade_lag,
+        progress=progress,
     )
     seen.quality.require_usable()
     if seen.book.seconds < SHORT_WATCH:

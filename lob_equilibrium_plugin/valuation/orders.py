@@ -1,7 +1,6 @@
 """Value a table of orders against the market at each one's stamp."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
@@ -63,22 +62,12 @@ def value_orders(
     def consume(feed: Feed) -> BatchValuation:
         valuation = BatchValuation(model, estimators, read_orders(orders, reader, feed.timezone), horizon, chances)
         for batch in session_batches(feed):
-            for _ in valuation.advance(batch):
-                pass
+            valuation.advance(batch)
         valuation.warn(feed)
         return valuation
 
     valuation = scan(book, trades, reader, consume, tick=model.tick, progress=progress)
     return valuation.table()
-
-
-@dataclass(frozen=True)
-class Block:
-    """Orders that rest in a usable book, in time order, with their rows in the user's table."""
-
-    rows: Ints
-    market_states: Records
-    positions: Records
 
 
 class BatchValuation:
@@ -96,19 +85,19 @@ class BatchValuation:
         self._orders, self._flow_state = orders, new_flow_state()
         self._quantiles = {f"wait_q{100 * chance:g}": chance for chance in wait_quantiles}
         ticks = orders.price / model.tick
-        self._ticks = np.round(ticks)
+        self.ticks = np.round(ticks)
         self.status = np.full(len(orders), Status.NO_BOOK, np.uint8)
         self.status[~on_grid(ticks)] = Status.OFF_GRID
         self.status[~orders.valid] = Status.INVALID
         rows = np.flatnonzero(self.status == Status.NO_BOOK)
-        self._waiting = rows[np.argsort(orders.ts[rows], kind="stable")]
+        self.by_time = self._waiting = rows[np.argsort(orders.ts[rows], kind="stable")]
         self._stamps = orders.ts[self._waiting]
         self._columns = {name: np.full(len(orders), np.nan) for name in (*ESTIMATES, *self._quantiles)}
         self._unseen = self._far = self._resting = 0
         self._spread_sum = 0.0
 
-    def advance(self, batch: SessionBatch) -> Iterator[Block]:
-        """Value the orders stamped within a batch, and yield those that rest."""
+    def advance(self, batch: SessionBatch) -> None:
+        """Value the orders stamped within a batch."""
         due, cursor = int(np.searchsorted(self._stamps, batch.until)), np.zeros(1, CURSOR)
         for start in range(0, max(due, 1), _BLOCK):
             part = slice(start, min(start + _BLOCK, due))
@@ -120,7 +109,7 @@ class BatchValuation:
                 batch.levels,
                 book_rows,
                 orders.sign[rows],
-                self._ticks[rows],
+                self.ticks[rows],
                 orders.size[rows],
                 orders.queue_ahead[rows],
             )
@@ -129,9 +118,7 @@ class BatchValuation:
             if not (resting := status == Status.OK).all():
                 rows, market_states, positions = rows[resting], market_states[resting], positions[resting]
             if len(rows):
-                block = Block(rows, market_states, positions)
-                self._value(block)
-                yield block
+                self._value(rows, market_states, positions)
         self._waiting, self._stamps = self._waiting[due:], self._stamps[due:]
 
     def warn(self, feed: Feed) -> None:
@@ -144,15 +131,15 @@ class BatchValuation:
             self._orders.table, {**columns, **(more or {}), "status": flat(words(STATUSES, self.status))}
         )
 
-    def _value(self, block: Block) -> None:
-        orders = RestingOrders(self._model, self._horizon, block.market_states, block.positions)
+    def _value(self, rows: Ints, market_states: Records, positions: Records) -> None:
+        orders = RestingOrders(self._model, self._horizon, market_states, positions)
         waits = {name: self._estimators.wait_quantile(orders, chance) for name, chance in self._quantiles.items()}
-        rows = _as_slice(block.rows)
+        written = _as_slice(rows)
         for name, values in (self._estimators(orders) | waits).items():
-            self._columns[name][rows] = values
-        self._unseen += int(np.count_nonzero(block.positions["unseen"]))
+            self._columns[name][written] = values
+        self._unseen += int(np.count_nonzero(positions["unseen"]))
         self._resting += len(orders)
-        quotes = block.market_states["quote"]
+        quotes = market_states["quote"]
         self._spread_sum += float((quotes["ask"] - quotes["bid"]).sum())
 
     def _warnings(self, feed: Feed) -> Iterator[str]:

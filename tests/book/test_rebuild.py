@@ -96,7 +96,10 @@ def assert_agrees_with_the_plain_book(events, cut):
     np.testing.assert_array_equal(
         np.moveaxis(levels, -1, 0), np.reshape([rows[ts] for ts in changed], (-1, 2, 2, DEPTH))
     )
-    assert [removal for part in parts for removal in part.removals.tolist()] == removals == plain.removals
+    assert removals == plain.removals
+    # In bulk, a stamp that only clears the book and adds to it is a snapshot, which also tells who has left.
+    snapshots = {ts for ts, action, *_ in events if action == Action.CLEAR} - {ts for ts, *_ in removals}
+    assert [each for part in parts for each in part.removals.tolist() if each[0] not in snapshots] == removals
 
 
 ORDER_ACTIONS = [Action.ADD, Action.ADD, Action.CANCEL, Action.FILL, Action.MODIFY, Action.DELETE]
@@ -139,10 +142,17 @@ def test_trades_given_beside_events_are_not_counted_twice():
     assert scanned(events, events).prints == [(-1, 10.0, 2)]
 
 
-def test_events_that_hide_their_fills_give_no_removals():
+def test_a_snapshot_with_ids_tells_who_left_and_counts_each_once():
+    resent = [(1, "clear", 0, None, None, None), (1, "add", 2, "buy", 10.0, 7), (1, "add", 3, "sell", 10.01, 9)]
+    for cancels in ([], [(1, "cancel", 1, "buy", 10.0, 5)]):
+        found = scanned(events_table(*OPENING, *cancels, *resent), removals=True)
+        assert [row[1:] for row in found.removals.tolist()] == [(1, 1000, 5, 0, 7, False)]
+
+
+def test_events_that_hide_their_fills_still_tell_where_volume_left():
     events = events_table(*OPENING, (1, "cancel", 1, "buy", 10.0, 2))
     trades = pd.DataFrame({"ts": events.ts[3:], "price": 10.0, "size": 2, "side": "sell"})
-    assert scanned(events, trades, removals=True).removals is None
+    assert [row[1:] for row in scanned(events, trades, removals=True).removals.tolist()] == [(1, 1000, 2, 0, 7, False)]
 
 
 def test_an_aggressor_that_is_added_and_then_filled_trades_once():

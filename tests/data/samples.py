@@ -66,8 +66,12 @@ class Scanned:
         return [tuple(None if np.isnan(x) else round(x, 9) for x in row) for row in np.transpose(columns).tolist()]
 
     @property
+    def plain_trades(self):
+        return self.trades[["ts", "sign", "price", "size"]].tolist()
+
+    @property
     def prints(self):
-        return [(sign, round(price * self.tick, 9), size) for _, sign, price, size in self.trades.tolist()]
+        return [(sign, round(price * self.tick, 9), size) for _, sign, price, size in self.plain_trades]
 
     @property
     def left_out(self):

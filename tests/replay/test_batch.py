@@ -77,3 +77,25 @@ def test_a_night_or_a_crossed_book_is_not_time_watched():
     )
     orders = pd.DataFrame({"ts": [T0 + 4 * SECOND, T0 + 600 * SECOND], "side": "buy", "price": 10.0})
     assert lob.replay_orders(published(), book, orders, horizon=60)["watched"].to_pylist() == [2, 0]
+
+
+def test_with_latency_an_order_is_valued_at_its_stamp_and_queues_on_its_arrival():
+    book = book_frame([(0, BIDS, ASKS), (2, [(10.00, 125), BIDS[1]], ASKS), (30, BIDS, ASKS)])
+    order = {"ts": [T0 + SECOND], "side": ["buy"], "price": [10.0], "size": [20]}
+    trades = {"ts": [T0 + 5 * SECOND], "price": [10.0], "size": [130], "side": ["sell"]}
+    prompt, late = (lob.replay_orders(published(), book, order, trades, latency=each) for each in (0, 1.5))
+    assert (prompt["filled"].to_pylist(), late["filled"].to_pylist()) == ([20], [5])
+    assert late.select(["fill_probability", "order_value"]) == prompt.select(["fill_probability", "order_value"])
+
+
+def test_with_latency_an_order_misses_what_came_on_the_way_and_is_not_rested_if_it_would_cross():
+    found = replayed([3, 4.5, 8.5], latency=1)
+    np.testing.assert_array_equal(found.wait, [2, np.nan, np.nan])
+    assert list(found.status) == ["ok", "ok", "marketable on arrival"]
+    assert found.fill_probability.notna().all()
+
+
+@pytest.mark.parametrize("latency", [-1, np.nan, "fast"])
+def test_an_impossible_latency_is_refused(latency):
+    with pytest.raises(lob.ParameterError, match="latency, in seconds"):
+        replayed([3], latency=latency)

@@ -8,29 +8,8 @@ import numpy as np
 import pytest
 
 import lob_equilibrium_plugin as lob
+from replay.scenes import ASKS, ahead, at, bids, overtaken, started
 from support import SECOND, T0, published, saved_flow_model
-
-ASKS = [(10.02, 300), (10.04, 150)]
-
-
-def bids(best=100):
-    return [(10.00, best), (9.98, 150)]
-
-
-def at(seconds):
-    return T0 + round(seconds * SECOND)
-
-
-def started(size=20, **options):
-    """A buy order behind 100 at the best bid."""
-    replay = lob.Replay(published(), **options)
-    replay.on_book(at(0), bids(), ASKS)
-    replay.place("ours", "buy", 10.00, size)
-    return replay
-
-
-def ahead(replay, order="ours"):
-    return replay.value(order).queue_ahead
 
 
 @pytest.mark.parametrize("rule", ["matched", "power", "pro_rata", "behind"])
@@ -50,16 +29,16 @@ def test_a_trade_on_the_other_side_or_at_a_better_price_leaves_the_queue_alone()
 
 
 def test_a_snapshot_keeps_our_place():
-    replay = started()
-    replay.on_book(at(1), bids(), ASKS)
+    replay = overtaken()
+    replay.on_book(at(1), bids(250), ASKS)
     assert ahead(replay) == 100
 
 
 def test_a_clear_and_the_snapshot_after_it_keep_our_place():
-    replay = started()
+    replay = overtaken()
     replay.on_clear(at(1))
     assert replay.value("ours").status == "one-sided book"
-    for side, price, size in [("sell", 10.02, 300), ("buy", 9.98, 150), ("buy", 10.00, 100)]:
+    for side, price, size in [("sell", 10.02, 300), ("buy", 9.98, 150), ("buy", 10.00, 250)]:
         replay.on_level(at(1), side, price, size)
     replay.on_level(at(2), "sell", 10.04, 5)
     assert ahead(replay) == 100
@@ -147,7 +126,7 @@ def test_nothing_fills_on_what_came_before_the_order_or_after_its_cancel():
 def test_each_fill_says_what_caused_it():
     replay = started()
     assert replay.on_trade(at(1), 10.00, 105, "sell")[0].cause == "trade"
-    assert replay.on_book(at(2), [(9.98, 150)], [(10.00, 5)]) == [("ours", at(2), 10.00, 15, 0, "quote")]
+    assert replay.on_book(at(2), [(9.98, 150)], [(10.00, 5)]) == [("ours", at(2), 10.00, 5, 10, "quote")]
 
 
 def test_an_order_beyond_the_visible_depth_is_flagged_and_joins_the_back_once_seen():
@@ -163,12 +142,12 @@ def test_an_order_beyond_the_visible_depth_is_flagged_and_joins_the_back_once_se
     ("asks", "status"), [([(9.98, 5)], "crossed book"), ([(10.00, 5)], "locked book"), ([], "one-sided book")]
 )
 def test_an_unusable_book_does_not_stop_the_replay(asks, status):
-    replay = started()
-    assert replay.on_book(at(1), bids(), asks) == []
+    replay = overtaken()
+    assert replay.on_book(at(1), bids(250), asks) == []
     assert replay.value("ours").status == status
     assert math.isnan(replay.fair_value)
     assert replay.compare("ours") == []
-    replay.on_book(at(2), bids(), ASKS)
+    replay.on_book(at(2), bids(250), ASKS)
     assert (replay.value("ours").status, ahead(replay)) == ("ok", 100)
 
 
@@ -277,7 +256,6 @@ def test_memory_does_not_grow_with_the_events_seen():
         (lambda replay: replay.value("other"), "'other' is not live"),
         (lambda replay: replay.place("ours", "buy", 10.0), "already live"),
         (lambda replay: replay.place("new", "buy", 10.01), "off the model's grid of 0.02"),
-        (lambda replay: replay.on_book(at(1), [(10.01, 5)], ASKS), "off the model's grid"),
         (lambda replay: replay.on_book(at(1), [10.0, 5], ASKS), r"\(price, size\) pairs"),
         (lambda replay: replay.place("new", "buy", -1), "price must be positive"),
         (lambda replay: replay.on_trade(at(0), 10.0, None), "A size must be"),
@@ -285,7 +263,7 @@ def test_memory_does_not_grow_with_the_events_seen():
         (lambda replay: replay.on_book(np.datetime64("NaT"), bids(), ASKS), "whole nanoseconds"),
         (lambda replay: replay.compare("ours", taker_fee=math.nan), "taker_fee must be"),
         (lambda replay: lob.Replay(replay.model).place(1, "buy", 10.0), "Feed a book first"),
-        (lambda replay: replay.on_trade(1.5, 10.0, 5), "whole nanoseconds"),
+        (lambda replay: lob.Replay(replay.model).on_trade(1.5, 10.0, 5), "whole nanoseconds"),
         (lambda replay: replay.on_level(at(1), "up", 10.0, 5), "side must be"),
         (lambda replay: lob.Replay(replay.model, cancel_rule="power:x"), "Write it like power:3"),
     ],
@@ -330,6 +308,8 @@ def test_a_shallower_snapshot_does_not_send_a_deep_order_to_the_front():
     replay.place("deep", "buy", 9.98, 5)
     replay.on_book(at(1), bids()[:1], ASKS[:1])
     assert (ahead(replay, "deep"), replay.value("deep").beyond_depth) == (150, True)
+    replay.on_book(at(2), [(10.00, 100), (9.98, 400)], ASKS)
+    assert ahead(replay, "deep") == 150
 
 
 def test_an_update_after_a_snapshot_does_not_show_what_lies_past_it():
@@ -349,3 +329,10 @@ def test_trades_fill_again_when_order_events_give_way_to_snapshots():
     replay.on_event(at(1), "add", 1, "buy", 10.00, 100)
     replay.on_book(at(2), bids(), ASKS)
     assert replay.on_trade(at(3), 10.00, 110, "sell")[0].quantity == 10
+
+
+def test_compare_leaves_out_a_move_below_the_lowest_price():
+    replay = lob.Replay(published())
+    replay.on_book(at(0), [(0.02, 500)], [(0.04, 300)])
+    replay.place("ours", "buy", 0.02, 5)
+    assert {choice.action for choice in replay.compare("ours")} == {"keep", "cross"}

@@ -11,10 +11,11 @@ from lob_equilibrium_plugin.adapter_api.hosts import (
     PRICE,
     SIZE,
     BookBatch,
+    Bools,
     Floats,
     Ints,
     Records,
-    Status,
+    batch_shows_queues,
     reader_for,
     scan,
 )
@@ -27,8 +28,8 @@ _EVERYWHERE = EXCH_EVENT | LOCAL_EVENT
 def to_events(book: object, trades: object = None, *, tick: float, **read: Unpack[ReadOptions]) -> Records:
     """Return an array for `BacktestAsset.data`, with no feed latency. Keep it alive while the backtest runs.
 
-    Rows with an unusable book are left out. A level that slips past the visible depth stays until it is seen again,
-    since removing it would send an order there to the front of its queue.
+    Crossed and other unusable rows are left out. A level that slips past the visible depth stays until it is seen
+    again, since removing it would send an order there to the front of its queue.
     """
     return scan(book, trades, reader_for(read), lambda feed: events_of(feed, tick), tick=tick)
 
@@ -38,11 +39,15 @@ def events_of(batches: Iterable[BookBatch], tick: float) -> Records:
     ladders: list[Floats] = [np.empty((0, 2)), np.empty((0, 2))]
     for batch in batches:
         trades = batch.trades
-        pieces = [_events(TRADE_EVENT, trades["sign"], trades["ts"], trades["price"] * tick, trades["size"])]
+        # The host would round a print between ticks to the nearest, which may be a price at which nothing traded.
+        prices = np.floor(trades["sign"] * trades["price"]) * trades["sign"]
+        pieces = [_events(TRADE_EVENT, trades["sign"], trades["ts"], prices * tick, trades["size"])]
         for side, sign in enumerate((1, -1)):
             room = len(ladders[side]) + batch.levels[side].size
             ladder, changes = np.resize(ladders[side], (room, 2)), np.empty((room, 3))
-            count, held = _differences(batch.levels[side], batch.status, sign, ladder, len(ladders[side]), changes)
+            count, held = _differences(
+                batch.levels[side], batch_shows_queues(batch), sign, ladder, len(ladders[side]), changes
+            )
             (rows, prices, sizes), ladders[side] = changes[:count].T, ladder[:held]
             pieces.append(_events(DEPTH_EVENT, sign, batch.ts[rows.astype(int)], prices * tick, sizes))
         events = np.concatenate(pieces)
@@ -62,11 +67,11 @@ def _events(kind: int, sign: int | Ints, ts: Ints, price: Floats, size: Floats) 
 
 
 @kernel
-def _differences(levels: Floats, status: Ints, sign: int, ladder: Floats, held: int, out: Floats) -> tuple[int, int]:
+def _differences(levels: Floats, shows: Bools, sign: int, ladder: Floats, held: int, out: Floats) -> tuple[int, int]:
     """Write the row, price and size of each change to one side. `ladder` is what the host holds, with its best last."""
     count, depth = 0, levels.shape[1]
     for row in range(levels.shape[2]):
-        if status[row] != Status.OK.value:
+        if not shows[row]:
             continue
         shown = 0
         for level in range(depth):

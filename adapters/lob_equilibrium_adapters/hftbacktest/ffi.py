@@ -17,7 +17,7 @@ from llvmlite.binding import add_symbol  # type: ignore[import-untyped]
 from numba.extending import intrinsic
 from numba.types import ExternalFunction, float64, int64, uint8, void
 
-from lob_equilibrium_plugin.adapter_api.hosts import Records, checks
+from lob_equilibrium_plugin.adapter_api.hosts import Records, checks, warn
 from lob_equilibrium_plugin.adapter_api.kernels import Record, inlined, kernel
 from lob_equilibrium_plugin.errors import ParameterError
 
@@ -31,6 +31,7 @@ HOST = np.dtype(
         ("own_address", "i8"),
     ]
 )
+_FIRST_REAL_ADDRESS = 4096  # a Rust vector with no capacity points below this
 NOT_STARTED = 2**63 - 1  # the host's clock before its first step
 _EXCHANGE_TS, _LOCAL_TS, _TRADE_COUNT = (HOST.fields[name][1] for name in ("exchange_ts", "local_ts", "trade_count"))  # type: ignore[index]
 
@@ -63,6 +64,8 @@ def _reader(dtype: Any) -> Any:
 
 
 order_at, event_at, EVENT_BYTES = _reader(order_dtype), _reader(event_dtype), event_dtype.itemsize
+_vtable_at = _reader(np.dtype([("drop", "i8"), ("bytes", "i8")]))  # as Rust describes a boxed value
+_queue_at = _reader(np.dtype([("first", "f8"), ("second", "f8")]))
 _hash_now, _roi_now = _twins("bt_current_timestamp", int64(int64))
 _hash_fed, _roi_fed = _twins("bt_feed_latency", uint8(int64, int64, int64, int64))
 _hash_trades, _roi_trades = _twins("bt_last_trades", int64(int64, int64, int64))
@@ -80,7 +83,7 @@ def connect(hbt: Any, asset: int, tick: float) -> Records:
         raise ParameterError(f"Expected a HashMapMarketDepthBacktest or an ROIVectorMarketDepthBacktest, got {kind}.")
     prefix, host = "roivec" if kind.startswith("ROI") else "hashmap", np.zeros(1, HOST)
 
-    def ask(name: str, *arguments: int) -> Any:
+    def ask(name: str, *arguments: Any) -> Any:
         return getattr(binding, prefix + name)(*arguments)
 
     asset = checks.whole("asset", asset, 0, ask("bt_num_assets", hbt.ptr) - 1)
@@ -89,6 +92,8 @@ def connect(hbt: Any, asset: int, tick: float) -> Records:
         raise ParameterError(
             f"Asset {asset} has a tick of {its_tick:g}, and the model of {tick:g}. Is it for this asset?"
         )
+    if (ask("bt_last_trades", hbt.ptr, asset, ctypes.byref(ctypes.c_uint64())) or 0) < _FIRST_REAL_ADDRESS:
+        warn(f"Asset {asset} keeps no trades, so each will pass for a cancellation. Set its last_trades_capacity.")
     host["backtest"], host["depth"], host["orders"], host["asset"] = hbt.ptr, depth, orders, asset
     host["is_roi"], host["own_address"] = prefix == "roivec", host.ctypes.data
     return host
@@ -136,6 +141,18 @@ def size_at(host: Record, sign: int, tick: int) -> float:
     if sign > 0:
         return float(_roi_bid_size(host.depth, tick) if host.is_roi else _hash_bid_size(host.depth, tick))
     return float(_roi_ask_size(host.depth, tick) if host.is_roi else _hash_ask_size(host.depth, tick))
+
+
+@inlined
+def level_on_arrival(order: Record) -> float:
+    """Return the level that a new order found at the exchange; NaN in an order-by-order backtest, which does not say.
+
+    The acknowledgement holds the queue model's state: that size, and for some models a traded volume of zero.
+    """
+    size, queue = _vtable_at(int64(order["_q2"])).bytes, _queue_at(int64(order["_q1"]))
+    if size == 8:
+        return float(queue.first)
+    return float(queue.first + queue.second) if size == 16 else np.nan
 
 
 @inlined

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from lob_equilibrium_adapters.hftbacktest.depth import read_side
 from lob_equilibrium_adapters.hftbacktest.ffi import host_kernel
 from lob_equilibrium_adapters.hftbacktest.state import valuer_at
-from lob_equilibrium_adapters.hftbacktest.sync import NONE, find_ticket, read_side
+from lob_equilibrium_adapters.hftbacktest.sync import NONE, find_ticket
 from lob_equilibrium_plugin.adapter_api.hosts import Status
-from lob_equilibrium_plugin.adapter_api.kernels import Appraisal, inlined, on_grid, replay_queries
+from lob_equilibrium_plugin.adapter_api.kernels import Appraisal, inlined, price_status, replay_queries
 
 
 @host_kernel
@@ -29,11 +30,10 @@ def appraise(address: int, order_id: int) -> Appraisal:
 def appraise_new(address: int, sign: int, price: float, size: float) -> Appraisal:
     valuer = valuer_at(address)
     progress, ticks = valuer.progress[0], price / valuer.replay.constants[0].tick
-    if not (abs(sign) == 1 and 0 < ticks < 2.0**53 and 0 <= size < np.inf):
-        return _refusal(Status.INVALID.value)
-    if not on_grid(ticks):
-        return _refusal(Status.OFF_GRID.value)
-    read_side(valuer.host[0], valuer.spare_levels, sign, sign * np.rint(ticks))
+    status = price_status(ticks) if abs(sign) == 1 and 0 <= size < np.inf else Status.INVALID.value
+    if status != Status.OK.value:
+        return _refusal(status)
+    read_side(valuer, valuer.spare_levels, sign, sign * np.rint(ticks))
     wanted = sign, np.rint(ticks), size, np.nan
     return replay_queries.appraise_new(progress.spare_replay, wanted, progress.now, progress.horizon)
 

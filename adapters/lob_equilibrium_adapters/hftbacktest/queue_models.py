@@ -75,7 +75,9 @@ def closest_queue_model(
     Negligible orders join the best bid and ask at 2,000 moments in the data's first 300,000 rows, for a minute each.
     """
     tick, rule = checked_model(model).tick, parse_cancel_rule(cancel_rule or model.cancel_rule)
-    head = scan(book, trades, reader_for(read), lambda feed: _head(session_batches(feed)), tick=tick)
+    head = scan(
+        book, trades, reader_for(read), lambda feed: _head(session_batches(feed)), tick=tick, trade_lag=model.trade_lag
+    )
     orders = _joiners(head, rule)
     for batch in head:
         follow(orders, batch, compete=False)

@@ -19,13 +19,23 @@ PROGRESS = np.dtype(
         ("fed_at", "i8"),  # the stamp of the last event taken in
         ("version", "i8"),  # rises whenever the answers may have changed
         ("count", "i8"),  # of the tickets in use, which come first
+        ("prints", "i8"),  # how many trades have been taken in
+        ("landing", "i8"),  # whether any order has yet to land
+        ("exchange_ts", "i8"),  # of the last event taken in
         ("reach", "f8", 2),  # by side, the price of the order farthest from the best, times its sign
     ]
 )
+# A recent trade, by the exchange's clock and with the sign of the orders that it met.
+PRINT = np.dtype([("ts", "i8"), ("sign", "i8"), ("price", "f8"), ("size", "f8")])
+_PRINTS_KEPT = 1024
 TICKET = np.dtype(
     [
         *[(name, "i8") for name in ("order_id", "slot", "sign", "price", "valued_at")],
-        *[(name, "f8") for name in ("quantity", "left", "order_value", "queue_value")],
+        ("asked_at", "i8"),  # when the strategy last sent a request for it
+        ("arrived_at", "i8"),  # by the exchange's clock
+        ("has_landed", "i8"),  # whether the feed has come past that
+        ("was_reached", "i8"),  # whether the tracker would have filled it
+        *[(name, "f8") for name in ("level_on_arrival", "quantity", "left", "order_value", "queue_value")],
     ]
 )
 
@@ -34,6 +44,7 @@ class ValuerState(NamedTuple):
     progress: Records  # one PROGRESS
     host: Records
     tickets: Records
+    prints: Records
     replay: ReplayState
     spare_levels: Floats
     pins: tuple[Ints, Ints]  # what the addresses in `progress` point to, held only to keep it alive
@@ -45,7 +56,13 @@ _NO_PIN = np.zeros(1, np.uint8)
 class PinnedValuer(Pinned[ValuerState]):
     layout = numba.typeof(
         ValuerState(
-            np.zeros(1, PROGRESS), np.zeros(1, ffi.HOST), np.zeros(1, TICKET), BLANK, BLANK.levels, (_NO_PIN, _NO_PIN)
+            np.zeros(1, PROGRESS),
+            np.zeros(1, ffi.HOST),
+            np.zeros(1, TICKET),
+            np.zeros(1, PRINT),
+            BLANK,
+            BLANK.levels,
+            (_NO_PIN, _NO_PIN),
         )
     )
 
@@ -59,4 +76,14 @@ def new_valuer_state(host: Records, replay: ReplayState, horizon: float, max_age
     progress["replay"], progress["spare_replay"] = main.address, spare.address
     progress["horizon"], progress["max_age"], progress["reach"] = horizon, max_age, np.inf
     tickets["slot"] = np.arange(len(tickets))
-    return PinnedValuer(ValuerState(progress, host, tickets, replay, spare.arrays.levels, (main.memory, spare.memory)))
+    return PinnedValuer(
+        ValuerState(
+            progress,
+            host,
+            tickets,
+            np.zeros(_PRINTS_KEPT, PRINT),
+            replay,
+            spare.arrays.levels,
+            (main.memory, spare.memory),
+        )
+    )

@@ -52,7 +52,7 @@ def attach(
     )
     horizon, age = checked_horizon(horizon), round(checks.number("max_age", max_age, 0, 3600) * SECOND)
     host = ffi.connect(hbt, asset, checked_model(model).tick)
-    replay = ReplayState.new(model.valuer.constants, model.valuer.table(), depth, orders)
+    replay = ReplayState.new(model.valuer.constants, model.valuer.table(), depth, orders, model.trade_lag)
     pinned = new_valuer_state(host, replay, horizon, age)
     return QueueValuer(pinned.address, pinned.arrays, pinned.memory)
 

@@ -1,80 +1,142 @@
-"""Feed one instrument's Nautilus market data to a Replay."""
+"""Feed one instrument's Nautilus market data to a replay, so that it has the book that the venue has."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from lob_equilibrium_adapters.nautilus.compat import AGGRESSOR_SIGNS, SIDE_SIGNS, Depth, data, enums
-from lob_equilibrium_plugin import Fill, Replay
+from lob_equilibrium_adapters.nautilus.compat import AGGRESSOR_SIGNS, SIDE_SIGNS, VERSION, Depth, data, enums
+from lob_equilibrium_plugin import Replay
 from lob_equilibrium_plugin.adapter_api.hosts import Floats
 
-_LAST, _SNAPSHOT, _BY_PRICE = 128, 32, 16  # record flags
+_LAST, _TOP_OF_BOOK, _SNAPSHOT, _BY_PRICE = 128, 64, 32, 16  # record flags
 _ADD, _DELETE, _CLEAR = enums.BookAction.ADD, enums.BookAction.DELETE, enums.BookAction.CLEAR
+_STOPPED = {"HALT", "PAUSE", "SUSPEND", "NOT_AVAILABLE_FOR_TRADING", "CLOSE", "POST_CLOSE"}
+_STOPPED |= {"PRE_OPEN", "PRE_CROSS", "CROSS", "QUOTING", "ROTATION"}  # auctions
+_SKIPS_STALE_DATA = VERSION > (1, 221)
 
 
 class MarketFeed:
-    """`handlers` holds a method for each type of data that the venue's own book follows. Each returns our fills."""
+    """`handlers` holds a method for each type of data that the venue's own book follows."""
 
     def __init__(self, replay: Replay, book_type: Any) -> None:
         self._replay, self._by_order = replay, book_type == enums.BookType.L3_MBO
-        self._marks_last = False
-        self._snapshot: dict[int, dict[float, float]] | None = None
-        self.handlers: dict[type, Callable[[Any], list[Fill]]] = {data.TradeTick: self._trade, Depth: self._depth}
-        if book_type == enums.BookType.L1_MBP:
+        self._is_l1, self._last_event = book_type == enums.BookType.L1_MBP, 0
+        self._marks_last = self._has_ids = False
+        self._open_at: int | None = None  # the stamp of a message whose end has not come
+        self._snapshot: dict[int, dict[float, float]] | None = None  # by sign, the levels gathered so far
+        self._tops: dict[int, dict[float, float]] = {1: {}, -1: {}}
+        self.handlers: dict[type, Callable[[Any], object]] = {
+            data.TradeTick: self._trade,
+            data.InstrumentStatus: self._status,
+            Depth: self._depth,
+        }
+        if self._is_l1:
             self.handlers[data.QuoteTick] = self._quote
         else:
             self.handlers |= {data.OrderBookDelta: self._delta, data.OrderBookDeltas: self._deltas}
 
-    def _trade(self, trade: Any) -> list[Fill]:
+    def catch_up(self, now: int) -> None:
+        """End a message that no F_LAST closed, once its time has passed. The venue applied it at once."""
+        if self._open_at is not None and now > self._open_at:
+            self._end_message(self._open_at)
+
+    def _trade(self, trade: Any) -> None:
+        if self._is_l1 and self._is_stale(trade):
+            return
+        self.catch_up(trade.ts_init)
         side = AGGRESSOR_SIGNS.get(trade.aggressor_side)
-        return self._replay.on_trade(trade.ts_init, trade.price.as_double(), trade.size.as_double(), side)
+        self._replay.on_trade(trade.ts_init, trade.price.as_double(), trade.size.as_double(), side)
 
-    def _quote(self, quote: Any) -> list[Fill]:
-        bid = quote.bid_price.as_double(), quote.bid_size.as_double()
-        ask = quote.ask_price.as_double(), quote.ask_size.as_double()
-        return self._replay.on_book(quote.ts_init, [bid], [ask])
+    def _quote(self, quote: Any) -> None:
+        if not self._is_stale(quote):
+            bid = quote.bid_price.as_double(), quote.bid_size.as_double()
+            ask = quote.ask_price.as_double(), quote.ask_size.as_double()
+            self._replay.on_book(quote.ts_init, [bid], [ask])
 
-    def _depth(self, depth: Any) -> list[Fill]:
-        self._snapshot = None
-        return self._replay.on_book(depth.ts_init, _levels(depth.bids), _levels(depth.asks))
+    def _is_stale(self, tick: Any) -> bool:
+        """An L1 venue passes over what happened before the event that it last took."""
+        is_stale = _SKIPS_STALE_DATA and tick.ts_event < self._last_event
+        self._last_event = max(tick.ts_event, self._last_event)
+        return bool(is_stale)
 
-    def _deltas(self, batch: Any) -> list[Fill]:
+    def _status(self, status: Any) -> None:
+        self.catch_up(status.ts_init)
+        if status.action.name in _STOPPED or status.is_trading is False:
+            self._replay.on_event(status.ts_init, "halt", None, None, None, None)
+        elif status.action.name == "TRADING" or status.is_trading:
+            self._replay.on_event(status.ts_init, "resume", None, None, None, None)
+
+    def _depth(self, depth: Any) -> None:
+        self._snapshot = self._open_at = None
+        self._has_ids, self._last_event = False, depth.ts_event
+        self._replay.on_book(depth.ts_init, _levels(depth.bids), _levels(depth.asks))
+
+    def _deltas(self, batch: Any) -> None:
         *earlier, final = batch.deltas
-        fills = [fill for delta in earlier for fill in self._delta(delta, more=True)]
-        return fills + self._delta(final)
+        for delta in earlier:
+            self._delta(delta, more=True)
+        self._delta(final)
 
-    def _delta(self, delta: Any, more: bool = False) -> list[Fill]:
+    def _delta(self, delta: Any, more: bool = False) -> None:
         flags, action, ts = delta.flags, delta.action, delta.ts_init
+        if self._open_at is not None and not more:
+            self.catch_up(ts)
         if flags & _LAST:
             last = self._marks_last = True
         else:  # many feeds never mark the end of a message
             last = not (more or self._marks_last or flags & _SNAPSHOT)
+        self._open_at = None if last else ts
         if action == _CLEAR:
-            return self._clear(ts, last)
+            self._clear(ts, last)
+            return
         order = delta.order
         sign, price = SIDE_SIGNS.get(order.side), order.price.as_double()
         size = 0.0 if action == _DELETE else order.size.as_double()
-        if sign is None:
-            return []
-        if self._by_order and not flags & _BY_PRICE:
-            word = "add" if action == _ADD else "modify" if size else "cancel"
-            return self._replay.on_event(ts, word, order.order_id, sign, price, size, last)
+        if self._by_order and order.order_id and not flags & (_BY_PRICE | _TOP_OF_BOOK):
+            self._order(ts, "add" if action == _ADD else "modify" if size else "delete", order, last)
+        elif sign is None:  # the venue finds the level by its price, and only one side can hold that
+            for either in (1, -1) if size == 0 else ():
+                self._level(ts, either, price, 0.0, False)
+            if last:
+                self._end_message(ts)
+        elif self._by_order and flags & _TOP_OF_BOOK:
+            self._tops[sign] = {price: size}
+            self._snapshot = self._tops
+            if last:
+                self._end_message(ts)
+        else:
+            self._level(ts, sign, price, size, last)
+
+    def _order(self, ts: int, action: str, order: Any, last: bool) -> None:
+        if not self._has_ids:  # whatever came before them had no ids, and cannot be followed by them
+            self._replay.on_clear(ts)
+            self._has_ids, self._snapshot = True, None
+        terms = SIDE_SIGNS.get(order.side), order.price.as_double(), order.size.as_double()
+        self._replay.on_event(ts, action, order.order_id, *terms, last)
+
+    def _level(self, ts: int, sign: int, price: float, size: float, last: bool) -> None:
         if self._snapshot is None:
-            return self._replay.on_level(ts, sign, price, size, last)
+            self._replay.on_level(ts, sign, price, size, last)
+            return
         self._snapshot[sign][price] = size
-        if not last:
-            return []
-        sides, self._snapshot = self._snapshot, None
-        return self._replay.on_book(ts, list(sides[1].items()), list(sides[-1].items()))
+        if last:
+            self._end_message(ts)
 
-    def _clear(self, ts: int, last: bool) -> list[Fill]:
-        """Gather the levels of a snapshot into one book, which can then move queues as any other does.
+    def _clear(self, ts: int, last: bool) -> None:
+        """Gather the levels of a snapshot into one book, past which nothing is known."""
+        self._tops = {1: {}, -1: {}}
+        self._snapshot = None if last or self._has_ids else {1: {}, -1: {}}
+        if self._snapshot is None:
+            self._replay.on_clear(ts)
 
-        Some feeds are nothing but snapshots, and after `on_clear` their cancellations would go unseen.
-        """
-        self._snapshot = None if last or self._by_order else {1: {}, -1: {}}
-        return self._replay.on_clear(ts) if self._snapshot is None else []
+    def _end_message(self, ts: int) -> None:
+        sides, self._snapshot, self._open_at = self._snapshot, None, None
+        if sides is None:
+            self._replay.on_event(ts, "none", None, None, None, None)
+        else:
+            bids, asks = ([level for level in sides[sign].items() if level[1]] for sign in (1, -1))
+            self._replay.on_book(ts, bids, asks)
 
 
 def _levels(orders: list[Any]) -> Floats:

@@ -15,25 +15,23 @@ _ROUNDING = 1e-6  # of a lot
 
 
 class QueueFillModel(FillModel):  # type: ignore[misc]
-    """`credited` gives the total that an order should have filled by now, or None to leave the order to the host."""
+    """`due` gives the volume that has reached an order and is not yet filled, or None to leave it to the host."""
 
-    def __init__(self, credited: Callable[[Any], float | None]) -> None:
+    def __init__(self, due: Callable[[Any], float | None]) -> None:
         state = random.getstate()
         super().__init__()
         random.setstate(state)  # on 1.x the base class reseeds Python's generator
-        self._credited = credited
+        self._due = due
 
     def get_orderbook_for_fill_simulation(
         self, instrument: Any, order: Any, best_bid: Any = None, best_ask: Any = None
     ) -> Any:
-        credited = self._credited(order) if order.liquidity_side == enums.LiquiditySide.MAKER else None
-        if credited is None:
+        due = self._due(order) if order.liquidity_side == enums.LiquiditySide.MAKER else None
+        if due is None:
             return None
         lot = instrument.size_increment.as_double()
-        lots = math.floor((credited - order.filled_qty.as_double()) / lot + _ROUNDING)
-        if credited == order.quantity.as_double():
-            return _offer(instrument, order, order.leaves_qty)
-        return _offer(instrument, order, objects.Quantity(max(lots, 0) * lot, instrument.size_precision))
+        quantity = objects.Quantity(math.floor(due / lot + _ROUNDING) * lot, instrument.size_precision)
+        return _offer(instrument, order, min(quantity, order.leaves_qty))
 
 
 def check_host_can_fill() -> None:
@@ -54,9 +52,14 @@ def check_venue_can_fill(trade_execution: bool, queue_position: bool, has_fill_m
         )
 
 
+def is_the_default(fill_model: Any) -> bool:
+    """On 1.x a venue always has a fill model, and the base class itself can be set to slip or to miss."""
+    return type(fill_model) is FillModel and (fill_model.prob_fill_on_limit, fill_model.prob_slippage) == (1, 0)
+
+
 def _offer(instrument: Any, order: Any, quantity: Any) -> Any:
     if not IS_V2:
-        return _Offer(instrument.id, order.price, quantity)
+        return _Offer(instrument.id, order.price, quantity, quantity < order.leaves_qty)
     offer = book.OrderBook(instrument.id, enums.BookType.L2_MBP)
     if quantity.as_double():
         side = enums.OrderSide.SELL if order.side == enums.OrderSide.BUY else enums.OrderSide.BUY
@@ -69,9 +72,10 @@ if not IS_V2:
     class _Offer(book.OrderBook):  # type: ignore[misc]
         """1.x logs an error for an empty book, but passes over a fill of nothing, which no real book can hold."""
 
-        def __init__(self, instrument_id: Any, price: Any, quantity: Any) -> None:
+        def __init__(self, instrument_id: Any, price: Any, quantity: Any, is_partial: bool) -> None:
             super().__init__(instrument_id, enums.BookType.L2_MBP)
-            self._fills = [(price, quantity)]
+            # On an L1 venue 1.x would go on to fill the rest of the order, unless a fill of nothing stops it.
+            self._fills = [(price, quantity)] + [(price, objects.Quantity(0, quantity.precision))] * is_partial
 
         def simulate_fills(self, *_: Any, **__: Any) -> list[tuple[Any, Any]]:
             return self._fills

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lob_equilibrium_adapters.nautilus.compat import SIDE_SIGNS, enums
-from lob_equilibrium_plugin import Fill, Replay
-from lob_equilibrium_plugin.adapter_api.hosts import DUST
+from lob_equilibrium_plugin.adapter_api.hosts import DUST, HostedReplay, Status, warn
 
 _RESTING = (enums.OrderType.LIMIT, enums.OrderType.MARKET_TO_LIMIT)
 _TRIGGERED = (enums.OrderType.STOP_LIMIT, enums.OrderType.LIMIT_IF_TOUCHED, enums.OrderType.TRAILING_STOP_LIMIT)
@@ -17,16 +16,17 @@ class Mirrored:
     sign: int
     price: float
     quantity: float
-    credited: float  # what the replay counts as filled, which runs ahead of the host while a fill is due
+    filled: float
     events: int  # how many of the order's events have been taken in
-    live: bool = True  # in the replay
+    status: Status = Status.OK  # of its price
+    live: bool = False  # in the replay
 
 
 class OrderMirror:
     """The open orders of one instrument, by the text of their client order ids, which are their ids in the replay."""
 
-    def __init__(self, replay: Replay) -> None:
-        self.replay = replay
+    def __init__(self, replay: HostedReplay) -> None:
+        self.replay, self._warned = replay, False
         self.orders: dict[str, Mirrored] = {}
 
     def follow(self, order: Any) -> None:
@@ -53,17 +53,25 @@ class OrderMirror:
         for _, order in sorted(changed, key=lambda item: (item[1].ts_last, len(item[0]), item[0])):
             self.follow(order)
 
-    def credit(self, fills: list[Fill]) -> None:
-        """Note fills that the replay has made, and that the host has yet to."""
-        for fill in fills:
-            known = self.orders[str(fill.order_id)]
-            known.credited, known.live = known.quantity - fill.remaining, fill.remaining > 0
-
     def _place(self, key: str, order: Any, ts: int) -> None:
-        sign, price = SIDE_SIGNS[order.side], order.price.as_double()
-        quantity, filled = order.quantity.as_double(), order.filled_qty.as_double()
-        self.replay.place(key, sign, price, quantity - filled, ts=ts)
-        self.orders[key] = Mirrored(order.client_order_id, sign, price, quantity, filled, order.event_count)
+        terms = SIDE_SIGNS[order.side], order.price.as_double(), order.quantity.as_double()
+        known = self.orders[key] = Mirrored(
+            order.client_order_id, *terms, order.filled_qty.as_double(), order.event_count
+        )
+        self._rest(key, known, ts)
+
+    def _rest(self, key: str, known: Mirrored, ts: int) -> None:
+        """Put what is left of an order at the back of its level, if the model can value its price."""
+        known.status = self.replay.price_status(known.price)
+        known.live = known.status == Status.OK
+        if known.live:
+            self.replay.place(key, known.sign, known.price, known.quantity - known.filled, ts=ts)
+        elif not self._warned:
+            self._warned = True
+            warn(
+                f"An order at {known.price:g} cannot be valued on the model's grid of {self.replay.model.tick:g}. "
+                "Such orders have a status and no values, are left to the venue, and are not in the log."
+            )
 
     def _catch_up(self, key: str, known: Mirrored, order: Any, ts: int) -> None:
         for event in _events_since(order, known.events):
@@ -72,19 +80,25 @@ class OrderMirror:
                 price = known.price if event.price is None else event.price.as_double()
                 self._amend(key, known, price, event.quantity.as_double(), ts)
         known.events, filled = order.event_count, min(order.filled_qty.as_double(), known.quantity)
-        if known.live and filled > known.credited + DUST * known.quantity:
-            quantity = None if filled == known.quantity else filled - known.credited
-            self.credit([self.replay.fill(key, quantity, ts=ts)])
+        if known.live and filled > known.filled + DUST * known.quantity:
+            quantity = None if filled == known.quantity else filled - known.filled
+            known.live = self.replay.fill(key, quantity, ts=ts).remaining > 0
+        known.filled = filled
         if order.is_closed:
             self._forget(key, ts)
 
     def _amend(self, key: str, known: Mirrored, price: float, quantity: float, ts: int) -> None:
-        left = quantity - known.credited if quantity > known.credited + DUST * quantity else 0.0
-        if known.live:
+        left = quantity - known.filled if quantity > known.filled + DUST * quantity else 0.0
+        known.price, known.quantity = price, quantity
+        if known.live and self.replay.price_status(price) == Status.OK:
             self.replay.amend(key, price, left, ts=ts)
-        elif left:
-            self.replay.place(key, known.sign, price, left, ts=ts)
-        known.price, known.quantity, known.credited, known.live = price, quantity, quantity - left, left > 0
+            known.live = left > 0
+            return
+        if known.live:
+            self.replay.cancel(key, ts=ts)
+            known.live = False
+        if left:
+            self._rest(key, known, ts)
 
     def _forget(self, key: str, ts: int | None) -> None:
         if self.orders.pop(key).live:

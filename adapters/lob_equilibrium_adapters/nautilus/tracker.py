@@ -9,7 +9,16 @@ from lob_equilibrium_adapters.nautilus.compat import IS_V2, OrderValuation, Queu
 from lob_equilibrium_adapters.nautilus.feed import MarketFeed
 from lob_equilibrium_adapters.nautilus.orders import OrderMirror
 from lob_equilibrium_plugin import CancelRule, Model, Plugins, Replay, Valuation, load
-from lob_equilibrium_plugin.adapter_api.hosts import DEFAULT, SECOND, checked_model, checks
+from lob_equilibrium_plugin.adapter_api.hosts import (
+    DEFAULT,
+    SECOND,
+    HostedReplay,
+    Status,
+    checked_model,
+    checks,
+    unvalued,
+    warn,
+)
 from lob_equilibrium_plugin.errors import ParameterError
 
 _FIND = "lob_equilibrium.find"
@@ -68,7 +77,7 @@ def attach(
     if fill_orders and IS_V2:
         own_model = venue.get("fill_model") is not None
         fills.check_venue_can_fill(venue.get("trade_execution", True), venue.get("queue_position", False), own_model)
-        venue["fill_model"] = fills.QueueFillModel(tracker._credited)
+        venue["fill_model"] = fills.QueueFillModel(tracker._due)
     module = _VenueTap(tracker) if IS_V2 else tracker
     engine.add_venue(**{**venue, "modules": [*(venue.get("modules") or ()), module]})
     if IS_V2:
@@ -114,6 +123,8 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
             return None
         mirror = self._mirror(order.instrument_id)
         known = mirror.orders.get(key := order.client_order_id.value)
+        if known is not None and known.status != Status.OK:
+            return unvalued(known.status)
         return mirror.replay.value(key, horizon, ts=self.clock.timestamp_ns()) if known and known.live else None
 
     def replay(self, instrument_id: Any) -> Replay:
@@ -140,8 +151,7 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
             return
         if IS_V2:
             followed.mirror.poll(self.cache, data.instrument_id)
-        if made := handle(data):
-            followed.mirror.credit(made)
+        handle(data)
 
     if IS_V2:  # an actor, which `attach` taps into the venue, or which else subscribes like any other
 
@@ -156,6 +166,7 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
                 raise ParameterError("Nautilus 2 takes no Python fill model from a config. Use attach.")
             for instrument_id in self._models:
                 self.subscribe_trades(instrument_id)
+                self.subscribe_instrument_status(instrument_id)
                 if self._book_type == enums.BookType.L1_MBP:
                     self.subscribe_quotes(instrument_id)
                 else:
@@ -165,7 +176,7 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
         def on_reset(self) -> None:
             self._start_afresh(self._book_type)
 
-        on_quote = on_trade = on_book_deltas = on_book_depth = pre_process
+        on_quote = on_trade = on_book_deltas = on_book_depth = on_instrument_status = pre_process
 
     else:  # a module of the venue
 
@@ -174,14 +185,21 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
             self._check_venue(exchange.id)
             self._start_afresh(exchange.book_type)
             if self._options.fill_orders:
-                own_model = type(exchange.fill_model) is not compat.FillModel
+                own_model = not fills.is_the_default(exchange.fill_model)
                 fills.check_venue_can_fill(exchange.trade_execution, exchange.queue_position, own_model)
-                self._uninstalled = fills.QueueFillModel(self._credited)
+                self._uninstalled = fills.QueueFillModel(self._due)
 
         def register_base(self, portfolio: Any, msgbus: Any, cache: Any, clock: Any) -> None:
             super().register_base(portfolio, msgbus, cache, clock)
             msgbus.subscribe("events.order.*", self._on_order_event, _BEFORE_STRATEGIES)
             msgbus.subscribe(_FIND, self._answer)
+
+        def on_start(self) -> None:
+            if self.exchange is None:
+                raise ParameterError(
+                    "On Nautilus 1.x the tracker must be in its venue, or it sees no market. List it under the venue's "
+                    "`modules` and not under `actors`, or use attach."
+                )
 
         def process(self, ts_now: int) -> None:
             pass
@@ -195,14 +213,13 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
     def _start_afresh(self, book_type: Any) -> None:
         options, self._book_type = self._options, book_type
         self._followed: dict[Any, _Followed] = {}
+        self._told_of_no_queue = False
         for instrument_id, model in self._models.items():
-            # Always by a rule: exact tracking needs fill events, and Nautilus's L3 deltas show a fill as a deletion.
-            rule = options.cancel_rule or model.cancel_rule
-            replay = Replay(
+            replay = HostedReplay(
                 model,
                 options.horizon,
-                cancel_rule=rule,
-                simulate_fills=options.fill_orders,
+                cancel_rule=options.cancel_rule,
+                offers_fills=options.fill_orders,
                 keep_log=options.keep_log,
                 fill_model=options.fill_model,
                 value_estimator=options.value_estimator,
@@ -220,6 +237,8 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
             raise ParameterError(f"There is no model for {instrument_id}, only for: {known}. Add one to `models`.")
         if IS_V2:
             followed.mirror.poll(self.cache, instrument_id)
+        if self.clock is not None:
+            followed.feed.catch_up(self.clock.timestamp_ns())
         return followed.mirror
 
     def _on_order_event(self, event: Any) -> None:
@@ -228,14 +247,26 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
             self._uninstalled = None
         followed = self._followed.get(event.instrument_id)
         if followed is not None and (order := self.cache.order(event.client_order_id)) is not None:
+            followed.feed.catch_up(event.ts_event)
             followed.mirror.follow(order)
 
-    def _credited(self, order: Any) -> float | None:
+    def _due(self, order: Any) -> float | None:
+        """Return the volume that has reached an order, or None to leave to the host one whose queue is unknown."""
         if (followed := self._followed.get(order.instrument_id)) is None:
             return None
-        followed.mirror.follow(order)
-        known = followed.mirror.orders.get(order.client_order_id.value)
-        return None if known is None else known.credited
+        mirror, key = followed.mirror, order.client_order_id.value
+        mirror.follow(order)
+        if (known := mirror.orders.get(key)) is None or known.status != Status.OK:
+            return None
+        if mirror.replay.book_status not in (Status.NO_BOOK, Status.OTHER_TICK):
+            return mirror.replay.due(key) if known.live else 0.0
+        if not self._told_of_no_queue:
+            self._told_of_no_queue = True
+            warn(
+                f"There is no usable book for {order.instrument_id}, so no queue can be known, and until there is "
+                "one the venue fills by its own rule. Give an L1 venue quotes, and the others deltas or depth."
+            )
+        return None
 
     def _answer(self, trackers: list["QueueTracker"]) -> None:
         trackers.append(self)

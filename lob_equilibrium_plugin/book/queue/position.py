@@ -28,7 +28,7 @@ def place(
     ahead: float | Floats = np.nan,
     seen_to: float = np.nan,
 ) -> Records:
-    """Location an order in each of the rows: at the back of its level where `ahead` is NaN."""
+    """Place an order in each of the rows: at the back of its level where `ahead` is NaN."""
     orders = np.empty(len(rows), QUEUE_POSITION)
     orders["sign"], orders["price"], orders["size"], orders["ahead"] = sign, price, size, ahead
     _place_all(orders, levels, rows, seen_to)
@@ -78,6 +78,8 @@ def order_statuses(market_states: Records, orders: Records) -> Ints:
 def order_status(market_state: Record, order: Record) -> int:
     if market_state.status != Status.OK.value:
         return int(market_state.status)
+    if not order.price > 0:
+        return Status.INVALID.value
     quote = market_state.quote
     crosses = order.price >= quote.ask if order.sign > 0 else order.price <= quote.bid
     return Status.MARKETABLE.value if crosses else Status.OK.value

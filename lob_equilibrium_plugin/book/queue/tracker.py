@@ -1,105 +1,47 @@
 """Follow resting orders through trades and book updates: the volume ahead of each, and its fills.
 
-Our orders never change the market's data.
+Our orders never change the market's data. They only share, by price and then by time, the volume that reaches them.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lob_equilibrium_plugin.book.batch import (
+    ASK,
+    BID,
     DUST,
     FOREVER,
     PRICE,
-    SECOND,
     SIZE,
     BatchArrays,
+    BookBatch,
     side_of,
     sign_of,
 )
-from lob_equilibrium_plugin.book.queue.cancel_rules import (
-    EXACT,
-    REMEMBERED,
-    RULES,
-    CancelRule,
-    cancelled_ahead,
-    remember_arrival,
+from lob_equilibrium_plugin.book.queue.cancel_rules import EXACT
+from lob_equilibrium_plugin.book.queue.one_order import fill, meet_crossing, meet_level, meet_removal, meet_trade
+from lob_equilibrium_plugin.book.queue.own_orders import (
+    BY_QUOTE,
+    BY_TRADE,
+    PriorityList,
+    drop_finished,
+    enlist,
+    is_live,
+    order_ranked,
 )
 from lob_equilibrium_plugin.book.queue.position import look_along
 from lob_equilibrium_plugin.book.sessions import SessionBatch
 from lob_equilibrium_plugin.book.status import Status
-from lob_equilibrium_plugin.compiled import Floats, Ints, Record, Records, inlined, kernel
+from lob_equilibrium_plugin.compiled import Bools, Floats, Record, Records, inlined, kernel, plain
 
-MARKOUT = 10  # seconds after a fill at which its gain is measured
-CAUSES = (None, "trade", "quote")
-BY_TRADE, BY_QUOTE = 1, 2
 _ROWS_BETWEEN_TIDYING = 16
 
-OWN_ORDER = np.dtype(
-    [
-        ("sign", "i8"),
-        ("price", "f8"),
-        ("placed", "i8"),
-        ("expires", "i8"),  # the last stamp at which it can fill
-        ("done", "?"),
-        ("unsynced", "?"),  # traded against since the last book row, which may then look unchanged
-        ("size", "f8"),  # zero for an order of negligible size
-        ("filled", "f8"),
-        ("ahead", "f8"),  # the market's volume ahead at this price; infinite until the level has been seen
-        ("level", "f8"),  # the level's size, less the trades since the last book row
-        ("last_fill", "i8"),
-        ("cause", "i8"),  # of the last fill
-        ("thinned", "f8"),  # the volume ahead that cancelled
-        ("exposure", "f8"),  # the volume ahead, integrated over nanoseconds up to `exposed_to`
-        ("exposed_to", "i8"),
-        ("rule", "i8"),
-        ("rule_parameter", "f8"),
-        ("arrival_count", "i8"),
-        ("arrivals", "f8", REMEMBERED),
-    ],
-    align=True,
-)
 
-
-class PriorityList(NamedTuple):
-    """Our orders, and which of them are live on each side: best price first, then oldest first."""
-
-    orders: Records  # OWN_ORDER
-    ranked: Ints  # [side, rank]: indices into `orders`
-    counts: Ints  # [side]: the ranks in use
-
-    @classmethod
-    def empty(cls, orders: Records) -> "PriorityList":
-        return cls(orders, np.zeros((2, len(orders)), np.int64), np.zeros(2, np.int64))
-
-    def doubled(self) -> "PriorityList":
-        """Return a copy with room for twice as many orders."""
-        return PriorityList(np.tile(self.orders, 2), np.tile(self.ranked, 2), self.counts.copy())
-
-
-def can_be_exact(has_order_ids: bool, has_fills: bool, has_trades: bool) -> bool:
-    """Say whether a feed shows true queues. Where trades are known but no event is a fill, fills pass for cancels."""
-    return has_order_ids and (has_fills or not has_trades)
-
-
-def new_orders(count: int, rule: CancelRule | None) -> Records:
-    """Return blank orders that follow a cancellation rule, or order-by-order data if it is None."""
-    orders = np.zeros(count, OWN_ORDER)
-    orders["rule"] = EXACT if rule is None else RULES.index(rule.name)
-    orders["rule_parameter"] = (rule and rule.parameter) or 0
-    return orders
-
-
-def start_orders(positions: Records, placed: Ints, lifetime: float | Floats, rule: CancelRule | None) -> Records:
-    """Return orders to track, from their positions. An `ahead` of NaN is the back of a level that is out of sight."""
-    orders = new_orders(len(positions), rule)
-    for field in ("sign", "price", "size"):
-        orders[field] = positions[field]
-    orders["ahead"] = np.nan_to_num(positions["ahead"], nan=np.inf)
-    orders["level"] = np.maximum(np.nan_to_num(positions["level"], nan=np.inf), orders["ahead"])
-    orders["placed"] = orders["exposed_to"] = placed
-    orders["expires"] = placed + np.round(np.multiply(lifetime, SECOND)).astype(np.int64)
-    return orders
+class BookRow(NamedTuple):
+    levels: Floats
+    row: int
+    seen_to: tuple[float, float]  # by side, as for `look_along`
 
 
 def follow(orders: Records, batch: SessionBatch, compete: bool) -> None:
@@ -107,145 +49,146 @@ def follow(orders: Records, batch: SessionBatch, compete: bool) -> None:
     _follow(PriorityList.empty(orders), batch.arrays, compete)
 
 
-def waits(orders: Records) -> Floats:
-    """Return the seconds to each complete fill; infinite where there has been none."""
-    return np.where(orders["done"], (orders["last_fill"] - orders["placed"]) / SECOND, np.inf)
+def batch_shows_queues(batch: BookBatch) -> Bools:
+    is_one_sided = (batch.status == Status.ONE_SIDED) & _has_one_side(*batch.levels[:, PRICE, 0])
+    return np.asarray((batch.status == Status.OK) | is_one_sided)
 
 
-def markouts(orders: Records, batch: SessionBatch, delay: int, known: Floats) -> Floats:
-    """Bring up to date the gains against the mid `delay` seconds after each order's last fill; NaN until then."""
-    due = np.where(orders["cause"] > 0, orders["last_fill"] + delay * SECOND, 0)
-    mids = np.full(len(orders), np.nan)
-    batch.mark(due, mids)
-    return np.where(due < batch.ts[0], known, orders["sign"] * (mids - orders["price"]))
+@plain
+def _has_one_side(bid: Any, ask: Any) -> Any:
+    return np.isnan(bid) != np.isnan(ask)
 
 
 @kernel
-def enlist(own: PriorityList, index: int) -> None:
-    """Put an order behind those of ours that have its price or a better one."""
-    order = own.orders[index]
-    side = side_of(order.sign)
-    rank = own.counts[side]
-    own.counts[side] += 1
-    while rank > 0 and order.sign * (order.price - order_ranked(own, side, rank - 1).price) > 0:
-        own.ranked[side, rank] = own.ranked[side, rank - 1]
-        rank -= 1
-    own.ranked[side, rank] = index
-
-
-@inlined
-def order_ranked(own: PriorityList, side: int, rank: int) -> Record:
-    return own.orders[own.ranked[side, rank]]
+def shows_queues(levels: Floats, row: int, status: int) -> bool:
+    """Say whether a book row can be followed. One with a single side can, as at a price limit."""
+    if status != Status.ONE_SIDED.value:
+        return status == Status.OK.value
+    return bool(_has_one_side(levels[BID, PRICE, 0, row], levels[ASK, PRICE, 0, row]))
 
 
 @kernel
-def drop_finished(own: PriorityList, ts: int) -> None:
-    """Drop the orders that are done or have expired."""
-    for side in range(2):
-        kept = 0
-        for rank in range(own.counts[side]):
-            if _is_live(order_ranked(own, side, rank), ts):
-                own.ranked[side, kept] = own.ranked[side, rank]
-                kept += 1
-        own.counts[side] = kept
-
-
-@kernel
-def on_trade(own: PriorityList, ts: int, sign: int, price: float, size: float, depth: float, compete: bool) -> int:
-    """Apply a fill of the market's orders on the side of `sign`, and return how many of ours it filled.
-
-    `depth` is the volume in front of the order that was hit, in order-by-order data; otherwise it is NaN. Each of our
-    orders at the price or better is offered
-
-        size - what the trade took from ahead of it - what our earlier orders took
-    """
-    side, names_its_order = side_of(sign), not np.isnan(depth)
-    taken_by_ours, fills = 0.0, 0
-    for rank in range(own.counts[side]):
-        order = order_ranked(own, side, rank)
-        if sign * order.price < sign * price:
+def on_trade(own: PriorityList, trade: Record, compete: bool) -> int:
+    """Apply a print, and return how many of our orders it filled."""
+    sign, taken_by_ours, fills = -trade.sign, 0.0, 0
+    for rank in range(own.counts[side_of(sign)]):
+        order = order_ranked(own, side_of(sign), rank)
+        is_reached = sign * order.price >= sign * trade.price
+        if not is_reached and taken_by_ours == 0:
             break
-        # An execution comes both as a print and as a removal, and each order heeds only one of them.
-        if not _is_live(order, ts) or (order.rule == EXACT) != names_its_order:
-            continue
-        dust = DUST * (size + (order.level if order.level < np.inf else 0.0))
-        taken_ahead = _trade_ahead(order, ts, price, size, depth if names_its_order else 0.0)
-        offered = size - taken_ahead - taken_by_ours
-        if offered > dust:
-            quantity = _fill(order, ts, offered, dust, BY_TRADE)
-            taken_by_ours += quantity if compete else 0.0
-            fills += 1
+        if is_live(order, trade.ts):
+            _start_market_order(order, trade.ts)
+            reaches = meet_trade(order, trade) if is_reached else 0.0
+            filled, quantity = _offer(order, trade.ts, reaches, taken_by_ours, trade.size)
+            fills, taken_by_ours = fills + filled, taken_by_ours + quantity * compete
     return fills
-
-
-@inlined
-def _trade_ahead(order: Record, ts: int, price: float, size: float, depth: float) -> float:
-    """Take a trade off an order's queue, and return the part of it that was ahead."""
-    order.unsynced = True
-    if price != order.price:  # it traded through, so nothing is left at the order's price
-        _move_up(order, ts, 0.0)
-        order.level = 0.0
-        return 0.0
-    taken_ahead = _part_ahead(order, size, depth)
-    _move_up(order, ts, order.ahead - taken_ahead)
-    # The depth update that follows shows this volume gone; taking it off now keeps it from counting twice.
-    order.level = max(order.level - size, 0.0)
-    return taken_ahead
-
-
-@inlined
-def _part_ahead(order: Record, size: float, depth: float) -> float:
-    """Return how much of some volume, which starts `depth` into the order's queue, lies ahead of the order."""
-    return float(min(max(order.ahead - depth, 0.0), size))
 
 
 @kernel
 def on_removal(own: PriorityList, removal: Record, compete: bool) -> int:
     """Apply a fill or a cancellation from order-by-order data, and return how many of our orders it filled."""
-    if removal.filled:
-        return on_trade(own, removal.ts, removal.sign, removal.price, removal.size, removal.ahead, compete)
-    on_cancel(own, removal)
-    return 0
-
-
-@inlined
-def on_cancel(own: PriorityList, removal: Record) -> None:
-    side = side_of(removal.sign)
-    for rank in range(own.counts[side]):
-        order = order_ranked(own, side, rank)
-        if removal.sign * (order.price - removal.price) < 0:
+    sign, taken_by_ours, fills = removal.sign, 0.0, 0
+    for rank in range(own.counts[side_of(sign)]):
+        order = order_ranked(own, side_of(sign), rank)
+        is_reached = sign * order.price >= sign * removal.price
+        if not is_reached and taken_by_ours == 0:
             break
-        if order.price == removal.price and order.rule == EXACT and _is_live(order, removal.ts):
-            _thin(order, removal.ts, order.ahead - _part_ahead(order, removal.size, removal.ahead))
+        is_news = removal.filled or order.printed > 0 or order.price == removal.price or taken_by_ours > 0
+        if is_news and order.rule == EXACT and is_live(order, removal.ts):
+            _start_market_order(order, removal.ts)
+            reaches = meet_removal(order, removal) if is_reached else 0.0
+            filled, quantity = _offer(order, removal.ts, reaches, taken_by_ours, removal.size)
+            fills, taken_by_ours = fills + filled, taken_by_ours + quantity * compete
+    return fills
 
 
 @kernel
-def on_book(own: PriorityList, ts: int, levels: Floats, row: int, seen_to: tuple[float, float], compare: bool) -> int:
-    """Apply a usable book row, and return how many of our orders the other side's quote filled.
+def on_book(own: PriorityList, ts: int, book: BookRow, compare: bool, compete: bool) -> int:
+    """Apply a book row that shows queues, and return how many of our orders it filled.
 
-    `seen_to` is as for `look_along`, by side. With `compare`, orders behind every price that changed since the row
-    before are passed over.
+    With `compare`, orders behind every price that changed since the row before are passed over.
     """
-    fills = 0
+    levels, row, fills = book.levels, book.row, 0
     for side in range(2):
         if own.counts[side] == 0:
             continue
-        sign = sign_of(side)
+        sign, quoted, traded = sign_of(side), 0.0, 0.0  # the last two are what our earlier orders took of each
         opposite = sign * levels[1 - side, PRICE, 0, row]
         deepest = min(_deepest_change(levels, side, row), opposite) if compare else -np.inf
         for rank in range(own.counts[side]):
             order = order_ranked(own, side, rank)
-            if not _is_live(order, ts):
+            if not is_live(order, ts):
                 continue
             if sign * order.price < deepest and not order.unsynced:
                 break
             if sign * order.price >= opposite:
-                _fill(order, ts, np.inf, 0.0, BY_QUOTE)
-                fills += 1
-            else:
-                _, level, _ = look_along(levels, row, sign, order.price, seen_to[side])
-                _on_level(order, ts, level)
+                offered = cross(order, ts, book) - quoted
+                if offered > DUST * order.crossing:
+                    quoted += fill(order, ts, offered, DUST * order.crossing, BY_QUOTE) * compete
+                    fills += 1
+                continue
+            reaches = meet_level(order, ts, _level_at(book, order))
+            if reaches > 0 or traded > 0:
+                filled, quantity = _offer(order, ts, reaches, traded, reaches)
+                fills, traded = fills + filled, traded + quantity * compete
     return fills
+
+
+@kernel
+def move_queues(own: PriorityList, ts: int, book: BookRow) -> None:
+    """Apply a book row to the places of our orders alone, filling none."""
+    for side in range(2):
+        for rank in range(own.counts[side]):
+            order = order_ranked(own, side, rank)
+            if is_live(order, ts) and not order.sign * (order.price - book.levels[1 - side, PRICE, 0, book.row]) >= 0:
+                meet_level(order, ts, _level_at(book, order))
+
+
+@kernel
+def on_emptied(own: PriorityList, ts: int, sign: int, price: float) -> None:
+    """Apply the news that one level is empty."""
+    for rank in range(own.counts[side_of(sign)]):
+        order = order_ranked(own, side_of(sign), rank)
+        if order.price == price and is_live(order, ts):
+            meet_level(order, ts, 0.0)
+
+
+@inlined
+def cross(order: Record, ts: int, book: BookRow) -> float:
+    """Return the volume that the other side newly offers to an order whose price it has reached."""
+    side = side_of(-order.sign)
+    better, level, unseen = look_along(book.levels, book.row, -order.sign, order.price, book.seen_to[side])
+    volume = better if unseen > 0 else better + level
+    return meet_crossing(order, ts, volume, book.levels[side, PRICE, 0, book.row], unseen == 0)
+
+
+@inlined
+def _level_at(book: BookRow, order: Record) -> float:
+    side = side_of(order.sign)
+    if np.isnan(book.levels[side, PRICE, 0, book.row]) and order.level < np.inf:
+        return np.nan  # a side that vanishes whole is more often a gap in the feed than an empty market
+    _, level, _ = look_along(book.levels, book.row, order.sign, order.price, book.seen_to[side])
+    return level
+
+
+@inlined
+def _start_market_order(order: Record, ts: int) -> None:
+    """Prints with one stamp and side are one market order, however it was split."""
+    if ts != order.traded_at:
+        order.traded_at, order.displaced, order.held_back, order.seemed_shown = ts, 0.0, 0.0, 0.0
+
+
+@inlined
+def _offer(order: Record, ts: int, reaches: float, taken_by_ours: float, traded: float) -> tuple[bool, float]:
+    """Offer an order the traded volume that reaches it, and return whether any filled, and how much.
+
+    offered = what has reached it of this market order - what our earlier orders have taken of that
+    """
+    order.displaced += taken_by_ours
+    offered = reaches - order.displaced
+    order.displaced = max(-offered, 0.0)
+    dust = DUST * (traded + (order.level if order.level < np.inf else 0.0))
+    return (True, fill(order, ts, offered, dust, BY_TRADE)) if offered > dust else (False, 0.0)
 
 
 @inlined
@@ -259,53 +202,9 @@ def _deepest_change(levels: Floats, side: int, row: int) -> float:
     return np.inf
 
 
-@inlined
-def _on_level(order: Record, ts: int, size: float) -> None:
-    order.unsynced = False
-    if np.isnan(size) or size == order.level:
-        return
-    ahead = order.ahead
-    if order.level < np.inf and ahead > 0:
-        if size > order.level:
-            remember_arrival(order, size - order.level)
-        else:
-            ahead -= cancelled_ahead(order, order.level - size)
-    _thin(order, ts, max(min(ahead, size), 0.0))
-    order.level = size
-
-
-@inlined
-def _thin(order: Record, ts: int, ahead: float) -> None:
-    if order.ahead < np.inf:
-        order.thinned += order.ahead - ahead
-    _move_up(order, ts, ahead)
-
-
-@inlined
-def _move_up(order: Record, ts: int, ahead: float) -> None:
-    if order.ahead < np.inf:
-        order.exposure += order.ahead * (ts - order.exposed_to)
-    order.ahead, order.exposed_to = ahead, ts
-
-
-@inlined
-def _fill(order: Record, ts: int, offered: float, dust: float, cause: int) -> float:
-    left = order.size - order.filled
-    order.done = offered >= left - dust
-    order.filled = order.size if order.done else order.filled + offered
-    order.last_fill, order.cause = ts, cause
-    _move_up(order, ts, 0.0)
-    return float(min(offered, left))
-
-
-@inlined
-def _is_live(order: Record, ts: int) -> bool:
-    return bool(not order.done and ts <= order.expires)
-
-
 @kernel
 def _follow(own: PriorityList, batch: BatchArrays, compete: bool) -> None:
-    """On equal stamps, removals come first, then trades, then the book, and last the orders placed at that stamp."""
+    """On equal stamps, trades come first, then removals, then the book, and last the orders placed at that stamp."""
     row = trade = removal = enlisted = 0
     compare = False
     while row < len(batch.ts) or trade < len(batch.trades) or removal < len(batch.removals):
@@ -315,18 +214,17 @@ def _follow(own: PriorityList, batch: BatchArrays, compete: bool) -> None:
         while enlisted < len(own.orders) and own.orders[enlisted].placed < now:
             enlist(own, enlisted)
             enlisted, compare = enlisted + 1, False
-        if removal_at == now:
+        if trade_at == now:
+            on_trade(own, batch.trades[trade], compete)
+            trade += 1
+        elif removal_at == now:
             on_removal(own, batch.removals[removal], compete)
             removal += 1
-        elif trade_at == now:
-            printed = batch.trades[trade]
-            on_trade(own, now, -printed.sign, printed.price, printed.size, np.nan, compete)
-            trade += 1
         else:
-            usable = batch.status[row] == Status.OK.value
-            if usable:
-                on_book(own, now, batch.levels, row, (np.nan, np.nan), compare)
-            row, compare = row + 1, usable
+            is_ok = batch.status[row] == Status.OK.value
+            if is_ok or shows_queues(batch.levels, row, int(batch.status[row])):
+                on_book(own, now, BookRow(batch.levels, row, (np.nan, np.nan)), compare and is_ok, compete)
+            row, compare = row + 1, is_ok
             if row % _ROWS_BETWEEN_TIDYING == 0:
                 drop_finished(own, now)
 

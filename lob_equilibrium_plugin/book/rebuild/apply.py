@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import ASK, BID, DUST, PRICE, SECOND, SIZE, side_of, sign_of
+from lob_equilibrium_plugin.book.batch import ASK, BID, DUST, MAX_SIZE, MAX_TICKS, PRICE, SECOND, SIZE, side_of, sign_of
 from lob_equilibrium_plugin.book.rebuild.events import Action
 from lob_equilibrium_plugin.book.rebuild.levels import (
     NONE,
@@ -112,7 +112,7 @@ def _order_event(book: Book, action: int, order_id: int, sign: int, price: float
             price, size = abs(order.key) if np.isnan(price) else price, order.size if np.isnan(size) else size
         slot = _change_order(book, slot, action, _size_kept(order, action, price, size))
     if slot == NONE and (action == ADD or (action == MODIFY and size != 0)):
-        if sign != 0 and 0 < price < np.inf and 0 < size < np.inf:
+        if sign != 0 and 0 < price < MAX_TICKS and 0 < size < MAX_SIZE:
             add_order(book, order_id, side_of(sign), sign * price, size)
         else:
             book.state.invalid += 1
@@ -131,7 +131,7 @@ def _clear(book: Book, sign: int, limit: float) -> None:
 @inlined
 def _set_level(book: Book, sign: int, price: float, size: float) -> None:
     state, side, key = book.state, side_of(sign), sign * price
-    if sign == 0 or not (0 < price < np.inf and 0 <= size < np.inf):
+    if sign == 0 or not (0 < price < MAX_TICKS and 0 <= size < MAX_SIZE):
         state.invalid += 1
     elif size > 0:
         index = open_level(book, side, key)

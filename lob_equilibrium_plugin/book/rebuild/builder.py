@@ -1,5 +1,7 @@
 """Rebuild a book from order-by-order events or level updates, in bulk or one event at a time."""
 
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -7,8 +9,10 @@ import numpy as np
 
 from lob_equilibrium_plugin.book.batch import REMOVAL, TRADE
 from lob_equilibrium_plugin.book.rebuild.apply import CHANGE, RowLog, apply_all, apply_one, fill_rows
+from lob_equilibrium_plugin.book.rebuild.events import Action
 from lob_equilibrium_plugin.book.rebuild.levels import NONE, BookArrays, PinnedBook, copy_top, empty_buckets, rehash
-from lob_equilibrium_plugin.compiled import Bools, Floats, Ints, Records
+from lob_equilibrium_plugin.book.rebuild.resync import orders_lost
+from lob_equilibrium_plugin.compiled import Bools, Floats, Ints, Records, joined
 from lob_equilibrium_plugin.errors import DataError
 
 DEPTH = 10
@@ -24,6 +28,15 @@ class Rebuilt(NamedTuple):
     halted: Bools
     trades: Records
     removals: Records
+
+    @classmethod
+    def join(cls, parts: list["Rebuilt"]) -> "Rebuilt":
+        if len(parts) == 1:
+            return parts[0]
+        ts, levels, halted, trades, removals = zip(*parts, strict=True)
+        return cls(
+            np.concatenate(ts), np.concatenate(levels, -1), np.concatenate(halted), joined(trades), joined(removals)
+        )
 
 
 class BookBuilder:
@@ -59,7 +72,7 @@ class BookBuilder:
             count = apply_one(self.pinned.address, ts, int(action), order_id, sign, float(price), float(size))
             if count != NONE:
                 return self._arrays.removals[:count]
-            self._grow()
+            self.grow()
 
     def top(self) -> Floats:
         """Return float64 [BID or ASK, PRICE or SIZE, level]; a missing level is NaN with size 0."""
@@ -69,8 +82,28 @@ class BookBuilder:
 
     def rebuild(self, events: Records) -> Rebuilt:
         """Apply EVENT records, which are in time order and end with the last event of a stamp."""
+        if not self._arrays.states[0]["wants_removals"]:
+            return self._rebuild(events)
+        parts, done = [], 0
+        for start, end in _snapshots(events):
+            parts.append(self._rebuild(events[done:start]))
+            before = self.copy_of_book()
+            snapshot = self._rebuild(events[start:end])
+            if not len(snapshot.removals):  # or those would be counted again among the lost
+                snapshot = snapshot._replace(removals=self.orders_lost_since(before, int(events["ts"][start])))
+            parts.append(snapshot)
+            done = end
+        return Rebuilt.join([*parts, self._rebuild(events[done:])])
+
+    def copy_of_book(self) -> BookArrays:
+        return BookArrays(*(array.copy() for array in self._arrays))
+
+    def orders_lost_since(self, before: BookArrays, ts: int) -> Records:
+        return orders_lost(before, self._arrays, ts)
+
+    def _rebuild(self, events: Records) -> Rebuilt:
         events, count, state = np.ascontiguousarray(events), len(events), self._arrays.states[0]
-        ts, halted, trades = np.empty(count, np.int64), np.empty(count, np.bool_), np.empty(count, TRADE)
+        ts, halted, trades = np.empty(count, np.int64), np.empty(count, np.bool_), np.zeros(count, TRADE)
         removals = np.empty(2 * count if state["wants_removals"] else 0, REMOVAL)
         changes: Records = np.empty(2 * count + len(self._shown), CHANGE)
         first_row = self._shown.copy()
@@ -82,7 +115,7 @@ class BookBuilder:
                 break
             if state["changes"] + len(first_row) > len(changes):
                 changes = np.concatenate([changes, np.empty_like(changes)])
-            self._grow()
+            self.grow()
         rows = state["rows"]
         cells = np.empty((len(first_row), rows))
         fill_rows(changes[: state["changes"]], first_row, np.zeros(len(first_row), np.int64), cells)
@@ -106,7 +139,7 @@ class BookBuilder:
             notes.append(f"Left out {state['invalid']:,} events without a side, or with an impossible price or size.")
         return notes
 
-    def _grow(self) -> None:
+    def grow(self) -> None:
         states, orders, buckets, ladders, *_ = self._arrays
         if states[0]["used"] == len(orders) and states[0]["free"] == NONE:
             orders, buckets = np.concatenate([orders, np.zeros_like(orders)]), empty_buckets(2 * len(orders))
@@ -120,3 +153,9 @@ class BookBuilder:
                 f"The book has grown past {MAX_ORDERS:,} orders or {MAX_PRICES:,} prices a side. "
                 "Check that the data includes cancellations."
             )
+
+
+def _snapshots(events: Records) -> Iterator[tuple[int, int]]:
+    """Yield where the events of each stamp that clears the book start and end."""
+    for ts in np.unique(events["ts"][events["action"] == Action.CLEAR]):
+        yield bisect_left(events["ts"], ts), bisect_right(events["ts"], ts)

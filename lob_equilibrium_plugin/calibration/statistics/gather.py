@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.book.quality import DataQuality
 from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
+from lob_equilibrium_plugin.book.queue.trade_ledger import TradeTiming, window_for
 from lob_equilibrium_plugin.book.sessions import SessionBatch, trading_batches
 from lob_equilibrium_plugin.calibration.statistics.book import BookGatherer, BookStatistics
 from lob_equilibrium_plugin.calibration.statistics.probes import ProbeSample, ProbeSampler, varied_probes
@@ -32,6 +34,7 @@ class Statistics:
     trades: TradeStatistics
     sample: ProbeSample
     rule_trials: ProbeSample
+    trade_timing: TradeTiming
 
     def __add__(self, other: "Statistics") -> "Statistics":
         if self.tick != other.tick:
@@ -48,6 +51,7 @@ class Statistics:
             self.trades + other.trades,
             self.sample + other.sample,
             self.rule_trials + other.rule_trials,
+            self.trade_timing + other.trade_timing,
         )
 
 
@@ -68,10 +72,12 @@ def gather(
     def consume(feed: Feed) -> Statistics:
         return gather_batches(feed, trading_batches(feed), method, intervals)
 
-    removals = method == "flow"
-    return scan(
-        book, trades, reader, consume, tick=tick, hours=hours, removals=removals, causal=False, progress=progress
-    )
+    is_flow = method == "flow"
+    read = partial(scan, book, trades, reader, consume, tick=tick, hours=hours, removals=is_flow, causal=False)
+    statistics = read(progress=progress)
+    if is_flow and window_for(lag := statistics.trade_timing.lag) > window_for(None):
+        return read(trade_lag=lag, progress=progress)  # the probes did not wait long enough for their trades
+    return statistics
 
 
 def gather_batches(
@@ -98,5 +104,14 @@ def gather_batches(
             trials.add(batch)
     quality = feed.quality + DataQuality(notes=silence.notes(books.statistics.seconds, trades) if has_trades else ())
     return Statistics(
-        feed.name, method, feed.tick, has_trades, quality, books.statistics, trades, sampler.sample(), trials.sample()
+        feed.name,
+        method,
+        feed.tick,
+        has_trades,
+        quality,
+        books.statistics,
+        trades,
+        sampler.sample(),
+        trials.sample(),
+        feed.trade_timing,
     )

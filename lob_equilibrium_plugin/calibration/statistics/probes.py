@@ -8,8 +8,9 @@ import numpy as np
 from lob_equilibrium_plugin.book.batch import SECOND
 from lob_equilibrium_plugin.book.order_flow import MARKET_STATE, new_flow_state, observe
 from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
+from lob_equilibrium_plugin.book.queue.own_orders import MARKOUT, markouts, new_orders, start_orders, waits
 from lob_equilibrium_plugin.book.queue.position import QUEUE_POSITION, place
-from lob_equilibrium_plugin.book.queue.tracker import MARKOUT, follow, markouts, new_orders, start_orders, waits
+from lob_equilibrium_plugin.book.queue.tracker import follow
 from lob_equilibrium_plugin.book.sessions import SessionBatch
 from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.calibration.statistics.book import add_piles
@@ -164,7 +165,7 @@ class ProbeSampler:
         probes, orders = self._probes, self._orders
         probes["wait"], probes["gain"] = waits(orders), markouts(orders, batch, MARKOUT, probes["gain"])
         probes["share_filled"] = orders["filled"] / np.maximum(orders["size"], 1e-300)
-        end = np.minimum(orders["expires"], batch.until)
+        end = np.where(orders["done"], orders["exposed_to"], np.minimum(orders["expires"], batch.until))
         probes["thinned"] = orders["thinned"]
         probes["exposure"] = (orders["exposure"] + orders["ahead"] * (end - orders["exposed_to"])) / SECOND
 

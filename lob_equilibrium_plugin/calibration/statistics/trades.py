@@ -33,7 +33,7 @@ class TradeStatistics:
 
     @classmethod
     def of(cls, batch: SessionBatch) -> "TradeStatistics":
-        noise = np.empty(len(batch.trades), TRADE)
+        noise = np.zeros(len(batch.trades), TRADE)
         orders, noise_orders, volume = _market_orders(batch.trades, batch.ts, np.r_[batch.mids, batch.next_mid], noise)
         return cls((batch.until - int(batch.ts[0])) / SECOND, orders, volume, noise_orders, noise[:noise_orders])
 
@@ -95,7 +95,7 @@ def with_implied_trades(batch: SessionBatch) -> SessionBatch:
     for side, sign in ((BID, -1), (ASK, 1)):  # the aggressor's
         prices, sizes = batch.levels[side, PRICE, 0], batch.levels[side, SIZE, 0]
         rows = np.flatnonzero((sign * np.diff(prices) > 0) & ~np.isnan(np.diff(batch.mids)))
-        trades = np.empty(len(rows), TRADE)
+        trades = np.zeros(len(rows), TRADE)
         trades["ts"], trades["sign"] = batch.ts[rows + 1], sign
         trades["price"], trades["size"] = prices[rows], sizes[rows]
         parts.append(trades)

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from lob_equilibrium_plugin.book.batch import ASK, BID, FOREVER, PRICE, BatchArrays, BookBatch
+from lob_equilibrium_plugin.book.queue.tracker import shows_queues
+from lob_equilibrium_plugin.book.queue.trade_ledger import TradeTiming, enter_book, enter_trade, new_ledger
 from lob_equilibrium_plugin.compiled import Bools, Floats, Ints, Record, Records, kernel
 from lob_equilibrium_plugin.data.clean.prices import (
     MAX_DISTANCE,
@@ -16,14 +18,19 @@ from lob_equilibrium_plugin.data.clean.prices import (
     judge_book,
     new_cleaning,
     snapped,
+    tidy_side,
 )
 
 
 class Cleaner:
     """Cleans one feed's batches, in turn."""
 
-    def __init__(self, tick: float) -> None:
-        self._tick, self._memory = tick, new_cleaning()
+    def __init__(self, tick: float, trade_lag: float | None) -> None:
+        self._tick, self._memory, self._ledger = tick, new_cleaning(), new_ledger(trade_lag)
+
+    @property
+    def trade_timing(self) -> TradeTiming:
+        return TradeTiming.of(self._ledger)
 
     @property
     def counts(self) -> Record:
@@ -35,7 +42,9 @@ class Cleaner:
         best_faults = self._snap_levels(levels)
         batch = BookBatch(ts, levels, np.empty(len(ts), np.uint8), trades.copy(), removals)
         _judge_all(self._memory, batch.arrays, best_faults, np.require(halted, requirements=["C", "W"]), self._tick)
-        return replace(batch, trades=batch.trades.compress(batch.trades["sign"] != 0))
+        batch = replace(batch, trades=batch.trades.compress(batch.trades["sign"] != 0))
+        _enter_all(self._ledger, batch.arrays)
+        return batch
 
     def _snap_levels(self, levels: Floats) -> Ints:
         """Turn the levels into ticks, and return the faults of each row's best prices."""
@@ -48,7 +57,7 @@ class Cleaner:
                 _check_order(prices[0], prices[level - 1], prices[level], outward, deep_faults)
         lacks_best = np.isnan(levels[:, PRICE, 0]).any(axis=0)
         if len(untidy := np.flatnonzero(deep_faults & UNSORTED)):
-            levels[..., untidy] = _tidy(levels[..., untidy])
+            _tidy(levels, untidy)
         return np.asarray(best_faults | lacks_best * np.uint8(MISSING))
 
 
@@ -66,16 +75,11 @@ def _check_order(best: Floats, before: Floats, prices: Floats, outward: float, f
         faults[row] |= NO_FAULT if follows | (prices[row] != prices[row]) else UNSORTED
 
 
-def _tidy(levels: Floats) -> Floats:
-    """Sort each side from its best, closing holes and dropping repeated and absurdly distant levels."""
-    for side, outward in ((BID, -1), (ASK, 1)):
-        for _ in range(2):  # the second pass closes the holes that the first one makes
-            order = np.argsort(outward * levels[side, PRICE], axis=0, kind="stable")
-            levels[side] = np.take_along_axis(levels[side], order[np.newaxis], axis=1)
-            prices, sizes = levels[side]
-            dropped = (np.diff(prices, axis=0, prepend=np.nan) == 0) | (np.abs(prices - prices[0]) > MAX_DISTANCE)
-            prices[dropped], sizes[dropped] = np.nan, 0.0
-    return levels
+@kernel
+def _tidy(levels: Floats, rows: Ints) -> None:
+    for row in rows:
+        tidy_side(levels, BID, row)
+        tidy_side(levels, ASK, row)
 
 
 @kernel
@@ -93,3 +97,22 @@ def _judge_all(memories: Records, batch: BatchArrays, faults: Ints, halted: Bool
             trade.sign, trade.price = clean_trade(memory, trade.ts, trade.sign, trade.price / tick, trade.size)
     for removal in batch.removals:
         removal.price = snapped(removal.price / tick)
+
+
+@kernel
+def _enter_all(ledgers: Records, batch: BatchArrays) -> None:
+    """Match each trade with what the book has shown of it."""
+    ledger, row, first_fill_at = ledgers[0], 0, FOREVER
+    for removal in batch.removals:
+        if removal.filled:
+            first_fill_at = removal.ts
+            break
+    for index in range(len(batch.trades) + 1):
+        until = batch.trades[index].ts if index < len(batch.trades) else FOREVER
+        while row < len(batch.ts) and batch.ts[row] < until:
+            if shows_queues(batch.levels, row, int(batch.status[row])):
+                enter_book(ledger, batch.ts[row], batch.levels, row)
+            row += 1
+        ledger.has_fills |= first_fill_at <= min(until, FOREVER - 1)
+        if index < len(batch.trades):
+            enter_trade(ledger, batch.trades[index])

@@ -8,12 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import HOUR
+from lob_equilibrium_plugin.book.batch import HOUR, MAX_SIZE, MAX_TICKS, PRICE, SIZE, sign_of
 from lob_equilibrium_plugin.book.status import Status
-from lob_equilibrium_plugin.compiled import Record, Records, inlined, kernel, plain
+from lob_equilibrium_plugin.compiled import Floats, Record, Records, inlined, kernel, plain
 
-MAX_TICKS = 1e13  # whole numbers up to here survive the arithmetic of float64
-MAX_SIZE = 1e18
 MAX_DISTANCE = 1e6  # in ticks, between the two best prices and from each to its deeper levels
 # A price is absurd if it is this many times, and this many ticks, away from the other side or from the last mid.
 ABSURD_RATIO, ABSURD_TICKS = 4.0, 100.0
@@ -70,6 +68,38 @@ def clean_level(ticks: float, size: float) -> tuple[float, float, int]:
     good = quoted & possible & on_grid(ticks) & (whole > 0)
     fault = (OFF_GRID if possible else IMPOSSIBLE) if quoted & ~good else NO_FAULT
     return whole if good else np.nan, size if good else 0.0, fault
+
+
+@kernel
+def price_status(ticks: float) -> int:
+    """Say whether an order at this price can be valued."""
+    _, _, fault = clean_level(ticks, 1.0)
+    if fault == IMPOSSIBLE or np.isnan(ticks):
+        return Status.INVALID.value
+    return Status.OFF_GRID.value if fault else Status.OK.value
+
+
+@kernel
+def tidy_side(levels: Floats, side: int, row: int) -> int:
+    """Sort a clean side from its best, closing holes and dropping repeated and absurdly distant levels.
+
+    Return the number that are left.
+    """
+    prices, sizes, sign, count = levels[side, PRICE, :, row], levels[side, SIZE, :, row], sign_of(side), 0
+    for given in range(len(prices)):
+        price, size, rank = prices[given], sizes[given], count
+        while rank > 0 and sign * (price - prices[rank - 1]) > 0:
+            rank -= 1
+        if np.isnan(price) or (rank > 0 and prices[rank - 1] == price):
+            continue
+        for moved in range(count, rank, -1):
+            prices[moved], sizes[moved] = prices[moved - 1], sizes[moved - 1]
+        prices[rank], sizes[rank], count = price, size, count + 1
+    while count > 0 and abs(prices[count - 1] - prices[0]) > MAX_DISTANCE:
+        count -= 1
+    for rank in range(count, len(prices)):
+        prices[rank], sizes[rank] = np.nan, 0.0
+    return count
 
 
 @inlined

@@ -120,7 +120,7 @@ class Decoder:
         return RawBatch(ts, levels, self._flags("halted", False))
 
     def _trades(self, ts: Ints) -> RawBatch:
-        trades = np.empty(len(ts), TRADE)
+        trades = np.zeros(len(ts), TRADE)
         trades["ts"], trades["price"], trades["size"] = ts, self._numbers("price"), self._numbers("size")
         trades["sign"] = self._signs() if "side" in self._names else 0
         if "side" not in self._names and (trades["size"] < 0).any():  # some venues sign the size of a sale

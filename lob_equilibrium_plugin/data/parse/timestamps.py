@@ -169,12 +169,19 @@ def _rounded(ts: Ints, grain: int) -> Ints:
     return np.where(ts == NO_TIME, ts, (ts + grain // 2) // grain * grain)
 
 
-def _guess_unit(values: Floats) -> str:
-    low, high = np.quantile(values, [0.25, 0.75], method="nearest")
+def epoch_unit(low: float, high: float) -> str | None:
+    """Return the unit in which stamps from `low` to `high` would be plausible times since the epoch, if any."""
     for unit in ("s", "ms", "us", "ns"):
         first, last = (seconds * SECOND / NANOSECONDS[unit] for seconds in PLAUSIBLE_EPOCH_SECONDS)
         if first <= low and high <= last:
             return unit
+    return None
+
+
+def _guess_unit(values: Floats) -> str:
+    low, high = np.quantile(values, [0.25, 0.75], method="nearest")
+    if unit := epoch_unit(low, high):
+        return unit
     like_excel_days = 36_000 < low < high < 55_000 and np.ptp(values) < 1 and len(values) > 3
     if high < 2 * 86400 and not like_excel_days:
         return "s"

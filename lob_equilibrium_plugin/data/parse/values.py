@@ -107,11 +107,11 @@ def distinct(column: Any) -> tuple[list[str], Ints]:
     if not (isinstance(column, pa.Array) and pa.types.is_dictionary(column.type)):
         column = flat(column)
         column = (column.cast(pa.string()) if pa.types.is_null(column.type) else column).dictionary_encode()
-    values = [_word(value) for value in column.dictionary.to_pylist()]
+    values = [as_word(value) for value in column.dictionary.to_pylist()]
     return [*values, ""], stored(column.indices.cast(pa.int32()), np.int32, len(values))
 
 
-def _word(value: object) -> str:
+def as_word(value: object) -> str:
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
     if isinstance(value, float) and value.is_integer():

@@ -14,6 +14,7 @@ import numpy as np
 
 from lob_equilibrium_plugin.book.batch import DAY, MINUTE, BookBatch
 from lob_equilibrium_plugin.book.quality import DataQuality, LeftOut
+from lob_equilibrium_plugin.book.queue.trade_ledger import TradeTiming
 from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.compiled import Floats
 from lob_equilibrium_plugin.data.adapter import Reader
@@ -43,6 +44,7 @@ def scan(
     hours: str | None = None,
     removals: bool = False,
     causal: bool = True,
+    trade_lag: float | None = None,
     progress: Callable[[int], object] | None = None,
 ) -> T:
     """Return `consume(feed)` for a feed of the book and the trades, which may be None.
@@ -50,11 +52,11 @@ def scan(
     `consume` must start afresh each time that it is called, and let exceptions pass. It is called again if the rows
     prove too far out of order to sort while streaming, and, where no `tick` is given, if the tick proves to change
     or the data to begin with an opening call. With a `tick`, no row's fate depends on later data, unless `causal` is
-    False: then an opening call is left out too.
+    False: then an opening call is left out too. `trade_lag` is the seconds by which trades usually come late.
     """
     if tick is not None and not (isinstance(tick, Real) and 0 < tick < math.inf):
         raise ParameterError(f"tick must be a positive number, such as 0.01, got {tick!r}.")
-    plan = Pass(tick, None if hours is None else Hours(hours), removals, causal, progress)
+    plan = Pass(tick, None if hours is None else Hours(hours), removals, causal, trade_lag, progress)
     market = Market(book, trades, reader)
     while True:
         try:
@@ -102,6 +104,7 @@ class Pass:
     hours: Hours | None
     removals: bool
     causal: bool
+    trade_lag: float | None
     progress: Callable[[int], object] | None
     sort_first: bool = False
     hindsight: Hindsight | None = None
@@ -127,7 +130,7 @@ class Feed:
         self.hindsight = self._known = plan.hindsight
         self._calls = OpeningCalls()
         self._merged_batches = merged_batches
-        self._cleaner, self._survey, self._tally = Cleaner(self.tick), TickSurvey(self.tick), Tally()
+        self._cleaner, self._survey, self._tally = Cleaner(self.tick, plan.trade_lag), TickSurvey(self.tick), Tally()
 
     def __iter__(self) -> Iterator[BookBatch]:
         for merged in self._merged_batches:
@@ -172,6 +175,10 @@ class Feed:
         untimed = self._market.book.untimed.get("book", 0)
         left_out = (LeftOut("no time", untimed, 0.0),) if untimed else ()
         return self._tally.quality() + DataQuality(rows=untimed, left_out=left_out, notes=tuple(self._notes()))
+
+    @property
+    def trade_timing(self) -> TradeTiming:
+        return self._cleaner.trade_timing
 
     def _notes(self) -> Iterator[str]:
         market, counts = self._market, self._cleaner.counts

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from lob_equilibrium_plugin.book.rebuild.events import Action
 from lob_equilibrium_plugin.compiled import Ints
 from lob_equilibrium_plugin.data.adapter import Adapter, Kind, Reader, UnknownFormatError
 from lob_equilibrium_plugin.data.options import ReadOptions
@@ -20,7 +19,6 @@ from lob_equilibrium_plugin.data.sources.find import expand
 from lob_equilibrium_plugin.data.sources.source import Source, naming_source
 from lob_equilibrium_plugin.errors import DataError
 
-FILLS = (Action.FILL, Action.MATCH)
 LABELS = ("symbol", "publisher")
 DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)-?(0[1-9]|1[0-2])-?(0[1-9]|[12]\d|3[01])(?!\d)")
 
@@ -64,7 +62,6 @@ class File:
     late_ts: int | None = None  # a stamp near its end, once it has been read
     zone: str | None = None
     undated: bool = False
-    has_fills: bool = False
 
     @property
     def richness(self) -> tuple[int, int]:
@@ -123,7 +120,6 @@ class Input:
             if len(stamps):
                 file.first_ts, file.zone = int(np.median(stamps[:3])), decoder.clock.zone
                 file.undated = decoder.clock.undated
-                file.has_fills = kind == "events" and bool(np.isin(rows.values["action"], FILLS).any())
                 trade_batches += kind == "trades"
                 if kind != "trades" or trade_batches > 1:
                     return

@@ -9,7 +9,6 @@ from itertools import chain
 import numpy as np
 
 from lob_equilibrium_plugin.book.batch import REMOVAL, TRADE
-from lob_equilibrium_plugin.book.queue.tracker import can_be_exact
 from lob_equilibrium_plugin.book.rebuild.builder import DEPTH, BookBuilder
 from lob_equilibrium_plugin.compiled import Records
 from lob_equilibrium_plugin.data.adapter import Kind, Reader
@@ -65,8 +64,7 @@ class Merge:
 
     def __init__(self, market: Market, *, removals: bool, sort_first: bool) -> None:
         self._market, self._sort_first = market, sort_first
-        has_fills = any(file.has_fills for file in market.book_files)
-        self._removals = removals and can_be_exact(market.kind == "events", has_fills, bool(market.trade_files))
+        self._removals = removals and market.kind == "events"
         self._waiting: list[RawBatch] = []  # trades that were read, but not yet handed on
         self._released = np.iinfo(np.int64).min
         self.notes: list[str] = []

@@ -60,7 +60,7 @@ def test_quotes_and_trades(tmp_path):
     found = scanned(tmp_path)
     assert (found.tick, found.ts.tolist(), found.top) == (0.01, STAMPS, TOP)
     assert found.levels[:, 1, 0].T.tolist() == [[row[1], row[3]] for row in TOP]
-    assert found.trades.tolist() == [(STAMPS[1], 1, 6500001, 0.007), (STAMPS[2], -1, 6500001, 0.007)]
+    assert found.plain_trades == [(STAMPS[1], 1, 6500001, 0.007), (STAMPS[2], -1, 6500001, 0.007)]
 
 
 def test_depth(tmp_path):

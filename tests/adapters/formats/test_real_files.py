@@ -79,8 +79,8 @@ def test_events_rebuild_the_reference_book_and_trades(market):
     reference = scanned(MARKETS / market / "book.parquet", MARKETS / market / "trades.parquet")
     assert disagreements(found, reference) == []
     first, last = reference.trades["ts"][[0, -1]]
-    ours = Counter(trade for trade in found.trades.tolist() if first <= trade[0] <= last)
-    theirs = Counter(reference.trades.tolist())
+    ours = Counter(trade for trade in found.plain_trades if first <= trade[0] <= last)
+    theirs = Counter(reference.plain_trades)
     # In ESH4 one order crosses the book and is filled within a stamp, which we take for an aggressor's half.
     missed = [(1703547894301011353, -1, 19244, 1)] if market == "cme-ESH4" else []
     assert (list(ours - theirs), list(theirs - ours)) == ([], missed)

@@ -3,16 +3,18 @@
 from decimal import Decimal
 from itertools import count
 
+import pytest
+
 from adapters.markets import MODEL, at
 from lob_equilibrium_adapters.nautilus import QueueTracker, attach
-from lob_equilibrium_adapters.nautilus.compat import IS_V2, Depth, data, enums, identifiers, objects
+from lob_equilibrium_adapters.nautilus.compat import IS_V2, VERSION, Depth, data, enums, identifiers, objects
 
 if IS_V2:
     from nautilus_trader.backtest import BacktestEngine, BacktestEngineConfig
     from nautilus_trader.common import LoggerConfig, LogLevel
     from nautilus_trader.execution import MakerTakerFeeModel
     from nautilus_trader.execution import StaticLatencyModel as Latency
-    from nautilus_trader.model import CurrencyPair
+    from nautilus_trader.model import CurrencyPair, FuturesSpread
     from nautilus_trader.trading import Strategy
 
     LOGGING, FEES = LoggerConfig(stdout_level=LogLevel.ERROR), {"fee_model": MakerTakerFeeModel(Decimal(0), Decimal(0))}
@@ -21,7 +23,7 @@ else:
     from nautilus_trader.backtest.engine import BacktestEngine, BacktestEngineConfig
     from nautilus_trader.backtest.models import LatencyModel as Latency  # noqa: F401
     from nautilus_trader.config import LoggingConfig
-    from nautilus_trader.model.instruments import CurrencyPair
+    from nautilus_trader.model.instruments import CurrencyPair, FuturesSpread
     from nautilus_trader.trading.strategy import Strategy
 
     LOGGING, FEES = LoggingConfig(log_level="ERROR"), {}
@@ -29,7 +31,7 @@ else:
 
 A, B = (identifiers.InstrumentId.from_str(name) for name in ("A.SIM", "B.SIM"))
 SIDES = {"buy": enums.OrderSide.BUY, "sell": enums.OrderSide.SELL}
-LAST, SNAPSHOT = 128, 32
+LAST, TOP_OF_BOOK, SNAPSHOT = 128, 64, 32
 _TRADE_IDS = count()
 
 
@@ -44,6 +46,14 @@ def size(value):
 def instrument(name):
     euro, dollar = (objects.Currency.from_str(code) for code in ("EUR", "USD"))
     return CurrencyPair(name, name.symbol, euro, dollar, 2, 0, price(0.01), size(1), 0, 0)
+
+
+def spread(name):
+    """An instrument whose price may be below zero."""
+    terms = {"underlying": "A", "strategy_type": "SP", "activation_ns": 0, "expiration_ns": 2 * at(0)}
+    terms |= {"currency": objects.Currency.from_str("USD"), "price_precision": 2, "price_increment": price(0.01)}
+    terms |= {"multiplier": size(1), "lot_size": size(1), "ts_event": 0, "ts_init": 0}
+    return FuturesSpread(name, name.symbol, enums.AssetClass.COMMODITY, **terms)
 
 
 def delta(seconds, side, level, total, action="UPDATE", order_id=0, flags=LAST, name=A):
@@ -67,8 +77,13 @@ def depth(seconds, bids, asks, name=A):
     return Depth(name, *sides, [1] * len(bids), [1] * len(asks), 0, 0, at(seconds), at(seconds))
 
 
-def quote(seconds, bid, ask, name=A):
-    return data.QuoteTick(name, price(bid[0]), price(ask[0]), size(bid[1]), size(ask[1]), at(seconds), at(seconds))
+def quote(seconds, bid, ask, name=A, late=0):
+    stamps = at(seconds - late), at(seconds)
+    return data.QuoteTick(name, price(bid[0]), price(ask[0]), size(bid[1]), size(ask[1]), *stamps)
+
+
+def status(seconds, action):
+    return data.InstrumentStatus(A, getattr(enums.MarketStatusAction, action), at(seconds), at(seconds))
 
 
 def trade(seconds, side, level, quantity, name=A):
@@ -81,11 +96,11 @@ class Script(Strategy):
 
     def __init__(self, config=None):
         super().__init__(config)
-        self.steps, self.every = {}, None
+        self.steps, self.every, self.is_tracked = {}, None, True
         self.seen, self.orders, self.fills, self.received = {}, {}, [], []
 
     def on_start(self):
-        self.tracker = QueueTracker.find(self, A)
+        self.tracker = QueueTracker.find(self, A) if self.is_tracked else None
         if self.every:
             self.tracker.subscribe(self, self.every)
         for seconds, step in self.steps.items():
@@ -101,8 +116,8 @@ class Script(Strategy):
         [key] = [key for key, order in self.orders.items() if order.client_order_id == event.client_order_id]
         self.fills.append((key, (event.ts_event - at(0)) / 1e9, event.last_qty.as_double(), event.last_px.as_double()))
 
-    def limit(self, key, side, level, quantity, name=A):
-        self.send(key, self.order_factory.limit(name, SIDES[side], size(quantity), price(level)))
+    def limit(self, key, side, level, quantity, name=A, **terms):
+        self.send(key, self.order_factory.limit(name, SIDES[side], size(quantity), price(level), **terms))
 
     def send(self, key, order):
         self.orders[key] = order
@@ -134,18 +149,22 @@ def venue(book_type="L2_MBP"):
     }
 
 
-def prepare(events, steps, models=None, book_type="L2_MBP", script=Script, **options):
+def prepare(events, steps, models=None, book_type="L2_MBP", script=Script, tracked=True, kind=instrument, **options):
     engine, strategy = new_engine(), script()
-    attach(engine, models or {A: MODEL}, **venue(book_type), **options)
+    strategy.is_tracked = tracked
+    if tracked:
+        attach(engine, models or {A: MODEL}, **venue(book_type), **options)
+    else:
+        engine.add_venue(venue=A.venue, **venue(book_type), **options)
     kinds = {}
     for event in events:
         kinds.setdefault(
             (type(event) is not data.TradeTick, type(event).__name__, str(event.instrument_id)), []
         ).append(event)
     for name in (A, B):
-        engine.add_instrument(instrument(name))
-    for kind in sorted(kinds):  # trades first, which is then their order on equal stamps
-        engine.add_data(kinds[kind])
+        engine.add_instrument(kind(name))
+    for key in sorted(kinds):  # trades first, which is then their order on equal stamps
+        engine.add_data(kinds[key])
     strategy.steps = steps
     engine.add_strategy(strategy)
     return engine, strategy
@@ -158,3 +177,14 @@ def run(events, steps, *, every=None, **options):
     # Nautilus 2 only logs an exception in a callback.
     assert strategy.seen.keys() == steps.keys()
     return strategy
+
+
+fills_orders = pytest.mark.skipif(VERSION < (1, 231), reason="the fill model needs Nautilus 1.231")
+
+BIDS, ASKS = [(100.0, 35), (99.99, 80)], [(100.01, 50), (100.02, 90)]
+START, END = snapshot(0, BIDS, ASKS), [delta(20, "sell", 100.02, 91)]
+JOIN = {1: lambda s: s.limit("x", "buy", 100.0, 20)}
+
+
+def ahead(script):
+    return script.value("x").queue_ahead

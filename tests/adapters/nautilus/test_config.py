@@ -4,10 +4,12 @@ import pytest
 
 pytest.importorskip("nautilus_trader")
 
+import lob_equilibrium_plugin as lob
 from adapters.markets import MODEL
 from adapters.nautilus import rig
 from adapters.nautilus.rig import A, delta, snapshot, trade
 from hooks.unmistakable import CHANCE, WORTH, chosen
+from lob_equilibrium_adapters.nautilus import QueueTracker, QueueTrackerConfig
 from lob_equilibrium_adapters.nautilus.compat import IS_V2, VERSION, data
 from lob_equilibrium_plugin.plugins import installed
 
@@ -99,3 +101,14 @@ def test_a_config_chooses_the_estimators(tmp_path, monkeypatch):
         monkeypatch.setattr(installed(), registry, getattr(plugins, registry))
     valuation = run_node(tmp_path, fill_model="odd", value_estimator="odd").seen[3]
     assert (valuation.fill_probability, valuation.order_value) == (CHANCE, WORTH * MODEL.tick)
+
+
+@pytest.mark.skipif(IS_V2, reason="there it is an actor")
+def test_nautilus_1_refuses_a_tracker_that_is_not_in_its_venue():
+    engine = rig.new_engine()
+    engine.add_venue(venue=A.venue, **rig.venue())
+    engine.add_instrument(rig.instrument(A))
+    engine.add_data(DELTAS)
+    engine.add_actor(QueueTracker(QueueTrackerConfig(models={}), models={A: MODEL}))
+    with pytest.raises(lob.ParameterError, match="must be in its venue"):
+        engine.run()

@@ -1,7 +1,5 @@
 """The tracker and the fill model, inside the real engine."""
 
-import random
-
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -11,29 +9,28 @@ pytest.importorskip("nautilus_trader")
 import lob_equilibrium_plugin as lob
 from adapters.markets import MODEL, OPEN, at, book_rows, flow_model, run_example, simulated, trade_rows
 from adapters.nautilus import rig
-from adapters.nautilus.rig import A, B, delta, depth, quote, run, snapshot, trade
+from adapters.nautilus.rig import (
+    ASKS,
+    BIDS,
+    END,
+    JOIN,
+    START,
+    A,
+    B,
+    ahead,
+    delta,
+    depth,
+    fills_orders,
+    quote,
+    run,
+    snapshot,
+    trade,
+)
 from hooks.unmistakable import CHANCE, LEAN, chosen
 from lob_equilibrium_adapters.nautilus import OrderValuation, attach
-from lob_equilibrium_adapters.nautilus.compat import IS_V2, VERSION, FillModel, data, identifiers
+from lob_equilibrium_adapters.nautilus.compat import IS_V2, FillModel, data, identifiers
 
 pytestmark = pytest.mark.filterwarnings("ignore::lob_equilibrium_plugin.LobWarning", "ignore:.*is deprecated")
-fills_orders = pytest.mark.skipif(VERSION < (1, 231), reason="the fill model needs Nautilus 1.231")
-
-BIDS, ASKS = [(100.0, 35), (99.99, 80)], [(100.01, 50), (100.02, 90)]
-START, END = snapshot(0, BIDS, ASKS), [delta(20, "sell", 100.02, 91)]
-JOIN = {1: lambda s: s.limit("x", "buy", 100.0, 20)}
-
-
-def ahead(script):
-    return script.value("x").queue_ahead
-
-
-def ten_lot_sales(count):
-    """Each is followed by its depth update. A hundred lots have joined behind our order."""
-    events = [delta(2, "buy", 100.0, 135)]
-    for i in range(1, count + 1):
-        events += [trade(2 + i, "sell", 100.0, 10), delta(2 + i, "buy", 100.0, 135 - 10 * i)]
-    return events
 
 
 def simulated_events():
@@ -87,24 +84,6 @@ def test_every_kind_of_feed_moves_the_queue(feed):
     book_type = "L1_MBP" if feed == "quotes" else "L2_MBP"
     script = run(events, JOIN | {3: ahead, 5: ahead}, book_type=book_type, cancel_rule="pro_rata")
     assert (script.seen[3], script.seen[5]) == (35, 21)
-
-
-def test_order_by_order_deltas_are_read_as_levels():
-    def order(seconds, action, key, side, price, size):
-        return delta(seconds, side, price, size, action, key)
-
-    events = [order(0, "ADD", 1, "buy", 100.0, 25), order(0, "ADD", 2, "buy", 100.0, 10)]
-    events += [order(0, "ADD", 3, "sell", 100.01, 9), order(2, "ADD", 4, "buy", 100.0, 7)]
-    events += [order(3, "DELETE", 4, "buy", 100.0, 7), order(5, "UPDATE", 1, "buy", 100.0, 5)]
-    script = run([*events, order(9, "ADD", 5, "sell", 100.02, 1)], JOIN | {4: ahead, 6: ahead}, book_type="L3_MBO")
-    assert (script.seen[4], script.seen[6]) == (35, 15)
-
-
-def test_a_clear_and_a_rebuilt_book_keep_the_place():
-    clear = data.OrderBookDelta.clear(A, 0, at(2), at(2))
-    rebuilt = [delta(2, "buy", 99.99, 80), delta(2, "sell", 100.01, 50), delta(2, "buy", 100.0, 35)]
-    flagged = data.OrderBookDelta(A, clear.action, clear.order, rig.LAST, 0, at(2), at(2))
-    assert run([*START, flagged, *rebuilt, *END], JOIN | {3: ahead}).seen[3] == 35
 
 
 def test_only_a_decrease_keeps_priority():
@@ -184,82 +163,6 @@ def test_a_reset_engine_starts_afresh():
 
 
 @fills_orders
-def test_an_order_fills_as_its_queue_is_used_up_and_logs_no_error(capfd):
-    events = [*START, *ten_lot_sales(7), *END]
-    assert run(events, JOIN).fills[0] == ("x", 3, 10, 100.0)  # the host's first touch
-    script = run(events, JOIN, fill_orders=True)
-    assert script.fills == [("x", 6, 5, 100.0), ("x", 7, 10, 100.0), ("x", 8, 5, 100.0)]
-    assert script.tracker.replay(A).log().select(["filled", "cause"]).to_pylist() == [{"filled": 20, "cause": "trade"}]
-    assert "ERROR" not in "".join(capfd.readouterr())
-
-
-@fills_orders
-def test_top_of_book_quotes_are_enough_to_fill():
-    events = [quote(0, *BIDS[:1], ASKS[0]), trade(2, "sell", 100.0, 30), quote(2, (100.0, 5), ASKS[0])]
-    events += [trade(3, "sell", 100.0, 9), quote(3, (99.99, 80), ASKS[0]), quote(4, (99.99, 80), (100.0, 3))]
-    script = run(events, JOIN, book_type="L1_MBP", fill_orders=True)
-    assert script.fills == [("x", 3, 4, 100.0), ("x", 4, 16, 100.0)]
-
-
-@fills_orders
-def test_a_late_order_queues_behind_what_arrived_before_it():
-    events = [*START, delta(1.2, "buy", 100.0, 50), delta(1.6, "sell", 100.02, 5), trade(3, "sell", 100.0, 54), *END]
-    script = run(events, JOIN | {1.3: lambda s: s.value("x")}, fill_orders=True, latency_model=rig.Latency(5 * 10**8))
-    assert script.seen[1.3] is None
-    assert script.fills == [("x", 3, 4, 100.0)]
-
-
-@fills_orders
-def test_a_partly_filled_order_can_be_amended():
-    events = [*START, trade(2, "sell", 100.0, 40), delta(2, "buy", 100.0, 0), trade(4, "sell", 99.99, 200), *END]
-    script = run(events, JOIN | {3: lambda s: s.amend("x", 99.99, 30)}, fill_orders=True)
-    assert script.fills == [("x", 2, 5, 100.0), ("x", 4, 25, 99.99)]
-
-
-def test_a_price_off_the_models_grid_stops_the_run():
-    with pytest.raises(Exception, match="Is the model for this instrument"):
-        run([*START, *END], {}, models={A: MODEL.on_tick(0.05)})
-
-
-@fills_orders
-def test_two_orders_share_a_trade_in_priority():
-    steps = JOIN | {1.5: lambda s: s.limit("y", "buy", 100.0, 20)}
-    script = run([*START, trade(2, "sell", 100.0, 62), *END], steps, fill_orders=True)
-    assert sorted(script.fills) == [("x", 2, 20, 100.0), ("y", 2, 7, 100.0)]
-
-
-@fills_orders
-def test_a_fraction_of_a_lot_waits_for_the_rest():
-    events = [delta(2, "buy", 100.0, 70), delta(3, "buy", 100.0, 63), trade(4, "sell", 100.0, 40)]
-    script = run([*START, *events, trade(5, "sell", 100.0, 30), *END], JOIN, fill_orders=True, cancel_rule="pro_rata")
-    assert script.fills == [("x", 4, 8, 100.0), ("x", 5, 12, 100.0)]  # behind 31.5
-
-
-@fills_orders
-def test_a_crossing_quote_fills_at_the_orders_price():
-    script = run([*START, *snapshot(2, [(99.9, 5)], [(99.95, 1)]), *END], JOIN, fill_orders=True)
-    assert script.fills == [("x", 2, 20, 100.0)]
-
-
-@fills_orders
-def test_orders_that_take_liquidity_and_other_instruments_are_left_to_the_host():
-    steps = {
-        2: lambda s: s.limit("taker", "buy", 100.02, 60),
-        3: lambda s: s.amend("x", 100.01),
-        4: lambda s: s.limit("other", "buy", 100.0, 5, B),
-    }
-    events = [*START, *snapshot(0, BIDS, ASKS, B), trade(5, "sell", 100.0, 10, B), *END]
-    script = run(events, JOIN | steps, fill_orders=True)
-    assert script.fills == [
-        ("taker", 2, 50, 100.01),
-        ("taker", 2, 10, 100.02),
-        ("x", 3, 20, 100.01),
-        ("other", 5, 5, 100),
-    ]
-    assert script.tracker.replay(A).live_orders == []
-
-
-@fills_orders
 def test_the_engines_fill_times_are_those_of_a_replay_over_files():
     orders, steps = joining_orders(range(5, 300, 5), 30)
     script = run(simulated_events(), steps, fill_orders=True, cancel_rule="behind")
@@ -271,29 +174,6 @@ def test_the_engines_fill_times_are_those_of_a_replay_over_files():
     assert np.isfinite(waits).sum() > 30
     np.testing.assert_array_equal(filled, expected["filled"])
     np.testing.assert_allclose(waits, expected["wait"].to_numpy(), atol=1e-6)
-
-
-@fills_orders
-@pytest.mark.parametrize("option", ["queue_position", "trade_execution", "fill_model"])
-def test_venue_options_that_would_fight_the_fill_model_are_refused(option):
-    value = {"queue_position": True, "trade_execution": False, "fill_model": type("Own", (FillModel,), {})()}[option]
-    with pytest.raises(lob.ParameterError, match=option.replace("fill_model", "its own fill model")):
-        attach(rig.new_engine(), {A: MODEL}, fill_orders=True, **rig.venue(), **{option: value})
-
-
-@fills_orders
-def test_the_fill_model_leaves_pythons_generator_alone():
-    from lob_equilibrium_adapters.nautilus.fills import QueueFillModel
-
-    state = random.getstate()
-    QueueFillModel(lambda _: None)
-    assert random.getstate() == state
-
-
-@pytest.mark.skipif(VERSION >= (1, 231), reason="this Nautilus can use the fill model")
-def test_an_old_host_refuses_the_fill_model():
-    with pytest.raises(lob.ParameterError, match=r"needs nautilus_trader 1\.231.*valuation works without it"):
-        attach(rig.new_engine(), {A: MODEL}, fill_orders=True, **rig.venue())
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,157 @@
+"""Our orders as the tracker holds them, and what can be read off them afterwards."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lob_equilibrium_plugin.book.batch import FOREVER, SECOND, side_of
+from lob_equilibrium_plugin.book.queue.cancel_rules import EXACT, REMEMBERED, RULES, CancelRule
+from lob_equilibrium_plugin.book.sessions import SessionBatch
+from lob_equilibrium_plugin.compiled import Floats, Ints, Record, Records, inlined, kernel
+
+MARKOUT = 10  # seconds after a fill at which its gain is measured
+
+CAUSES = (None, "trade", "quote")
+BY_TRADE, BY_QUOTE = 1, 2
+
+RECENT_FALLS = 8
+_FALL = np.dtype([("ts", "i8"), ("size", "f8"), ("ahead", "f8")])  # of its level, and the part that was put ahead
+
+OWN_ORDER = np.dtype(
+    [
+        ("sign", "i8"),
+        ("price", "f8"),
+        ("placed", "i8"),
+        ("expires", "i8"),  # the last stamp at which it can fill
+        ("done", "?"),
+        ("unsynced", "?"),  # traded against since the last book row, which may then look unchanged
+        ("size", "f8"),  # zero for an order of negligible size
+        ("filled", "f8"),
+        ("last_fill", "i8"),
+        ("cause", "i8"),  # of the last fill
+        # Its place.
+        ("ahead", "f8"),  # the market's volume ahead at this price; infinite until the level has been seen
+        ("level", "f8"),  # the level's size, less the trades since the last book row
+        ("rule", "i8"),
+        ("rule_parameter", "f8"),
+        # With order ids: trades whose orders have yet to leave the book.
+        ("printed_at", "i8"),
+        ("leaving_ahead", "f8"),  # what was taken off `ahead` for them
+        ("leaving", "f8"),  # their volume at this price
+        ("printed", "f8"),  # their volume at any price that reaches the order
+        ("heeded", "?"),  # whether that volume has been offered to it
+        # The market order in hand: prints of one stamp.
+        ("traded_at", "i8"),
+        ("displaced", "f8"),  # the market's volume that it did not reach, as our earlier orders took its place
+        ("held_back", "f8"),  # volume not run through the queue, since the book seemed to have shown it
+        ("seemed_shown", "f8"),
+        # The other side's quotes at its price or better, which can fill it only once.
+        ("crossing", "f8"),
+        ("crossing_from", "f8"),  # their best price
+        # For calibration.
+        ("thinned", "f8"),  # the volume ahead that cancelled
+        ("exposure", "f8"),  # the volume ahead, integrated over nanoseconds up to `exposed_to`
+        ("exposed_to", "i8"),
+        # What lately joined and left its level.
+        ("arrival_count", "i8"),
+        ("fall_count", "i8"),
+        ("arrivals", "f8", REMEMBERED),
+        ("falls", _FALL, RECENT_FALLS),
+    ],
+    align=True,
+)
+
+
+class PriorityList(NamedTuple):
+    """Our orders, and which of them are live on each side: best price first, then oldest first."""
+
+    orders: Records  # OWN_ORDER
+    ranked: Ints  # [side, rank]: indices into `orders`
+    counts: Ints  # [side]: the ranks in use
+
+    @classmethod
+    def empty(cls, orders: Records) -> "PriorityList":
+        return cls(orders, np.zeros((2, len(orders)), np.int64), np.zeros(2, np.int64))
+
+    def doubled(self) -> "PriorityList":
+        """Return a copy with room for twice as many orders."""
+        return PriorityList(np.tile(self.orders, 2), np.tile(self.ranked, 2), self.counts.copy())
+
+
+def new_orders(count: int, rule: CancelRule | None) -> Records:
+    """Return blank orders that follow a cancellation rule, or order-by-order data if it is None."""
+    orders = np.zeros(count, OWN_ORDER)
+    orders["rule"] = EXACT if rule is None else RULES.index(rule.name)
+    orders["rule_parameter"] = (rule and rule.parameter) or 0
+    return orders
+
+
+def start_orders(positions: Records, placed: Ints, lifetime: float | Floats, rule: CancelRule | None) -> Records:
+    """Return orders to track, from their positions. An `ahead` of NaN is the back of a level that is out of sight."""
+    orders = new_orders(len(positions), rule)
+    for field in ("sign", "price", "size"):
+        orders[field] = positions[field]
+    orders["ahead"] = np.nan_to_num(positions["ahead"], nan=np.inf)
+    orders["level"] = np.maximum(np.nan_to_num(positions["level"], nan=np.inf), orders["ahead"])
+    orders["placed"] = orders["exposed_to"] = placed
+    orders["expires"] = placed + np.round(np.multiply(lifetime, SECOND)).astype(np.int64)
+    return orders
+
+
+def waits(orders: Records) -> Floats:
+    """Return the seconds to each complete fill; infinite where there has been none."""
+    return np.where(orders["done"], (orders["last_fill"] - orders["placed"]) / SECOND, np.inf)
+
+
+def markouts(orders: Records, batch: SessionBatch, delay: int, known: Floats) -> Floats:
+    """Bring up to date the gains against the mid `delay` seconds after each order's last fill; NaN until then."""
+    due = np.where(orders["cause"] > 0, orders["last_fill"] + delay * SECOND, 0)
+    mids = np.full(len(orders), np.nan)
+    batch.mark(due, mids)
+    return np.where(due < batch.ts[0], known, orders["sign"] * (mids - orders["price"]))
+
+
+@kernel
+def enlist(own: PriorityList, index: int) -> None:
+    """Put an order behind those of ours that have its price or a better one."""
+    order = own.orders[index]
+    side = side_of(order.sign)
+    rank = own.counts[side]
+    own.counts[side] += 1
+    while rank > 0 and order.sign * (order.price - order_ranked(own, side, rank - 1).price) > 0:
+        own.ranked[side, rank] = own.ranked[side, rank - 1]
+        rank -= 1
+    own.ranked[side, rank] = index
+
+
+@inlined
+def order_ranked(own: PriorityList, side: int, rank: int) -> Record:
+    return own.orders[own.ranked[side, rank]]
+
+
+@kernel
+def drop_finished(own: PriorityList, ts: int) -> None:
+    """Drop the orders that are done or have expired."""
+    for side in range(2):
+        kept = 0
+        for rank in range(own.counts[side]):
+            if is_live(order_ranked(own, side, rank), ts):
+                own.ranked[side, kept] = own.ranked[side, rank]
+                kept += 1
+        own.counts[side] = kept
+
+
+@inlined
+def is_live(order: Record, ts: int) -> bool:
+    return bool(not order.done and ts <= order.expires)
+
+
+@inlined
+def join_level(order: Record, ts: int, level: float, ahead: float) -> None:
+    """Start an order afresh, behind `ahead` or, if that is NaN, the whole level. A level of NaN is unknown."""
+    order.level = np.inf if np.isnan(level) else level
+    order.ahead = order.level if np.isnan(ahead) else ahead
+    order.level = max(order.level, order.ahead)
+    order.placed, order.exposed_to, order.expires, order.done = ts, ts, FOREVER, False
+    order.leaving_ahead = order.leaving = order.printed = order.displaced = order.held_back = order.seemed_shown = 0.0
+    order.crossing, order.arrival_count, order.fall_count = 0.0, 0, 0

@@ -1,0 +1,175 @@
+"""Match each trade with the fall in the book that shows it, whichever of the two comes first.
+
+Where trades and depth come on separate streams, a trade may be stamped after its own update. That fall has then been
+taken for a cancellation, and the trade would take the same volume again. So falls that no trade explains are
+remembered for a while, and a trade says how much of it they have already shown. Only the past is used.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lob_equilibrium_plugin.book.batch import DUST, FOREVER, PRICE, SECOND, SIZE, side_of, sign_of
+from lob_equilibrium_plugin.book.queue.position import look_along
+from lob_equilibrium_plugin.compiled import Floats, Ints, Record, Records, inlined, kernel, record_of
+
+LEAST_WINDOW = 50 * SECOND // 1000  # for which a fall waits for its trade, on any feed
+LONGEST_LAG = SECOND  # that can be measured
+LAG_BINS_PER_OCTAVE = 8
+_LAG_BINS = LAG_BINS_PER_OCTAVE * LONGEST_LAG.bit_length()
+_TOP, _FALLS = 4, 32  # the levels on each side that are watched, and the falls that are remembered
+
+# A feed is trusted to be prompt once this many more trades have come before their updates, and is then not matched,
+# since a cancellation followed by a trade would look like a late one. One that is plainly late costs it several.
+_TRUSTED, _MOST_TRUST, _COST_OF_LATENESS = 3, 8, 4
+
+# A print is stray if it lies this far past both the best price and the last trade.
+_STRAY_TICKS, _STRAY_SHARE = 10, 0.01
+
+# A `key` is a resting price times its sign, which tells the sides apart and is higher when it is better.
+_LEVEL = record_of("key", "size")
+_FALL = np.dtype([("ts", "i8"), ("key", "f8"), ("size", "f8"), ("unmatched", "f8")])
+_MARKET_ORDER = np.dtype([("ts", "i8"), ("key", "f8"), ("size", "f8"), ("level_before", "f8"), ("lag", "i8")])
+LEDGER = np.dtype(
+    [
+        ("window", "i8"),
+        ("has_fills", "i8"),
+        ("trust", "i8"),
+        ("top", _LEVEL, 2 * _TOP),  # bids, then asks: as last shown, less the trades since
+        ("fall_count", "i8"),
+        ("falls", _FALL, _FALLS),
+        ("latest", _MARKET_ORDER),  # the latest prints of one stamp and price; its size is zero once it is judged
+        ("prompt_trades", "i8"),
+        ("late_trades", "i8", _LAG_BINS),  # by the log of their lag
+    ]
+)
+
+
+def new_ledger(trade_lag: float | None = None) -> Records:
+    """Return a ledger for a feed whose trades are usually this many seconds late."""
+    ledger = np.zeros(1, LEDGER)
+    ledger["window"], ledger["top"]["key"], ledger["latest"]["key"] = window_for(trade_lag), np.nan, np.nan
+    return ledger
+
+
+def window_for(trade_lag: float | None) -> int:
+    return max(LEAST_WINDOW, round(3 * (trade_lag or 0) * SECOND))
+
+
+@dataclass(frozen=True)
+class TradeTiming:
+    """How many trades came before the update that showed them, and how many after. Those of separate days add up."""
+
+    prompt: int
+    late: Ints  # by the log of the lag
+
+    @classmethod
+    def of(cls, ledger: Records) -> "TradeTiming":
+        return cls(int(ledger["prompt_trades"][0]), ledger["late_trades"][0].copy())
+
+    def __add__(self, other: "TradeTiming") -> "TradeTiming":
+        return TradeTiming(self.prompt + other.prompt, self.late + other.late)
+
+    @property
+    def lag(self) -> float:
+        """The median seconds by which late trades follow their updates; zero if so few are late as to be chance."""
+        late = int(self.late.sum())
+        if late < max(self.prompt / 3, 5):
+            return 0.0
+        middle = int(np.searchsorted(np.cumsum(self.late), late / 2))
+        return float(f"{2 ** ((middle + 0.5) / LAG_BINS_PER_OCTAVE) / SECOND:.2g}")
+
+
+@kernel
+def enter_book(ledger: Record, ts: int, levels: Floats, row: int) -> None:
+    """Note the falls at the front of a book, which is where trades happen."""
+    if ledger.latest.size > 0:
+        _judge_timing(ledger, levels, row)
+    for side in range(2):
+        sign, top = sign_of(side), ledger.top[side * _TOP : (side + 1) * _TOP]
+        best = sign * levels[side, PRICE, 0, row]
+        for level in top:
+            if np.isnan(level.key) or level.key < best:
+                break
+            fall = level.size - (levels[side, SIZE, 0, row] if level.key == best else 0.0)
+            if fall > DUST * level.size:
+                _remember_fall(ledger, ts, level.key, fall)
+        for rank in range(min(_TOP, levels.shape[2])):
+            top[rank].key, top[rank].size = sign * levels[side, PRICE, rank, row], levels[side, SIZE, rank, row]
+
+
+@kernel
+def enter_trade(ledger: Record, trade: Record) -> None:
+    """Fill in what the book has already shown of a trade."""
+    key = -trade.sign * trade.price
+    trade.shown, trade.shown_at, trade.feed_has_fills = 0.0, trade.ts, ledger.has_fills
+    top = ledger.top[side_of(-trade.sign) * _TOP : (side_of(-trade.sign) + 1) * _TOP]
+    if _is_stray(trade.price, top[0].key - key, abs(abs(ledger.latest.key) - trade.price)):
+        trade.shown, trade.shown_at = trade.size, -FOREVER  # as if it were older than any order, so that it moves none
+        return
+    if ledger.trust < _TRUSTED:
+        _match_falls(ledger, trade, key)
+    displayed = 0.0
+    for level in top:
+        if level.key == key:
+            displayed, level.size = level.size, max(level.size - (trade.size - trade.shown), 0.0)
+            break
+    latest = ledger.latest
+    if (latest.ts, latest.key) != (trade.ts, key) or latest.size == 0:
+        latest.ts, latest.key, latest.size, latest.level_before = trade.ts, key, 0.0, displayed
+    latest.size += trade.size
+    latest.lag = _lag_of_equal_fall(ledger)
+
+
+@inlined
+def _is_stray(price: float, past_best: float, from_last_trade: float) -> bool:
+    reach = max(_STRAY_TICKS, _STRAY_SHARE * price)
+    return past_best > reach and not from_last_trade <= reach
+
+
+@inlined
+def _remember_fall(ledger: Record, ts: int, key: float, size: float) -> None:
+    fall = ledger.falls[ledger.fall_count % _FALLS]
+    fall.ts, fall.key, fall.size, fall.unmatched = ts, key, size, size
+    ledger.fall_count += 1
+
+
+@inlined
+def _match_falls(ledger: Record, trade: Record, key: float) -> None:
+    """Take the trade out of the recent falls at its price, newest first."""
+    for age in range(min(ledger.fall_count, _FALLS)):
+        fall = ledger.falls[(ledger.fall_count - 1 - age) % _FALLS]
+        if trade.ts - fall.ts > ledger.window or trade.shown >= trade.size * (1 - DUST):
+            return
+        if fall.key == key and fall.unmatched > DUST * fall.size:
+            matched = min(fall.unmatched, trade.size - trade.shown)
+            fall.unmatched -= matched
+            trade.shown, trade.shown_at = trade.shown + matched, fall.ts
+
+
+@inlined
+def _lag_of_equal_fall(ledger: Record) -> int:
+    """Return how long before the latest market order its level fell by just its size; -1 if it did not."""
+    latest = ledger.latest
+    for age in range(min(ledger.fall_count, _FALLS)):
+        fall = ledger.falls[(ledger.fall_count - 1 - age) % _FALLS]
+        if latest.ts - fall.ts >= LONGEST_LAG:
+            break
+        if fall.key == latest.key and abs(fall.size - latest.size) <= DUST * fall.size:
+            return int(latest.ts - fall.ts)
+    return -1
+
+
+@inlined
+def _judge_timing(ledger: Record, levels: Floats, row: int) -> None:
+    """The latest market order was prompt if the next book shows it, and late if only an earlier one did."""
+    latest = ledger.latest
+    _, level, _ = look_along(levels, row, 1 if latest.key > 0 else -1, abs(latest.key), np.nan)
+    if latest.level_before - level >= latest.size * (1 - DUST):
+        ledger.prompt_trades += 1
+        ledger.trust = min(ledger.trust + 1, _MOST_TRUST)
+    elif latest.lag >= 0:
+        ledger.late_trades[int(math.log2(max(latest.lag, 1)) * LAG_BINS_PER_OCTAVE)] += 1
+        ledger.trust = max(ledger.trust - _COST_OF_LATENESS, -_MOST_TRUST)
+    latest.size = 0.0

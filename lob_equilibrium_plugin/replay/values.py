@@ -1,0 +1,117 @@
+"""Read the stamps, numbers, ids and levels of single events, as the readers do those of files."""
+
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+from functools import lru_cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from lob_equilibrium_plugin import checks
+from lob_equilibrium_plugin.book.batch import DAY, SECOND
+from lob_equilibrium_plugin.compiled import Floats
+from lob_equilibrium_plugin.data.parse.column_names import find_columns
+from lob_equilibrium_plugin.data.parse.decode import order_number
+from lob_equilibrium_plugin.data.parse.timestamps import LATEST, NANOSECONDS, epoch_unit
+from lob_equilibrium_plugin.data.parse.values import as_word
+from lob_equilibrium_plugin.errors import ParameterError, warn
+
+Stamp = int | float | datetime | np.datetime64
+Side = str | int
+Levels = Sequence[Any] | Floats
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_UNITS = ("s", "ms", "us", "ns")
+
+
+class Stamps:
+    """Reads one feed's stamps as nanoseconds, holding to the unit that its first number shows."""
+
+    def __init__(self, unit: str | None) -> None:
+        self.unit = None if unit is None else checks.choice("time unit", unit, _UNITS)
+
+    def read(self, ts: Stamp) -> int | None:
+        """Return None for a sentinel. A datetime without a zone is in UTC."""
+        stamp = self._from_number(ts) if isinstance(ts, Real | Decimal) else _from_datetime(ts)
+        return stamp if stamp is not None and -DAY <= stamp < LATEST else None
+
+    def _from_number(self, ts: Any) -> int | None:
+        if not -DAY <= float(ts) < LATEST:
+            return None
+        self.unit = self.unit or _unit_of(ts)
+        if isinstance(ts, int | np.integer):
+            return int(ts) * NANOSECONDS[self.unit]
+        exact = int(Decimal(str(ts)) * NANOSECONDS[self.unit])
+        # A float holds epoch seconds only to a quarter of a microsecond.
+        return exact if self.unit == "ns" or isinstance(ts, Decimal) else round(exact, -3)
+
+
+def _unit_of(ts: Any) -> str:
+    unit, is_whole = epoch_unit(float(ts), float(ts)), isinstance(ts, int | np.integer)
+    if unit is None and not is_whole:
+        raise _unreadable(ts)
+    if unit == "s" and is_whole:  # these are also the first seconds of a clock that starts from zero
+        if ts % (SECOND // 1000):
+            warn(f"The stamp {ts} is taken as nanoseconds. If it is seconds since the epoch, pass time_unit='s'.")
+        return "ns"
+    if unit in ("ms", "us"):
+        warn(f"The stamp {ts} is taken as {unit} since the epoch. Pass time_unit to say so, or to say otherwise.")
+    return unit or "ns"
+
+
+def _from_datetime(ts: object) -> int:
+    if isinstance(ts, np.datetime64) and not np.isnat(ts):
+        return int(ts.astype("datetime64[ns]").astype(np.int64))
+    if isinstance(ts, datetime) and ts == ts:  # pandas' NaT is a datetime that does not equal itself
+        microseconds = ((ts if ts.tzinfo else ts.replace(tzinfo=UTC)) - _EPOCH) // timedelta(microseconds=1)
+        return int(microseconds * 1000 + getattr(ts, "nanosecond", 0))
+    raise _unreadable(ts)
+
+
+def _unreadable(ts: object) -> ParameterError:
+    return ParameterError(f"A stamp must be whole nanoseconds since the epoch, or a datetime, got {ts!r}.")
+
+
+def as_float(what: str, value: Any) -> float:
+    """Return any kind of number. Whether it is a possible one is for cleaning to say."""
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise ParameterError(f"A {what} must be a number, got {value!r}.") from None
+
+
+def order_key(order_id: object) -> int:
+    if type(order_id) is int and -(2**63) <= order_id < 2**63:
+        return order_id
+    return order_number(as_word(order_id))
+
+
+def side_levels(levels: Levels) -> Floats:
+    """Return rows of (price, size). A level may have more fields after those, or name them."""
+    try:
+        array = np.array(levels, float)
+    except (TypeError, ValueError):
+        array = _mixed_levels(levels)
+    if array.size and (array.ndim != 2 or array.shape[1] < 2):
+        raise ParameterError("Each side of a snapshot must be a list of (price, size) pairs.")
+    return np.ascontiguousarray(array[:, :2]) if array.size else np.empty((0, 2))
+
+
+def _mixed_levels(levels: Any) -> Floats:
+    try:
+        return np.array([_price_and_size(level) for level in levels], float)
+    except (KeyError, TypeError, ValueError):
+        return np.empty(1)  # which the caller refuses
+
+
+def _price_and_size(level: Any) -> tuple[Any, Any]:
+    if isinstance(level, Mapping):
+        found = _named_fields(tuple(level))
+        return level[found["price"]], level[found["size"]]
+    price, size, *_ = level
+    return price, size
+
+
+_named_fields = lru_cache(maxsize=8)(find_columns)
