@@ -101,7 +101,7 @@ def _table(wanted: Orders, answers: list[CostEstimate | int]) -> pa.Table:
     messages = [" ".join(each.warnings) or None if each else None for each in estimates]
     if count := sum(message is not None for message in messages):
         message = (
-            f"Orders that are large for this market, or otherwise in message: {count:,}. See the `warning` column."
+            f"Orders that are large for this market, or otherwise in doubt: {count:,}. See the `warning` column."
         )
         warn(message)
     status = flat(
