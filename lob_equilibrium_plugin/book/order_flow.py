@@ -7,38 +7,24 @@ import math
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import ASK, BID, FOREVER, PRICE, QUOTE, SECOND, SIZE, BatchArrays, side_of
-from lob_equilibrium_plugin.book.sessions import SessionBatch
+from lob_equilibrium_plugin.book.batch import ASK, BID, FOREVER, PRICE, QUOTE, SECOND, SIZE, side_of
+from lob_equilibrium_plugin.book.market_state import RECENT_PAST
 from lob_equilibrium_plugin.book.status import Status
-from lob_equilibrium_plugin.compiled import Floats, Ints, Record, Records, inlined, kernel, record_of
+from lob_equilibrium_plugin.compiled import Floats, Record, Records, inlined, kernel
 
 # After this long with no book row, the market has closed: the book is stale, and the sums start again.
 STALE_AFTER = 3000 * SECOND
 
-# Each sum, with the seconds over which it fades by 1/e. For speed, `_fade` has these windows built in.
-DIRECTIONS = {"trade_flow": 4, "quote_flow_fast": 1, "quote_flow": 16, "mid_move_fast": 1, "mid_move": 64}
-ACTIVITIES = {"volume": 256, "quote_changes": 16, "mid_travel": 64, "mid_travel_slow": 1024}
-
-MARKET_STATE = np.dtype(
-    [
-        ("ts", "i8"),
-        ("status", "i8"),
-        ("quote", QUOTE),
-        ("directions", record_of(*DIRECTIONS)),
-        ("activities", record_of(*ACTIVITIES)),
-        ("unseen", record_of(*ACTIVITIES)),  # the share of each activity's window that came before the data
-    ]
-)
 ORDER_FLOW_STATE = np.dtype(
     [
-        *MARKET_STATE.descr,
+        *RECENT_PAST.descr,
         ("quoted_at", "i8"),
         ("earlier_quote", QUOTE),  # the last one stamped before `quoted_at`; its sizes are zero if there was none
+        ("earlier_improved", "f8", 2),
         ("traded_at", "i8"),
         ("swept", "f8", 2),  # by the aggressor's side, the volume at `traded_at`
     ]
 )
-CURSOR = np.dtype([("row", "i8"), ("trade", "i8")])  # the next of each in a batch
 
 
 def new_flow_state() -> Records:
@@ -48,29 +34,10 @@ def new_flow_state() -> Records:
     return flow
 
 
-def usual_market_states(quotes: Records) -> Records:
-    """Return market states with these quotes and no known past."""
-    market_states = np.zeros(len(quotes), MARKET_STATE)
-    market_states["quote"], market_states["unseen"] = quotes, 1
-    return market_states
-
-
-def observe(
-    flow: Records, batch: SessionBatch, times: Ints, cursor: Records | None = None, finish: bool = True
-) -> tuple[Records, Ints]:
-    """Run the sums through a batch, and return the market's state and the book row at each of the sorted times.
-
-    To observe a batch in several calls, pass each the same CURSOR, and `finish` with the last.
-    """
-    market_states, rows = np.empty(len(times), MARKET_STATE), np.empty(len(times), np.int64)
-    cursor = np.zeros(1, CURSOR) if cursor is None else cursor
-    _observe(flow, batch.arrays, cursor, times, finish, market_states, rows)
-    return market_states, rows
-
-
 @kernel
-def note_trade(flow: Record, ts: int, sign: int, size: float) -> None:
+def note_trade(flow: Record, trade: Record) -> None:
     """Count a print. Prints with one stamp and side are one order, which counts by the root of its size."""
+    ts, sign, size = trade.ts, trade.sign, trade.size
     _advance(flow, ts)
     if ts != flow.traded_at:
         flow.traded_at, flow.swept[BID], flow.swept[ASK] = ts, 0.0, 0.0
@@ -79,6 +46,9 @@ def note_trade(flow: Record, ts: int, sign: int, size: float) -> None:
     weight = math.sqrt(before + size) - math.sqrt(before)
     flow.directions.trade_flow += sign * weight
     flow.activities.volume += weight
+    flow.hits[side_of(-sign)] += before == 0
+    flow.burst += before == 0
+    flow.hit_at[side_of(-sign)], flow.last_aggressor = trade.price, sign
 
 
 @kernel
@@ -88,6 +58,7 @@ def note_book(flow: Record, ts: int, levels: Floats, row: int, status: int) -> N
         _restart(flow, ts)
     if ts != flow.quoted_at:
         flow.earlier_quote = flow.quote
+        flow.earlier_improved[BID], flow.earlier_improved[ASK] = flow.improved[BID], flow.improved[ASK]
     elif flow.earlier_quote.bid_size > 0:
         _count_change(flow, -1.0)
     flow.quoted_at, flow.status = ts, status
@@ -97,8 +68,7 @@ def note_book(flow: Record, ts: int, levels: Floats, row: int, status: int) -> N
     now, was = flow.quote, flow.earlier_quote
     now.bid, now.bid_size = levels[BID, PRICE, 0, row], levels[BID, SIZE, 0, row]
     now.ask, now.ask_size = levels[ASK, PRICE, 0, row], levels[ASK, SIZE, 0, row]
-    changed = (now.bid, now.bid_size, now.ask, now.ask_size) != (was.bid, was.bid_size, was.ask, was.ask_size)
-    if changed and was.bid_size > 0:
+    if was.bid_size > 0 and not is_same_quote(now, was):
         _advance(flow, ts)
         _count_change(flow, 1.0)
 
@@ -110,8 +80,16 @@ def read_market_state(flow: Record, ts: int, market_state: Record) -> None:
     if flow.status != Status.NO_BOOK.value and ts - flow.quoted_at > STALE_AFTER:
         market_state.status = Status.STALE.value
     _fade(flow, ts - flow.ts, market_state)
+    market_state.last_aggressor = flow.last_aggressor
+    for side in range(2):
+        market_state.hit_at[side], market_state.improved[side] = flow.hit_at[side], flow.improved[side]
     if flow.traded_at == 0:  # a feed without trades is not a market without trades
         market_state.unseen.volume = 1.0
+
+
+@inlined
+def is_same_quote(now: Record, was: Record) -> bool:
+    return (now.bid, now.bid_size, now.ask, now.ask_size) == (was.bid, was.bid_size, was.ask, was.ask_size)
 
 
 @inlined
@@ -137,6 +115,8 @@ def _count_change(flow: Record, weight: float) -> None:
     activities.quote_changes += weight * (joined_bid != 0 or joined_ask != 0)
     activities.mid_travel += weight * abs(mid_move)
     activities.mid_travel_slow += weight * abs(mid_move)
+    for side, inward in enumerate((now.bid - was.bid, was.ask - now.ask)):
+        flow.improved[side] = math.copysign(1.0, inward) if weight > 0 and inward else flow.earlier_improved[side]
 
 
 @inlined
@@ -150,7 +130,9 @@ def _restart(flow: Record, ts: int) -> None:
     _fade(flow, FOREVER, flow)
     unseen = flow.unseen
     unseen.volume = unseen.quote_changes = unseen.mid_travel = unseen.mid_travel_slow = 1.0
-    flow.ts, flow.quoted_at, flow.quote.bid_size = ts, ts - 1, 0.0
+    flow.ts, flow.quoted_at, flow.quote.bid_size, flow.last_aggressor = ts, ts - 1, 0.0, 0.0
+    for side in range(2):
+        flow.hit_at[side] = flow.improved[side] = 0.0
 
 
 @inlined
@@ -175,6 +157,9 @@ def _fade(sums: Record, nanoseconds: int, faded: Record) -> None:
     now.quote_flow = _shrunk(was.quote_flow, over_16)
     now.mid_move_fast = _shrunk(was.mid_move_fast, over_1)
     now.mid_move = _shrunk(was.mid_move, over_64)
+    faded.burst = _shrunk(sums.burst, over_1)
+    for side in range(2):
+        faded.hits[side] = _shrunk(sums.hits[side], over_256)
     _fade_activities(sums.activities, over_16, over_64, over_256, over_1024, faded.activities)
     _fade_activities(sums.unseen, over_16, over_64, over_256, over_1024, faded.unseen)
 
@@ -192,31 +177,3 @@ def _fade_activities(
 @inlined
 def _shrunk(total: float, factor: float) -> float:
     return total * factor if abs(total) > 1e-30 else 0.0
-
-
-@kernel
-def _observe(
-    flows: Records, batch: BatchArrays, cursor: Records, times: Ints, finish: bool, market_states: Records, rows: Ints
-) -> None:
-    for i in range(len(times)):
-        _run_until(flows[0], batch, cursor[0], times[i])
-        read_market_state(flows[0], times[i], market_states[i])
-        rows[i] = max(cursor[0].row - 1, 0)
-    if finish:
-        _run_until(flows[0], batch, cursor[0], FOREVER)
-
-
-@inlined
-def _run_until(flow: Record, batch: BatchArrays, cursor: Record, ts: int) -> None:
-    """Count the rows and trades stamped up to `ts`, with the trades first on equal stamps."""
-    while True:
-        row_at = batch.ts[cursor.row] if cursor.row < len(batch.ts) else FOREVER
-        if cursor.trade < len(batch.trades) and batch.trades[cursor.trade].ts <= min(ts, row_at):
-            trade = batch.trades[cursor.trade]
-            note_trade(flow, trade.ts, trade.sign, trade.size)
-            cursor.trade += 1
-        elif cursor.row < len(batch.ts) and row_at <= ts:
-            note_book(flow, row_at, batch.levels, cursor.row, int(batch.status[cursor.row]))
-            cursor.row += 1
-        else:
-            return

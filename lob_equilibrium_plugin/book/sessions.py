@@ -9,12 +9,14 @@ import numpy as np
 
 from lob_equilibrium_plugin.book.batch import ASK, BID, FOREVER, PRICE, REMOVAL, SECOND, TRADE, BookBatch
 from lob_equilibrium_plugin.book.status import Status
-from lob_equilibrium_plugin.compiled import Bools, Floats, Ints, Records, joined, kernel
+from lob_equilibrium_plugin.compiled import Bools, Floats, Ints, Record, Records, inlined, joined, kernel, record_of
 
 # A silence is a break (a night, a lunch, an unmarked halt) if it lasts this many usual gaps, within these bounds.
 _USUAL_GAPS, _SHORTEST_BREAK, _LONGEST_BREAK = 100, 120 * SECOND, 3000 * SECOND
-_LONGEST_GLITCH = 5 * SECOND  # a book that is crossed or one-sided for longer has stopped trading
-_BREAK_WATCH = np.dtype([("gap_sum", "f8"), ("gap_count", "f8"), ("unusable_for", "f8"), ("trading", "?")])
+LONGEST_GLITCH = 5 * SECOND  # a book that is crossed or one-sided for longer has stopped trading
+GAPS = record_of("total", "count")  # between events, so far
+FIRST_GAP = 10 * SECOND, 1
+_BREAK_WATCH = np.dtype([("gaps", GAPS), ("unusable_for", "f8"), ("trading", "?")])
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ def session_batches(batches: Iterable[BookBatch]) -> Iterator[SessionBatch]:
 def trading_batches(batches: Iterable[BookBatch]) -> Iterator[SessionBatch]:
     """Yield batches of continuous trading. The last one before each break `closes`."""
     watch = np.zeros(1, _BREAK_WATCH)
-    watch["gap_sum"], watch["gap_count"] = 10 * SECOND, 1  # the usual gap starts at 10 s
+    watch["gaps"] = FIRST_GAP
     for batch in session_batches(batches):
         kept, closing = np.empty(len(batch.ts), bool), np.empty(len(batch.ts), bool)
         _find_breaks(batch.ts, batch.status, batch.until, watch, kept, closing)
@@ -114,13 +116,23 @@ def _find_breaks(ts: Ints, status: Ints, until: int, watches: Records, kept: Boo
         gap = (ts[row + 1] if row + 1 < len(ts) else until) - ts[row]
         watch.unusable_for = 0 if usable else watch.unusable_for + gap
         stopped = status[row] in (Status.HALTED.value, Status.OUTSIDE_HOURS.value, Status.OTHER_TICK.value)
-        longest = min(max(_USUAL_GAPS * watch.gap_sum / watch.gap_count, _SHORTEST_BREAK), _LONGEST_BREAK)
         kept[row] = usable or watch.trading
-        closing[row] = kept[row] and (stopped or gap > longest or watch.unusable_for > _LONGEST_GLITCH)
+        closing[row] = kept[row] and (stopped or is_break(watch.gaps, gap) or watch.unusable_for > LONGEST_GLITCH)
         watch.trading = kept[row] and not closing[row]
-        if kept[row] and gap <= _LONGEST_BREAK:
-            watch.gap_sum += gap
-            watch.gap_count += 1
+        if kept[row]:
+            note_gap(watch.gaps, gap)
+
+
+@inlined
+def is_break(gaps: Record, silence: int) -> bool:
+    return bool(silence > min(max(_USUAL_GAPS * gaps.total / gaps.count, _SHORTEST_BREAK), _LONGEST_BREAK))
+
+
+@inlined
+def note_gap(gaps: Record, gap: int) -> None:
+    if 0 < gap <= _LONGEST_BREAK:
+        gaps.total += gap
+        gaps.count += 1
 
 
 def _during(events: Records, start: int, until: int) -> Records:

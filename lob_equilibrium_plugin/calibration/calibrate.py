@@ -9,6 +9,7 @@ import numpy as np
 
 from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
+from lob_equilibrium_plugin.calibration.fits import priors
 from lob_equilibrium_plugin.calibration.fits.cancel_rule import fit_cancel_rule
 from lob_equilibrium_plugin.calibration.fits.flow import FEWEST_ORDERS, fit_flow
 from lob_equilibrium_plugin.calibration.fits.jumps import JUMP_PARAMETERS, JumpFit, fit_jumps
@@ -109,7 +110,9 @@ def fit(statistics: Statistics, *, noise: str = "shape", seed: int = 0) -> Model
         warnings=(*statistics.quality.notes, *_warnings(statistics, jump_fit, book)),
         trade_lag=statistics.trade_timing.lag if statistics.has_trades else None,
     )
-    flow = fit_flow(book, statistics.trades, statistics.sample) if statistics.method == "flow" else None
+    flow = None
+    if statistics.method == "flow":
+        flow, _ = fit_flow(book, statistics.trades, statistics.sample, priors.shipped_prior())
     return Model(statistics.tick, book, flow, rule or CancelRule(), evidence)
 
 

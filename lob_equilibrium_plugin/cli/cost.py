@@ -43,6 +43,7 @@ def cost(
     ] = None,
     fill_model: options.FillModelName = "equilibrium",
     value_estimator: options.ValueEstimatorName = "equilibrium",
+    no_adapt: options.NoAdapt = False,
     json: options.Json = False,
     read: ReadOptions,
 ) -> None:
@@ -50,7 +51,7 @@ def cost(
     check_output(output, model, book, trades, orders)
     terms: dict[str, Any] = {"book": book or None, "trades": trades, "level": level, "slices": slices, "price": price}
     terms |= {"maker_fee": maker_fee, "taker_fee": taker_fee, "risk_aversion": risk_aversion, **read}
-    terms |= {"fill_model": fill_model, "value_estimator": value_estimator}
+    terms |= {"fill_model": fill_model, "value_estimator": value_estimator, "adapt": not no_adapt}
     if orders is not None and side is None and size is None:
         table = lob.estimate_costs(lob.load(model), orders, horizon, **terms)
         emit_table(table, output, json, "Cost per unit against the mid", _SHOWN, read.get("columns"))

@@ -22,6 +22,7 @@ Horizon = Annotated[float, Option(metavar="SECONDS", help="How long an order res
 Json = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
 FillModelName = Annotated[str, Option(metavar="NAME", help="One of those that `plugins` lists.")]
 ValueEstimatorName = FillModelName
+NoAdapt = Annotated[bool, Option("--no-adapt", help="Freeze the model, which otherwise follows the market.")]
 Hours = Annotated[str | None, Option(metavar="10:00-15:00", help="Use only these times of day.")]
 Method = Annotated[str, Option(metavar="flow|paper", help="Learn from the order flow, or follow the paper exactly.")]
 Tick = Annotated[float | None, Option(metavar="PRICE", help="The tick size. Inferred from the prices by default.")]

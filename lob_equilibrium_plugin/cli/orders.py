@@ -27,6 +27,7 @@ def value(
     ] = None,
     fill_model: options.FillModelName = "equilibrium",
     value_estimator: options.ValueEstimatorName = "equilibrium",
+    no_adapt: options.NoAdapt = False,
     json: options.Json = False,
     read: ReadOptions,
 ) -> None:
@@ -35,7 +36,8 @@ def value(
     with progress_bar("Valuing") as progress:
         table = lob.value_orders(
             lob.load(model), book, orders, trades, horizon, wait_quantiles=wait_quantile or (),
-            fill_model=fill_model, value_estimator=value_estimator, progress=progress, **read,
+            fill_model=fill_model, value_estimator=value_estimator, adapt=not no_adapt, progress=progress,
+            **read,
         )  # fmt: skip
     shown = (*_ORDER, "fair_value", "fill_probability", "expected_wait", "order_value", "queue_value", "status")
     emit_table(table, output, json, f"Orders, over {horizon:g} s", shown, read.get("columns"))
@@ -60,6 +62,7 @@ def replay(
     latency: Annotated[float, Option(metavar="SECONDS", help="From an order's stamp to its reaching the venue.")] = 0.0,
     fill_model: options.FillModelName = "equilibrium",
     value_estimator: options.ValueEstimatorName = "equilibrium",
+    no_adapt: options.NoAdapt = False,
     json: options.Json = False,
     read: ReadOptions,
 ) -> None:
@@ -68,7 +71,8 @@ def replay(
     with progress_bar("Replaying") as progress:
         table = lob.replay_orders(
             lob.load(model), book, orders, trades, horizon, cancel_rule=cancel_rule, independent=independent,
-            latency=latency, fill_model=fill_model, value_estimator=value_estimator, progress=progress, **read,
+            latency=latency, fill_model=fill_model, value_estimator=value_estimator, adapt=not no_adapt, progress=progress,
+            **read,
         )  # fmt: skip
     shown = (*_ORDER, "fill_probability", "wait", "filled", "cause", "gain_if_filled", "realised_gain", "status")
     emit_table(table, output, json, f"Orders, each resting for {horizon:g} s", shown, read.get("columns"))

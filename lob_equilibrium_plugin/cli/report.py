@@ -25,6 +25,7 @@ def report(
     hours: options.Hours = None,
     fill_model: options.FillModelName = "equilibrium",
     value_estimator: options.ValueEstimatorName = "equilibrium",
+    no_adapt: options.NoAdapt = False,
     json: options.Json = False,
     read: ReadOptions,
 ) -> None:
@@ -38,7 +39,9 @@ def report(
     estimators: dict[str, Any] = {"fill_model": fill_model, "value_estimator": value_estimator}
     if book:
         with progress_bar("Validating") as progress:
-            validation = lob.validate(loaded, book, trades, hours=hours, progress=progress, **estimators, **read)
+            validation = lob.validate(
+                loaded, book, trades, hours=hours, adapt=not no_adapt, progress=progress, **estimators, **read
+            )
     lob.write_report(loaded, output, validation, title=title or model.name, horizon=horizon, **estimators)
     remark(f"Wrote the report to {output}.")
     if json:

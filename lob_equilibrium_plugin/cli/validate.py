@@ -24,6 +24,7 @@ def validate(
     hours: options.Hours = None,
     fill_model: options.FillModelName = "equilibrium",
     value_estimator: options.ValueEstimatorName = "equilibrium",
+    no_adapt: options.NoAdapt = False,
     json: options.Json = False,
     read: ReadOptions,
 ) -> None:
@@ -31,7 +32,7 @@ def validate(
     with progress_bar("Validating") as progress:
         result = lob.validate(
             lob.load(model), book, trades, horizons=horizon or (1, 10, 60), hours=hours,
-            fill_model=fill_model, value_estimator=value_estimator, progress=progress, **read,
+            fill_model=fill_model, value_estimator=value_estimator, adapt=not no_adapt, progress=progress, **read,
         )  # fmt: skip
     if json:
         print_json(result.to_dict())

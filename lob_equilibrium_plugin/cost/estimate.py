@@ -9,8 +9,8 @@ from typing import Unpack
 import numpy as np
 
 from lob_equilibrium_plugin import checks
+from lob_equilibrium_plugin.adaptation.stream import MarketStream
 from lob_equilibrium_plugin.book.batch import PRICE
-from lob_equilibrium_plugin.book.order_flow import new_flow_state, observe
 from lob_equilibrium_plugin.book.sessions import session_batches
 from lob_equilibrium_plugin.book.status import STATUSES, Status
 from lob_equilibrium_plugin.cost.tactics import PARTS, Outcome, Tactics, stated_adverse_selection
@@ -91,6 +91,7 @@ def estimate_cost(
     price: float | None = None,
     fill_model: str = DEFAULT,
     value_estimator: str = DEFAULT,
+    adapt: bool = True,
     **read: Unpack[ReadOptions],
 ) -> CostEstimate:
     """Estimate what an order costs, per unit, against the mid at its arrival.
@@ -111,12 +112,14 @@ def estimate_cost(
         The price for basis points, where there is no live book.
     fill_model, value_estimator
         Names that plugins registered.
+    adapt
+        Whether the model follows the market through the data of a live book. A Replay keeps its own setting.
     """
     estimators = ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))
     planner = Planner(checked_model(model), estimators, level, slices, maker_fee, taker_fee, risk_aversion, price)
     check_live_data(book, trades)
     reader = reader_for(read)
-    live = None if book is None else _live_books(model, book, trades, reader)
+    live = None if book is None else _live_books(model, book, trades, reader, adapt)
     estimate = planner.estimate(checks.side_sign(side), checks.number("size", size, 0), checked_horizon(horizon), live)
     for message in estimate.warnings:
         warn(message)
@@ -249,11 +252,11 @@ def _impact_per_unit(model: Model) -> float:
     return lasting_impact(model.equilibrium, volume_rate(model))
 
 
-def _live_books(model: Model, book: object, trades: object, reader: Reader) -> Books:
+def _live_books(model: Model, book: object, trades: object, reader: Reader, adapt: bool) -> Books:
     def last_row(feed: Feed) -> Books:
-        flow_state, books, status = new_flow_state(), None, int(Status.NO_BOOK)
+        stream, books, status = MarketStream(model, adapt, sized=True), None, int(Status.NO_BOOK)
         for batch in session_batches(feed):
-            market_state, _ = observe(flow_state, batch, np.array([batch.end - 1]))
+            market_state, _ = stream.observe(batch, np.array([batch.end - 1]))
             status = int(market_state["status"][0])
             books = Books.seen(model, market_state, batch.levels[..., -1:].copy()) if status == Status.OK else None
         if books is None:

@@ -8,7 +8,7 @@ from typing import Unpack
 import numpy as np
 import pyarrow as pa
 
-from lob_equilibrium_plugin.book.order_flow import new_flow_state, observe
+from lob_equilibrium_plugin.adaptation.stream import MarketStream
 from lob_equilibrium_plugin.book.sessions import session_batches
 from lob_equilibrium_plugin.book.status import STATUSES, Status
 from lob_equilibrium_plugin.cost.estimate import TACTICS, CostEstimate, Planner, TacticCost, check_live_data
@@ -41,6 +41,7 @@ def estimate_costs(
     price: float | None = None,
     fill_model: str = DEFAULT,
     value_estimator: str = DEFAULT,
+    adapt: bool = True,
     **read: Unpack[ReadOptions],
 ) -> pa.Table:
     """Return each order with the fields of its three costs, as in `immediate_cost` and `best_level`.
@@ -56,7 +57,7 @@ def estimate_costs(
     def on_live_books(feed: Feed) -> Answers:
         wanted = read_orders(orders, reader, feed.timezone, required=("ts", "side", "size"))
         answers: list[CostEstimate | int] = [Status.NO_BOOK if valid else Status.INVALID for valid in _valid(wanted)]
-        for row, books in _books_met(model, wanted, feed):
+        for row, books in _books_met(model, wanted, feed, adapt):
             answers[row] = books if isinstance(books, int) else planner.estimate(*_terms(wanted, row, horizon), books)
         return wanted, answers
 
@@ -77,12 +78,12 @@ def _terms(wanted: Orders, row: int, horizon: float) -> tuple[int, float, float]
     return int(wanted.sign[row]), float(wanted.size[row]), float(wanted.horizon[row] or horizon)
 
 
-def _books_met(model: Model, wanted: Orders, feed: Feed) -> Iterator[tuple[int, Books | int]]:
-    rows, flow_state = np.flatnonzero(_valid(wanted)), new_flow_state()
+def _books_met(model: Model, wanted: Orders, feed: Feed, adapt: bool) -> Iterator[tuple[int, Books | int]]:
+    rows, stream = np.flatnonzero(_valid(wanted)), MarketStream(model, adapt, sized=True)
     rows = rows[np.argsort(wanted.ts[rows], kind="stable")]
     for batch in session_batches(feed):
         due, rows = np.split(rows, [np.searchsorted(wanted.ts[rows], batch.until)])
-        market_states, book_rows = observe(flow_state, batch, wanted.ts[due])
+        market_states, book_rows = stream.observe(batch, wanted.ts[due])
         for i, status in enumerate(market_states["status"].tolist()):
             levels = batch.levels[..., book_rows[i], None].copy()
             yield due[i], Books.seen(model, market_states[i : i + 1], levels) if status == Status.OK else status
@@ -100,9 +101,7 @@ def _table(wanted: Orders, answers: list[CostEstimate | int]) -> pa.Table:
     }
     messages = [" ".join(each.warnings) or None if each else None for each in estimates]
     if count := sum(message is not None for message in messages):
-        message = (
-            f"Orders that are large for this market, or otherwise in doubt: {count:,}. See the `warning` column."
-        )
+        message = f"Orders that are large for this market, or otherwise in doubt: {count:,}. See the `warning` column."
         warn(message)
     status = flat(
         words(STATUSES, np.array([answer if isinstance(answer, int) else Status.OK for answer in answers], np.uint8))

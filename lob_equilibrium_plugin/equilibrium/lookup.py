@@ -92,6 +92,31 @@ def read_wait(axes: Record, table: Floats, cell: Cell, time: float, chance: floa
 
 
 @inlined
+def tilted(chance: float, factor: float) -> float:
+    """Return a chance with its odds multiplied by a factor."""
+    return chance * factor / (1 + chance * (factor - 1))
+
+
+@inlined
+def tilt_of_wait(axes: Record, table: Floats, cell: Cell, time: float, chance: float, factor: float) -> float:
+    """Return what the mean wait is multiplied by when the odds at every time are. `chance` is the table's at `time`.
+
+    The wait is the area under the chance of no fill. Both areas are taken coarsely, and their errors all but cancel.
+    """
+    step, node = int(axes.clock.density), 0
+    then, unfilled, tilted_unfilled, area, tilted_area = 0.0, 1.0, 1.0, 0.0, 0.0
+    while then < time:
+        node += step
+        is_last = node >= table.shape[3] or axes.times[node] >= time
+        now, filled = (time, chance) if is_last else (axes.times[node], _at_node(table, cell, node, FILL))
+        tilted_filled = tilted(filled, factor)
+        area += (now - then) * (unfilled + 1 - filled)
+        tilted_area += (now - then) * (tilted_unfilled + 1 - tilted_filled)
+        then, unfilled, tilted_unfilled = now, 1 - filled, 1 - tilted_filled
+    return tilted_area / area if area > 0 else 1.0
+
+
+@inlined
 def read_quantile(axes: Record, table: Floats, cell: Cell, chance: float) -> float:
     """Return the time by which the order has filled with this chance; infinite if that is past the table's end."""
     low, nodes = 0, table.shape[3] - 1

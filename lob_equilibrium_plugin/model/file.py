@@ -10,17 +10,26 @@ from typing import Any
 
 from lob_equilibrium_plugin.book.quality import DataQuality
 from lob_equilibrium_plugin.book.queue.cancel_rules import parse_cancel_rule
-from lob_equilibrium_plugin.checks import choice, number, positive
+from lob_equilibrium_plugin.checks import choice, number, positive, whole
 from lob_equilibrium_plugin.equilibrium.book import SLICES
 from lob_equilibrium_plugin.equilibrium.noise import GaussianNoise, NoiseLaw, TabulatedNoise
 from lob_equilibrium_plugin.equilibrium.order_life import OrderFlow
 from lob_equilibrium_plugin.errors import ModelFileError
 from lob_equilibrium_plugin.files import atomic_path
-from lob_equilibrium_plugin.model.parameters import Evidence, FlowFit, Parameters, checked_book, checked_jumps
-from lob_equilibrium_plugin.model.terms import TERM_NAMES, USUAL_NAMES
+from lob_equilibrium_plugin.model.gains import Markouts
+from lob_equilibrium_plugin.model.parameters import VERSION, Evidence, FlowFit, Parameters, checked_book, checked_jumps
+from lob_equilibrium_plugin.model.terms import FITTED_NAMES, TERM_NAMES, USUAL_NAMES
 
-FORMAT, VERSION = "lob-equilibrium-model", 1
+FORMAT = "lob-equilibrium-model"
 _LARGEST_FILE = 4 * 2**20  # a real one is under 100 kB
+
+# Whatever a format lacks is zero.
+_FORMAT_1_USUAL = tuple(name for name in USUAL_NAMES if name != "hits")
+_FORMAT_1_TERMS = {
+    **{group: TERM_NAMES[group] for group in ("pull", "place", "clock", "speed")},
+    "odds": ("constant", "slope"),
+    "adverse": TERM_NAMES["adverse"],
+}
 
 Json = dict[str, Any]
 
@@ -44,7 +53,7 @@ def to_json(model: Parameters) -> str:
     book, fit, evidence = model.equilibrium, model.flow_fit, model.evidence
     saved = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": model.version,
         "method": model.method,
         "tick": model.tick,
         "jump_rate": book.jump_rate,
@@ -53,11 +62,16 @@ def to_json(model: Parameters) -> str:
         "jump_scale_ticks": book.jumps.scale,
         "half_spread_ticks": book.half_spread,
         "cancel_rule": str(model.cancel_rule),
-        "flow": fit and asdict(fit),
+        "flow": fit and _saved_fit(fit),
         "noise": asdict(book.noise),
         "evidence": evidence and _saved_evidence(evidence),
     }
     return json.dumps(saved, indent=1, allow_nan=False) + "\n"
+
+
+def _saved_fit(fit: FlowFit) -> Json:
+    saved = {name: value for name, value in asdict(fit).items() if name != "markouts"}
+    return saved | {"markouts": fit.markouts._asdict()} if fit.markouts else saved
 
 
 def _saved_evidence(evidence: Evidence) -> Json:
@@ -93,13 +107,15 @@ def _parsed(data: bytes, name: str) -> Json:
 
 
 def _parameters(saved: Json) -> Parameters:
+    version = whole("version", saved["version"], 1, VERSION)
     jumps = checked_jumps(saved["jump_law"], saved["stability"], saved["jump_scale_ticks"])
     return Parameters(
         positive("tick", saved["tick"]),
         checked_book(saved["jump_rate"], jumps, saved["half_spread_ticks"], _noise(saved["noise"])),
-        _flow_fit(saved["flow"]) if choice("method", saved["method"], ("flow", "paper")) == "flow" else None,
+        _flow_fit(saved["flow"], version) if choice("method", saved["method"], ("flow", "paper")) == "flow" else None,
         parse_cancel_rule(saved["cancel_rule"]),
         None if saved["evidence"] is None else _evidence(saved["evidence"]),
+        version,
     )
 
 
@@ -113,18 +129,26 @@ def _noise(saved: Json) -> NoiseLaw:
     return TabulatedNoise(sizes, survivals, number("tail_exponent", saved["tail_exponent"], 1, 20))
 
 
-def _flow_fit(saved: Json) -> FlowFit:
+def _flow_fit(saved: Json, version: int) -> FlowFit:
     flow, terms = saved["flow"], saved["coefficients"]
+    usual_names, term_names = (USUAL_NAMES, FITTED_NAMES) if version > 1 else (_FORMAT_1_USUAL, _FORMAT_1_TERMS)
     rate, thinning = positive("rate", flow["rate"], 1e9), number("cancel_rate", flow["cancel_rate"], 0, 1e9)
     return FlowFit(
         OrderFlow(rate, _noise(flow["sizes"]), thinning, bool(flow["on_tape"])),
-        {name: number(name, saved["usual"][name], 0) for name in USUAL_NAMES},
+        {name: number(name, saved["usual"][name], 0) for name in usual_names},
         {
-            group: {name: number(name, terms[group][name], -1e6, 1e6) for name in TERM_NAMES[group]}
-            for group in TERM_NAMES
+            group: {name: number(name, terms[group][name], -1e6, 1e6) for name in names}
+            for group, names in term_names.items()
         },
         positive("mean_time_to_trade", saved["mean_time_to_trade"]),
+        _markouts(saved["markouts"]) if version > 1 else None,
     )
+
+
+def _markouts(saved: Json) -> Markouts:
+    mean = number("the markouts' mean", saved["mean"], -1e12, 1e12)
+    low, high = number("their low", saved["low"], -1e12, mean), number("their high", saved["high"], mean, 1e12)
+    return Markouts(mean, positive("their std", saved["std"], 1e12), low, high)
 
 
 def _evidence(saved: Json) -> Evidence:

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.order_flow import usual_market_states
-from lob_equilibrium_plugin.compiled import Floats, Record, Records, floats_in, inlined, kernel
-from lob_equilibrium_plugin.equilibrium.book import Equilibrium
+from lob_equilibrium_plugin.book.market_state import usual_market_states
+from lob_equilibrium_plugin.compiled import Floats, Record, Records, inlined, kernel
+from lob_equilibrium_plugin.equilibrium.book import Equilibrium, mean_spread
 from lob_equilibrium_plugin.equilibrium.lookup import (
     AXES,
     CURVES,
@@ -25,15 +25,19 @@ from lob_equilibrium_plugin.equilibrium.lookup import (
     read_wait,
     table_axes,
     tabulate,
+    tilt_of_wait,
+    tilted,
 )
 from lob_equilibrium_plugin.equilibrium.order_life import MAX_HORIZON, LifeGrids, OrderFlow, solve_life
+from lob_equilibrium_plugin.model.gains import UNMEASURED, Markouts, gain_on_fill
 from lob_equilibrium_plugin.model.terms import (
     FEATURES,
     TERMS,
     Coefficients,
-    added_adverse,
     edge,
+    group_of,
     log_speed,
+    odds_factor,
     pack_terms,
     read_features,
     table_place,
@@ -41,6 +45,7 @@ from lob_equilibrium_plugin.model.terms import (
 
 # Everything of a model that compiled code needs, but for the life table.
 CONSTANTS = np.dtype([("tick", "f8"), ("curves", CURVES), ("axes", AXES), ("terms", TERMS)])
+NO_TABLE = np.zeros((1,) * 5, np.float32)
 
 # The estimates for one order, in price units and seconds.
 ESTIMATES = (
@@ -62,19 +67,28 @@ class Valuer:
     """A model's tables. The life table is solved when first asked for, and with sizes only if they are needed."""
 
     def __init__(
-        self, tick: float, book: Equilibrium, flow: OrderFlow, coefficients: Coefficients, usual: Mapping[str, float]
+        self,
+        tick: float,
+        book: Equilibrium,
+        flow: OrderFlow,
+        coefficients: Coefficients,
+        usual: Mapping[str, float],
+        markouts: Markouts | None = None,
     ) -> None:
         self._book, self._flow, self._grids = book, flow, LifeGrids.suiting(book, flow)
         self.constants = np.zeros(1, CONSTANTS)
         self.constants["tick"], self.constants["curves"] = tick, tabulate(book)
         self.constants["axes"], self.constants["terms"] = table_axes(self._grids), pack_terms(coefficients, usual)
+        self.constants["terms"]["markouts"] = markouts or UNMEASURED
+        # Markouts grow with the spread, but more slowly.
+        self.constants["terms"]["adverse_unit"] = markouts.std if markouts else math.sqrt(mean_spread(book.half_spread))
 
     def table(self, sized: bool = True) -> Floats:
         return self._sized_table if sized or "_sized_table" in self.__dict__ else self._weightless_table
 
     def coefficients(self, group: str) -> Floats:
         """Return a view of one group's terms, in the order of TERM_NAMES, for a fit to write to."""
-        return np.asarray(floats_in(self.constants["terms"][group])[0])
+        return group_of(self.constants["terms"], group)
 
     def read(self, market_states: Records) -> Records:
         features = np.empty(len(market_states), FEATURES)
@@ -142,9 +156,9 @@ def estimate(model: Record, table: Floats, features: Record, order: Record, hori
     better, ahead, _ = volumes_ahead(model, features, order)
     distance, queue, speed = locate(model, features, order, better, ahead)
     cell = find_cell(model.axes, table, order.size, distance, queue)
-    chance = read_field(model.axes, table, cell, horizon * speed, FILL)
-    wait = read_wait(model.axes, table, cell, horizon * speed, chance) / speed
-    median = read_quantile(model.axes, table, cell, 0.5) / speed
+    factor = odds_factor(model.terms, features, order, better + ahead + order.size)
+    chance, wait = _chance_and_wait(model.axes, table, cell, horizon * speed, factor)
+    median = read_quantile(model.axes, table, cell, tilted(0.5, 1 / factor)) / speed
     if order.size > 0:
         share, gain = share_and_gain(model, table, features, order, better, ahead, horizon)
     else:
@@ -154,7 +168,7 @@ def estimate(model: Record, table: Floats, features: Record, order: Record, hori
         (features.mid + features.shift) * model.tick,
         chance,
         share * order.size,
-        wait,
+        wait / speed,
         median if median <= MAX_HORIZON else np.nan,
         gain * model.tick,
         (edge(features, order) - gain) * model.tick,
@@ -162,6 +176,16 @@ def estimate(model: Record, table: Floats, features: Record, order: Record, hori
         lead * model.tick,
         gain_at(model.curves, edge(features, order), better + ahead) * model.tick,
     )
+
+
+@kernel
+def chance_and_gain(
+    model: Record, table: Floats, features: Record, order: Record, horizon: float
+) -> tuple[float, float]:
+    """Return just these two for an order of negligible size that is in sight, with the gain in ticks."""
+    share, gain = share_and_gain(model, table, features, order, order.better, order.ahead, horizon)
+    gain, _ = against_back(model, table, features, order, horizon, share, gain)
+    return share, gain
 
 
 @inlined
@@ -199,8 +223,17 @@ def _read_gain(
 ) -> tuple[float, float]:
     share = read_field(model.axes, table, cell, time, SHARE)
     adverse = x - read_field(model.axes, table, cell, time, VALUE) / share if share > 0 else x
-    adverse += added_adverse(model.curves, model.terms, features, order, volume, adverse)
-    return share, edge(features, order) - adverse
+    factor = odds_factor(model.terms, features, order, volume)
+    return tilted(share, factor), gain_on_fill(model, features, order, volume, adverse)
+
+
+@inlined
+def _chance_and_wait(axes: Record, table: Floats, cell: Cell, time: float, factor: float) -> tuple[float, float]:
+    from_table = read_field(axes, table, cell, time, FILL)
+    chance, wait = tilted(from_table, factor), read_wait(axes, table, cell, time, from_table)
+    if factor != 1:
+        wait = min(max(wait * tilt_of_wait(axes, table, cell, time, from_table, factor), time * (1 - chance)), time)
+    return chance, wait
 
 
 @kernel
@@ -228,5 +261,6 @@ def _quantile_all(
         better, ahead, _ = volumes_ahead(model, features[i], orders[i])
         distance, queue, speed = locate(model, features[i], orders[i], better, ahead)
         cell = find_cell(model.axes, table, orders[i].size, distance, queue)
-        wait = read_quantile(model.axes, table, cell, chance) / speed
+        factor = odds_factor(model.terms, features[i], orders[i], better + ahead + orders[i].size)
+        wait = read_quantile(model.axes, table, cell, tilted(chance, 1 / factor)) / speed
         waits[i] = wait if wait <= MAX_HORIZON else np.nan

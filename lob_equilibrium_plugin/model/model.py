@@ -35,7 +35,7 @@ class Model(Parameters):
     """An immutable model of one instrument. Get one from `calibrate`, `load` or `Model.from_parameters`.
 
     Distances are from the efficient price, and formulas are for the ask side, which the bid mirrors.
-    `equilibrium`, `flow_fit`, `evidence`, `order_flow` and `valuer` are in ticks, and are private: they may change.
+    `equilibrium`, `flow_fit`, `evidence`, `order_flow`, `valuer` and `version` are private: they may change.
     """
 
     @classmethod
@@ -201,8 +201,9 @@ class Model(Parameters):
 
     @cached_property
     def valuer(self) -> Valuer:
-        terms = (self.flow_fit.coefficients, self.flow_fit.usual) if self.flow_fit else ({}, {})
-        return Valuer(self.tick, self.equilibrium, self.order_flow, *terms)
+        if (fit := self.flow_fit) is None:
+            return Valuer(self.tick, self.equilibrium, self.order_flow, {}, {})
+        return Valuer(self.tick, self.equilibrium, fit.flow, fit.coefficients, fit.usual, fit.markouts)
 
     def on_tick(self, tick: float) -> "Model":
         """Return the same market, and the same traders, on another tick."""

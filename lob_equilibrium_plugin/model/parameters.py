@@ -11,8 +11,10 @@ from lob_equilibrium_plugin.equilibrium.noise import NoiseLaw
 from lob_equilibrium_plugin.equilibrium.order_life import OrderFlow
 from lob_equilibrium_plugin.equilibrium.trade_time import mean_time_with_tick
 from lob_equilibrium_plugin.errors import ParameterError
+from lob_equilibrium_plugin.model.gains import Markouts
 from lob_equilibrium_plugin.model.terms import Coefficients, coefficients_on_tick
 
+VERSION = 2
 PILES = 10  # the ticks of depth that calibration keeps, as in the paper
 WIDEST_HALF_SPREAD = 1e5  # ticks
 
@@ -42,14 +44,16 @@ class FlowFit:
     usual: dict[str, float]
     coefficients: Coefficients
     mean_time_to_trade: float
+    markouts: Markouts | None = None  # format 1 has none
 
     def on_tick(self, book: Equilibrium, ratio: float) -> "FlowFit":
         """Carry the fit from `book` to a tick `ratio` times as large: the same traders, and the same corrections."""
         before, after = (mean_time_with_tick(each, self.flow.rate) for each in (book, book.on_tick(ratio)))
         return replace(
             self,
+            markouts=self.markouts and self.markouts.on_tick(ratio),
             usual={name: level / (ratio if name.startswith("mid_") else 1) for name, level in self.usual.items()},
-            coefficients=coefficients_on_tick(self.coefficients, ratio),
+            coefficients=coefficients_on_tick(self.coefficients, ratio, self.markouts is not None),
             mean_time_to_trade=self.mean_time_to_trade * after / before,
         )
 
@@ -63,10 +67,16 @@ class Parameters:
     flow_fit: FlowFit | None = field(default=None, hash=False)
     cancel_rule: CancelRule = field(default_factory=CancelRule)
     evidence: Evidence | None = field(default=None, hash=False)
+    version: int = VERSION  # of its file: a model stays in the format that it was made in
 
     @property
     def method(self) -> str:
         return "paper" if self.flow_fit is None else "flow"
+
+    @property
+    def adapts(self) -> bool:
+        """Whether it follows the market as it values orders. The paper's models, and those of format 1, do not."""
+        return self.flow_fit is not None and self.version > 1
 
     @property
     def trade_lag(self) -> float | None:

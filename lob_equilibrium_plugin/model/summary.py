@@ -20,7 +20,10 @@ _GROUPS = {
     "clock": "activity clock, log",
     "speed": "order's speed, log",
     "odds": "log-odds of a fill",
+    "odds_signals": "  by signal",
     "adverse": "adverse selection",
+    "gain": "gain on a fill",
+    "gain_signals": "  by signal",
 }
 
 

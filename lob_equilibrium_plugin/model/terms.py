@@ -1,7 +1,6 @@
 """The terms that the flow method fits, and how they find an order's place in the life table.
 
-With every coefficient at zero this is exactly the paper's model. Logarithms are base 2, drawn straight between powers
-of two, which costs a fraction of a true one.
+With every coefficient at zero this is exactly the paper's model.
 """
 
 import math
@@ -9,10 +8,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.order_flow import ACTIVITIES, DIRECTIONS
-from lob_equilibrium_plugin.compiled import Record, Records, floats_in, inlined, kernel, record_of
+from lob_equilibrium_plugin.book.batch import side_of, sign_of
+from lob_equilibrium_plugin.book.market_state import ACTIVITIES, DIRECTIONS, SIGNALS
+from lob_equilibrium_plugin.compiled import Floats, Record, Records, floats_in, inlined, kernel, record_of
 from lob_equilibrium_plugin.equilibrium.lookup import depth_within, shift_at
 from lob_equilibrium_plugin.equilibrium.numerics import octaves_to
+from lob_equilibrium_plugin.model.signals import BUSIEST, activity, capped, log2, signals
 
 TERM_NAMES = {
     # Ticks added to the paper's fair value.
@@ -23,32 +24,55 @@ TERM_NAMES = {
     "clock": ("constant", *ACTIVITIES, "spread"),
     "speed": ("imbalance", "flow_pull", "volume_ahead", "not_first", "ticks_behind", "size"),
     # Added to the log-odds of a fill.
-    "odds": ("constant", "slope"),
+    "odds": ("constant", "slope", "not_first", "volume_ahead"),
+    "odds_signals": SIGNALS,
     # Ticks added to the adverse selection, at the usual activity.
     "adverse": ("constant", "model", "spread", "not_first", "volume_ahead", "ticks_behind"),
+    # Added to the gain on a fill; see gains.py.
+    "gain": ("constant", "not_first", "table", "inside"),
+    "gain_signals": SIGNALS,
 }
-USUAL_NAMES = (*DIRECTIONS, *ACTIVITIES, "trade_size")
+# A share of the table's own adverse selection has no bound far from the best price, so only format 1 has that term.
+FITTED_NAMES = TERM_NAMES | {"adverse": tuple(name for name in TERM_NAMES["adverse"] if name != "model")}
+USUAL_NAMES = (*DIRECTIONS, *ACTIVITIES, "trade_size", "hits")
 
 TERMS = np.dtype(
     [
-        *[(group, record_of(*names)) for group, names in TERM_NAMES.items()],
+        *[
+            (group, "f8", len(names)) if names is SIGNALS else (group, record_of(*names))
+            for group, names in TERM_NAMES.items()
+        ],
+        ("markouts", record_of("mean", "std", "low", "high")),
+        ("adverse_unit", "f8"),
         ("per_usual", record_of(*USUAL_NAMES)),  # one over each usual level; zero if calibration never saw it
         *[(name, "f8") for name in ("per_tick", "per_volume", "credit")],  # these follow from the place terms
     ]
 )
 Coefficients = Mapping[str, Mapping[str, float]]
+_LONGEST_ODDS = 20.0  # in the log
 
 # What the market's state says, whatever the order. Shifts are ticks from the mid; volatility is a share of the usual.
-FEATURES = record_of("mid", "spread", "imbalance", "paper_shift", "shift", "flow_pull", "clock", "volatility")
+_FIGURES = record_of("mid", "spread", "imbalance", "paper_shift", "shift", "flow_pull", "clock", "volatility")
+FEATURES = np.dtype(
+    [
+        *_FIGURES.descr,
+        # The terms of the odds and the gain, as adapted. By side, the constant and the signals are added up.
+        ("side_odds", "f8", 2),
+        ("side_gain", "f8", 2),
+        *record_of("odds_not_first", "odds_volume_ahead", "gain_not_first").descr,
+    ]
+)
 
-_WILDEST = 3.0  # of a direction, in its usual sizes: no burst is extrapolated further
-_QUIETEST, _BUSIEST = 0.1, 16.0  # of an activity, as a share of its usual level
+
+def group_of(terms: Records, group: str) -> Floats:
+    """Return a view of one group's terms, in the order of TERM_NAMES."""
+    return np.asarray((floats_in(terms[group]) if terms[group].dtype.names else terms[group])[0])
 
 
 def pack_terms(coefficients: Coefficients, usual: Mapping[str, float]) -> Records:
     terms = np.zeros(1, TERMS)
     for group, names in TERM_NAMES.items():
-        floats_in(terms[group])[0] = [coefficients.get(group, {}).get(name, 0.0) for name in names]
+        group_of(terms, group)[:] = [coefficients.get(group, {}).get(name, 0.0) for name in names]
     floats_in(terms["per_usual"])[0] = [1 / usual[name] if usual.get(name) else 0.0 for name in USUAL_NAMES]
     derive_scales(terms)
     return terms
@@ -61,12 +85,13 @@ def derive_scales(terms: Records) -> None:
     terms["credit"] = np.minimum(terms["per_tick"], 1) ** 8
 
 
-def coefficients_on_tick(coefficients: Coefficients, ratio: float) -> Coefficients:
+def coefficients_on_tick(coefficients: Coefficients, ratio: float, in_markouts: bool) -> Coefficients:
     """Rewrite the terms for a tick `ratio` times as large, so that each keeps its effect in price."""
+    adverse = () if in_markouts else ("constant", "not_first", "volume_ahead", "ticks_behind")
     powers = {
         **{("pull", name): -1.0 for name in DIRECTIONS},
         ("speed", "flow_pull"): 0.5,
-        **{("adverse", name): -0.5 for name in ("constant", "not_first", "volume_ahead", "ticks_behind")},
+        **{("adverse", name): -0.5 for name in adverse},
     }
     return {
         group: {name: value * ratio ** powers.get((group, name), 0) for name, value in terms.items()}
@@ -86,6 +111,7 @@ def read_features(curves: Record, terms: Record, market_state: Record, features:
     features.clock, features.volatility = _clock_and_volatility(
         terms, market_state, features.spread / curves.mean_spread
     )
+    _weigh_signals(curves, terms, market_state, features)
 
 
 @inlined
@@ -125,87 +151,80 @@ def log_speed(curves: Record, terms: Record, features: Record, order: Record, vo
         speed.imbalance * (order.sign * features.imbalance)
         + speed.flow_pull * (order.sign * features.flow_pull / math.sqrt(curves.mean_spread))
         + speed.volume_ahead * octaves_to(trades_ahead)
-        + speed.not_first * _not_first(trades_ahead)
-        + speed.ticks_behind * _depth_of(curves, features, order)
+        + speed.not_first * not_first(trades_ahead)
+        + speed.ticks_behind * depth_of(curves, features, order)
         + speed.size * octaves_to(size * per_trade)
     )
     return float(features.clock + own_situation)
 
 
 @inlined
-def added_adverse(curves: Record, terms: Record, features: Record, order: Record, volume: float, model: float) -> float:
-    """Return what is added to the adverse selection, `model`, that the life table gives."""
-    unit = math.sqrt(curves.mean_spread)  # markouts grow with the spread, but more slowly
-    adverse = terms.adverse
-    at_usual_activity = (
-        adverse.constant * unit
-        + adverse.model * model
-        + adverse.spread * ((features.spread - curves.mean_spread) / 2)
-        + adverse.not_first * (unit * _not_first(volume * terms.per_usual.trade_size))
-        + adverse.volume_ahead * (unit * octaves_to(volume / curves.best_pile))
-        + adverse.ticks_behind * (unit * _depth_of(curves, features, order))
+def odds_factor(terms: Record, features: Record, order: Record, volume: float) -> float:
+    """Return what the table's odds of a fill are multiplied by, for a unit with `volume` ahead in all."""
+    trades_ahead = volume * terms.per_usual.trade_size
+    log_factor = (
+        features.side_odds[side_of(order.sign)]
+        + features.odds_not_first * not_first(trades_ahead)
+        + features.odds_volume_ahead * octaves_to(trades_ahead)
     )
-    return float(at_usual_activity * features.volatility)
+    return math.exp(max(log_factor, -_LONGEST_ODDS)) if log_factor else 1.0
+
+
+@inlined
+def _weigh_signals(curves: Record, terms: Record, market_state: Record, features: Record) -> None:
+    """The model's own constant is already in the table's odds."""
+    learnt = market_state.corrections
+    for side in range(2):
+        said = signals(curves, terms.per_usual, market_state, sign_of(side))
+        odds, gain = learnt.odds.constant, terms.gain.constant + learnt.gain.constant
+        for i in range(len(said)):
+            odds += (terms.odds_signals[i] + learnt.odds_signals[i]) * said[i]
+            gain += terms.gain_signals[i] * said[i]
+        features.side_odds[side], features.side_gain[side] = min(odds, _LONGEST_ODDS), gain
+    features.odds_not_first = terms.odds.not_first + learnt.odds.not_first
+    features.odds_volume_ahead = terms.odds.volume_ahead + learnt.odds.volume_ahead
+    features.gain_not_first = terms.gain.not_first + learnt.gain.not_first
 
 
 @inlined
 def _flow_pull(pull: Record, recent: Record, per_usual: Record) -> float:
     """Return the ticks by which the recent order flow moves the fair value."""
     return float(
-        pull.trade_flow * _capped(recent.trade_flow * per_usual.trade_flow)
-        + pull.quote_flow_fast * _capped(recent.quote_flow_fast * per_usual.quote_flow_fast)
-        + pull.quote_flow * _capped(recent.quote_flow * per_usual.quote_flow)
-        + pull.mid_move_fast * _capped(recent.mid_move_fast * per_usual.mid_move_fast)
-        + pull.mid_move * _capped(recent.mid_move * per_usual.mid_move)
+        pull.trade_flow * capped(recent.trade_flow * per_usual.trade_flow)
+        + pull.quote_flow_fast * capped(recent.quote_flow_fast * per_usual.quote_flow_fast)
+        + pull.quote_flow * capped(recent.quote_flow * per_usual.quote_flow)
+        + pull.mid_move_fast * capped(recent.mid_move_fast * per_usual.mid_move_fast)
+        + pull.mid_move * capped(recent.mid_move * per_usual.mid_move)
     )
-
-
-@inlined
-def _capped(direction: float) -> float:
-    return min(max(direction, -_WILDEST), _WILDEST)
 
 
 @inlined
 def _clock_and_volatility(terms: Record, market_state: Record, spread_over_usual: float) -> tuple[float, float]:
     """Return the log of the activity clock's speed, and the volatility as a share of the usual."""
     recent, unseen, per_usual, clock = market_state.activities, market_state.unseen, terms.per_usual, terms.clock
-    volume = _activity(recent.volume, unseen.volume, per_usual.volume)
-    changes = _activity(recent.quote_changes, unseen.quote_changes, per_usual.quote_changes)
-    travel = _activity(recent.mid_travel, unseen.mid_travel, per_usual.mid_travel)
-    slow_travel = _activity(recent.mid_travel_slow, unseen.mid_travel_slow, per_usual.mid_travel_slow)
+    volume = activity(recent.volume, unseen.volume, per_usual.volume)
+    changes = activity(recent.quote_changes, unseen.quote_changes, per_usual.quote_changes)
+    travel = activity(recent.mid_travel, unseen.mid_travel, per_usual.mid_travel)
+    slow_travel = activity(recent.mid_travel_slow, unseen.mid_travel_slow, per_usual.mid_travel_slow)
     log_clock = (
         clock.constant
         + clock.volume * volume
         + clock.quote_changes * changes
         + clock.mid_travel * travel
         + clock.mid_travel_slow * slow_travel
-        + clock.spread * _log2(min(spread_over_usual, _BUSIEST))
+        + clock.spread * log2(min(spread_over_usual, BUSIEST))
     )
     # Prices move with the root of the activity, and so do markouts.
     return log_clock, math.exp((volume + travel) * (math.log(2) / 4))
 
 
 @inlined
-def _activity(recent: float, unseen: float, per_usual: float) -> float:
-    """Return the log of an activity over its usual level. The part of its window not yet seen counts as usual."""
-    if per_usual == 0:
-        return 0.0
-    share = min(recent * per_usual + unseen, _BUSIEST)
-    return _log2((share + _QUIETEST) / (1 + _QUIETEST))
-
-
-@inlined
-def _not_first(trades_ahead: float) -> float:
+def not_first(trades_ahead: float) -> float:
     """Rise from 0 to 1 as soon as a fair part of one market order lies ahead."""
     return trades_ahead / (trades_ahead + 0.25)
 
 
 @inlined
-def _depth_of(curves: Record, features: Record, order: Record) -> float:
+def depth_of(curves: Record, features: Record, order: Record) -> float:
     behind = ticks_behind(features, order) / curves.mean_spread
     return octaves_to(behind) if behind > 0 else behind * curves.mean_spread / features.spread
-
-
-@inlined
-def _log2(value: float) -> float:
-    return octaves_to(value - 1)

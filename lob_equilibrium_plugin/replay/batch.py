@@ -40,13 +40,14 @@ def replay_orders(
     value_estimator: str = DEFAULT,
     progress: Callable[[int], object] | None = None,
     latency: float = 0.0,
+    adapt: bool = True,
     **read: Unpack[ReadOptions],
 ) -> pa.Table:
     """Rest each order for `horizon` seconds, and return the columns of `value_orders` with its outcome.
 
     Orders with size share the traded volume, unless they are `independent` what-ifs. With order-by-order data the
     queue is exact, unless a `cancel_rule` is given. An order is valued at its stamp, and reaches the venue `latency`
-    seconds later; one that would cross then is not rested.
+    seconds later; one that would cross then is not rested. `adapt` is as for `value_orders`.
     """
     model, horizon = checked_model(model), checked_horizon(horizon)
     estimators = ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))
@@ -55,7 +56,7 @@ def replay_orders(
 
     def consume(feed: Feed) -> tuple[BatchValuation, Outcomes]:
         wanted = read_orders(orders, reader, feed.timezone)
-        valuation = BatchValuation(model, estimators, wanted, horizon)
+        valuation = BatchValuation(model, estimators, wanted, horizon, adapt)
         outcomes = Outcomes(wanted, valuation, horizon, delay, not independent)
         for batch in session_batches(feed):
             valuation.advance(batch)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lob_equilibrium_plugin import checks
+from lob_equilibrium_plugin.adaptation.learner import Learner
 from lob_equilibrium_plugin.book.batch import FOREVER, HOUR, SIZE, sign_of
 from lob_equilibrium_plugin.book.queue.cancel_rules import EXACT, RULES, CancelRule
 from lob_equilibrium_plugin.book.queue.own_orders import new_orders
@@ -53,18 +54,19 @@ class LiveMarket(ABC):
     What is not a number, a stamp or a side at all is refused. What only cannot be true is cleaned as it is in a file.
     """
 
-    def __init__(self, model: Model, rule: CancelRule, exact_if_able: bool, depth: int, time_unit: str | None) -> None:
+    def __init__(
+        self, model: Model, rule: CancelRule, exact_if_able: bool, depth: int, time_unit: str | None, adapt: bool
+    ) -> None:
         self.model, self._tick, self._stamps = model, model.tick, Stamps(time_unit)
         self._rule, self._exact_if_able, self._depth = rule, exact_if_able, depth
-        tables = model.valuer.constants, model.valuer.table()
-        self._pin(ReplayState.new(*tables, depth, new_orders(16, rule), model.trade_lag))
+        self._pin(ReplayState.new(model, depth, new_orders(16, rule), adapt))
         self._builder: BookBuilder | None = None
         self._snapshot: tuple[Floats, Floats] | None = None  # the last, as it was given, unless a clear followed
         self._has_trade_feed = self._is_exact = False
         self._resend: _Resend | None = None
         self._unmarked: deque[tuple[int, Ticket, float]] = deque()  # fills: when each is due, its order and its weight
         self._now, self._plain_until = 0, -1  # up to the latter, moving the clock needs nothing else done
-        self._before_leap: tuple[int, Records] | None = None
+        self._before_leap: tuple[int, Records, Learner] | None = None
         self._warned = 0
 
     def __getstate__(self) -> dict[str, Any]:
@@ -196,9 +198,10 @@ class LiveMarket(ABC):
     def _mind_leaps(self, stamp: int) -> None:
         """A stamp far ahead may be the next session's or a bad one. If the next comes back, the clock does too."""
         if stamp > self._now + HOUR:
-            self._before_leap = self._now, self._state.live.copy()
+            self._before_leap = self._now, self._state.live.copy(), self._state.learner.copy()
         elif self._before_leap and self._before_leap[0] - HOUR <= stamp < self._now - HOUR:
-            (self._now, before), self._before_leap = self._before_leap, None
+            (self._now, before, learner), self._before_leap = self._before_leap, None
+            self._pin(self._state._replace(learner=learner))
             for part in ("cleaning", "ledger", "flow"):
                 self._state.live[part] = before[part]
             self._state.live["is_read"] = 0

@@ -35,6 +35,7 @@ def read_market(address: int, ts: int) -> int:
     live, model = state.live[0], state.constants[0]
     if live.is_read == 0 or live.market_state.ts != ts:
         read_market_state(live.flow, ts, live.market_state)
+        live.market_state.corrections = state.learner.progress[0].corrections
         if live.market_state.status == Status.OK.value:
             read_features(model.curves, model.terms, live.market_state, live.features)
         live.is_read = 1

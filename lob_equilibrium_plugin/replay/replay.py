@@ -66,6 +66,8 @@ class Replay(LiveMarket):
         The levels that are kept in view when the book comes as updates or events.
     time_unit
         That of stamps that are numbers: "s", "ms", "us" or "ns". By default it is judged from the first.
+    adapt
+        Whether the model follows the market, by learning from the events that calibration did not see.
     """
 
     def __init__(
@@ -81,11 +83,12 @@ class Replay(LiveMarket):
         value_estimator: str = DEFAULT,
         plugins: Plugins | None = None,
         time_unit: str | None = None,
+        adapt: bool = True,
     ) -> None:
         model, self.horizon = checked_model(model), checked_horizon(horizon)
         estimators = ChosenEstimators.named(fill_model, value_estimator, plugins)
         rule = parse_cancel_rule(cancel_rule or model.cancel_rule)
-        super().__init__(model, rule, cancel_rule is None, checks.whole("depth", depth, 1, 1000), time_unit)
+        super().__init__(model, rule, cancel_rule is None, checks.whole("depth", depth, 1, 1000), time_unit, adapt)
         self._plugged_in = None if estimators.are_built_in else estimators
         self._simulate_fills = simulate_fills
         self._live: dict[Hashable, Ticket] = {}

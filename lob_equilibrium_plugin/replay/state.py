@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from lob_equilibrium_plugin.adaptation.follow import before_event, before_trade
+from lob_equilibrium_plugin.adaptation.learner import Learner
 from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, SIZE, TRADE, side_of, sign_of
-from lob_equilibrium_plugin.book.order_flow import MARKET_STATE, ORDER_FLOW_STATE, new_flow_state, note_book, note_trade
+from lob_equilibrium_plugin.book.market_state import MARKET_STATE
+from lob_equilibrium_plugin.book.order_flow import ORDER_FLOW_STATE, new_flow_state, note_book, note_trade
 from lob_equilibrium_plugin.book.queue import tracker
 from lob_equilibrium_plugin.book.queue.own_orders import PriorityList, drop_finished, enlist, join_level, new_orders
 from lob_equilibrium_plugin.book.queue.position import QUEUE_POSITION, look_along
@@ -31,7 +34,8 @@ from lob_equilibrium_plugin.data.clean.prices import (
     snapped,
     tidy_side,
 )
-from lob_equilibrium_plugin.model.kernel import CONSTANTS
+from lob_equilibrium_plugin.model.kernel import CONSTANTS, NO_TABLE
+from lob_equilibrium_plugin.model.model import Model
 from lob_equilibrium_plugin.model.terms import FEATURES
 from lob_equilibrium_plugin.pinned import Pinned, reader
 
@@ -62,15 +66,15 @@ class ReplayState(NamedTuple):
     live: Records  # one LIVE
     levels: Floats  # the book, as one row
     own: PriorityList
+    learner: Learner
 
     @classmethod
-    def new(
-        cls, constants: Records, table: Floats, depth: int, orders: Records, trade_lag: float | None = None
-    ) -> "ReplayState":
+    def new(cls, model: Model, depth: int, orders: Records, adapt: bool) -> "ReplayState":
         live = np.zeros(1, LIVE)
         live["cleaning"], live["flow"], live["seen_to"] = new_cleaning(), new_flow_state(), np.nan
-        live["ledger"] = new_ledger(trade_lag)
-        return cls(constants, table, live, empty_levels(depth), PriorityList.empty(orders))
+        live["ledger"] = new_ledger(model.trade_lag)
+        tables, learner = (model.valuer.constants, model.valuer.table()), Learner.for_model(model, adapt)
+        return cls(*tables, live, empty_levels(depth), PriorityList.empty(orders), learner)
 
 
 def empty_levels(depth: int) -> Floats:
@@ -79,7 +83,14 @@ def empty_levels(depth: int) -> Floats:
     return levels
 
 
-BLANK = ReplayState.new(np.zeros(1, CONSTANTS), np.zeros((1,) * 5, np.float32), 1, new_orders(1, None))
+BLANK = ReplayState(
+    np.zeros(1, CONSTANTS),
+    NO_TABLE,
+    np.zeros(1, LIVE),
+    empty_levels(1),
+    PriorityList.empty(new_orders(1, None)),
+    Learner.idle(),
+)
 
 
 class PinnedReplay(Pinned[ReplayState]):
@@ -138,6 +149,7 @@ def on_book(address: int, ts: int, faults: int, settled: bool) -> int:
     state = state_at(address)
     live, levels = state.live[0], state.levels
     status = judge_book(live.cleaning, ts, levels[BID, PRICE, 0, 0], levels[ASK, PRICE, 0, 0], faults, live.halted > 0)
+    before_event(state.constants[0], state.table, state.learner, live.flow, ts)
     note_book(live.flow, ts, levels, 0, status)
     live.is_read = 0
     if not (settled and tracker.shows_queues(levels, 0, status)):
@@ -199,7 +211,8 @@ def on_trade(address: int, ts: int, sign: int, ticks: float, size: float) -> int
     trade.sign, trade.price = clean_trade(live.cleaning, ts, sign, ticks, size)
     if trade.sign == 0:
         return BAD_TRADE
-    note_trade(live.flow, ts, trade.sign, size)
+    before_trade(state.constants[0], state.table, state.learner, live.flow, trade)
+    note_trade(live.flow, trade)
     enter_trade(live.ledger, trade)
     live.is_read = 0
     return FILLED if tracker.on_trade(state.own, trade, True) else 0

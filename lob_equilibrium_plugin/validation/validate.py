@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 import pyarrow as pa
 
 from lob_equilibrium_plugin import checks
+from lob_equilibrium_plugin.adaptation.stream import MarketStream
 from lob_equilibrium_plugin.book.queue.own_orders import MARKOUT
 from lob_equilibrium_plugin.book.sessions import trading_batches
 from lob_equilibrium_plugin.calibration.statistics.gather import Statistics, gather_batches
@@ -80,6 +82,7 @@ def validate(
     fill_model: str = DEFAULT,
     value_estimator: str = DEFAULT,
     progress: Callable[[int], object] | None = None,
+    adapt: bool = True,
     **read: Unpack[ReadOptions],
 ) -> Validation:
     """Follow imaginary orders through later data, and say which of the model's outputs held."""
@@ -89,8 +92,9 @@ def validate(
     ]
 
     def consume(feed: Feed) -> tuple[Statistics, UpMoves]:
-        moves = UpMoves()
-        return gather_batches(feed, moves.watching(trading_batches(feed)), "flow", (), model.cancel_rule), moves
+        moves, new_stream = UpMoves(), partial(MarketStream, model, adapt, sized=True)
+        batches = moves.watching(trading_batches(feed))
+        return gather_batches(feed, batches, "flow", (), model.cancel_rule, new_stream), moves
 
     reader = reader_for(read)
     seen, moves = scan(

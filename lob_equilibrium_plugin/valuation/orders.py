@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from lob_equilibrium_plugin import checks
-from lob_equilibrium_plugin.book.order_flow import CURSOR, new_flow_state, observe
+from lob_equilibrium_plugin.adaptation.stream import MarketStream
 from lob_equilibrium_plugin.book.queue.position import order_statuses, place
 from lob_equilibrium_plugin.book.sessions import SessionBatch, session_batches
 from lob_equilibrium_plugin.book.status import STATUSES, Status
@@ -39,6 +39,7 @@ def value_orders(
     value_estimator: str = DEFAULT,
     wait_quantiles: Sequence[float] = (),
     progress: Callable[[int], object] | None = None,
+    adapt: bool = True,
     **read: Unpack[ReadOptions],
 ) -> pa.Table:
     """Return the orders, in their own order, each with its estimates from the data up to its stamp.
@@ -53,6 +54,8 @@ def value_orders(
         Names that plugins registered.
     wait_quantiles
         Chances, such as 0.9, for each of which the wait is added as a column, such as `wait_q90`.
+    adapt
+        Whether the model follows the market, by learning from the data before each order that calibration did not see.
     """
     model, horizon = checked_model(model), checked_horizon(horizon)
     chances = [checks.number("a wait quantile", chance, 1e-3, 0.999) for chance in wait_quantiles]
@@ -60,7 +63,8 @@ def value_orders(
     reader = reader_for(read)
 
     def consume(feed: Feed) -> BatchValuation:
-        valuation = BatchValuation(model, estimators, read_orders(orders, reader, feed.timezone), horizon, chances)
+        wanted = read_orders(orders, reader, feed.timezone)
+        valuation = BatchValuation(model, estimators, wanted, horizon, adapt, chances)
         for batch in session_batches(feed):
             valuation.advance(batch)
         valuation.warn(feed)
@@ -79,10 +83,11 @@ class BatchValuation:
         estimators: ChosenEstimators,
         orders: Orders,
         horizon: float,
+        adapt: bool,
         wait_quantiles: Sequence[float] = (),
     ) -> None:
         self._model, self._estimators, self._horizon = model, estimators, horizon
-        self._orders, self._flow_state = orders, new_flow_state()
+        self._orders, self._stream = orders, MarketStream(model, adapt, bool(orders.size.any()))
         self._quantiles = {f"wait_q{100 * chance:g}": chance for chance in wait_quantiles}
         ticks = orders.price / model.tick
         self.ticks = np.round(ticks)
@@ -98,12 +103,10 @@ class BatchValuation:
 
     def advance(self, batch: SessionBatch) -> None:
         """Value the orders stamped within a batch."""
-        due, cursor = int(np.searchsorted(self._stamps, batch.until)), np.zeros(1, CURSOR)
+        due = int(np.searchsorted(self._stamps, batch.until))
         for start in range(0, max(due, 1), _BLOCK):
             part = slice(start, min(start + _BLOCK, due))
-            market_states, book_rows = observe(
-                self._flow_state, batch, self._stamps[part], cursor, finish=part.stop == due
-            )
+            market_states, book_rows = self._stream.observe(batch, self._stamps[part], finish=part.stop == due)
             rows, orders = self._waiting[part], self._orders
             positions = place(
                 batch.levels,

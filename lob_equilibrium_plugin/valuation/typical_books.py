@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, SIZE, best_quotes, side_of
-from lob_equilibrium_plugin.book.order_flow import usual_market_states
+from lob_equilibrium_plugin.book.market_state import usual_market_states
 from lob_equilibrium_plugin.book.queue.position import place
 from lob_equilibrium_plugin.compiled import Floats, Records
 from lob_equilibrium_plugin.equilibrium.book import SLICES, equilibrium_scatter, onward_pile

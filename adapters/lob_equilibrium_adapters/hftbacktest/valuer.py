@@ -32,12 +32,13 @@ def attach(
     depth: int = 10,
     max_orders: int = 256,
     max_age: float = 0.0,
+    adapt: bool = True,
 ) -> "QueueValuer":
     """Return a valuer for one asset of a backtest. It must not be used after `hbt.close()`.
 
     Parameters
     ----------
-    horizon, cancel_rule, depth
+    horizon, cancel_rule, depth, adapt
         As for `Replay`.
     max_orders
         The most orders that may rest at once.
@@ -52,7 +53,7 @@ def attach(
     )
     horizon, age = checked_horizon(horizon), round(checks.number("max_age", max_age, 0, 3600) * SECOND)
     host = ffi.connect(hbt, asset, checked_model(model).tick)
-    replay = ReplayState.new(model.valuer.constants, model.valuer.table(), depth, orders, model.trade_lag)
+    replay = ReplayState.new(model, depth, orders, adapt)
     pinned = new_valuer_state(host, replay, horizon, age)
     return QueueValuer(pinned.address, pinned.arrays, pinned.memory)
 

@@ -40,10 +40,11 @@ if IS_V2:
             actor_id: Any = None,
             fill_model: str = DEFAULT,
             value_estimator: str = DEFAULT,
+            adapt: bool = True,
         ) -> None:
             self.models, self.horizon, self.fill_orders = models, horizon, fill_orders
             self.cancel_rule, self.keep_log, self.book_type = cancel_rule, keep_log, book_type
-            self.fill_model, self.value_estimator = fill_model, value_estimator
+            self.fill_model, self.value_estimator, self.adapt = fill_model, value_estimator, adapt
             self.actor_id = identifiers.ActorId(str(actor_id)) if actor_id else None
 
 else:
@@ -66,6 +67,7 @@ else:
         keep_log: bool = True
         fill_model: str = DEFAULT
         value_estimator: str = DEFAULT
+        adapt: bool = True
 
 
 __all__ = ["FillModel", "SimulationModule", "book", "data", "enums", "identifiers", "objects"]

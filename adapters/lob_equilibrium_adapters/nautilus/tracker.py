@@ -42,6 +42,7 @@ def attach(
     fill_model: Any = DEFAULT,
     value_estimator: str = DEFAULT,
     plugins: Plugins | None = None,
+    adapt: bool = True,
     **venue: Any,
 ) -> "QueueTracker":
     """Add a venue to a BacktestEngine with a tracker inside it, in place of `engine.add_venue`.
@@ -52,7 +53,7 @@ def attach(
         A model, or its file, for each instrument id to follow.
     fill_orders
         Fill resting orders when their tracked queue is used up, and not at the first touch.
-    horizon, cancel_rule, keep_log, value_estimator, plugins
+    horizon, cancel_rule, keep_log, value_estimator, plugins, adapt
         As for `Replay`.
     fill_model
         A name, as for `Replay`. Anything else is the venue's argument of that name: one of the host's FillModels.
@@ -62,7 +63,7 @@ def attach(
     options: dict[str, Any] = {"horizon": horizon, "fill_orders": fill_orders, "keep_log": keep_log}
     if not isinstance(fill_model, str):
         venue["fill_model"], fill_model = fill_model, DEFAULT
-    options |= {"fill_model": fill_model, "value_estimator": value_estimator}
+    options |= {"fill_model": fill_model, "value_estimator": value_estimator, "adapt": adapt}
     loaded = _loaded(models)
     if IS_V2:
         options["book_type"] = venue.get("book_type", enums.BookType.L1_MBP).name
@@ -224,6 +225,7 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
                 fill_model=options.fill_model,
                 value_estimator=options.value_estimator,
                 plugins=self._plugins,
+                adapt=options.adapt,
             )
             self._followed[instrument_id] = _Followed(MarketFeed(replay, book_type), OrderMirror(replay))
 

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from lob_equilibrium_plugin.calibration.fits.priors import Equations, terms_of, values_in
 from lob_equilibrium_plugin.calibration.statistics.probes import FRONT, ProbeSample
 from lob_equilibrium_plugin.compiled import Floats, Records, kernel
 from lob_equilibrium_plugin.equilibrium.lookup import FILL, find_cell, read_field
 from lob_equilibrium_plugin.model.kernel import Valuer, locate
-from lob_equilibrium_plugin.model.terms import TERM_NAMES, derive_scales
+from lob_equilibrium_plugin.model.terms import Coefficients, derive_scales, odds_factor
 
 _HORIZONS = np.array([0.2, 1, 3, 10, 25, 60, 200, 600])
 # Probes a second apart share much of their fate, and more of it over a long horizon.
@@ -22,8 +23,8 @@ _FRONT_WEIGHT, _OTHER_WEIGHT = 2.5, 0.6  # a front probe's fate is known; the ot
 #
 # where the score and I are those of the inputs. Most of J is zero, and _TERMS_MOVING picks out the rest.
 _INPUTS = _DISTANCE, _QUEUE, _SPEED, _CONSTANT, _SLOPE = range(5)
-_GROUPS = ("place", "clock", "speed", "odds")
-_TERMS = [(group, name) for group in _GROUPS for name in TERM_NAMES[group]]
+_GROUPS = ("place", "clock", "speed", "odds", "odds_signals")
+_TERMS = terms_of(*_GROUPS)
 
 
 def _positions_of(*groups: str, named: str | None = None) -> slice:
@@ -36,12 +37,13 @@ _TERMS_MOVING = {
     _DISTANCE: _positions_of("place"),
     _QUEUE: _positions_of("place"),
     _SPEED: _positions_of("clock", "speed"),
-    _CONSTANT: _positions_of("odds", named="constant"),
+    _CONSTANT: _positions_of("odds", "odds_signals"),
     _SLOPE: _positions_of("odds", named="slope"),
 }
 
-_USUAL_PRIOR = 0.3  # the standard deviation of a term before any data is seen
-_PRIORS = {
+_USUAL_SCATTER = 0.3  # the standard deviation of a term about its prior, before any data is seen
+_SCATTERS = {
+    **dict.fromkeys(terms_of("odds_signals"), 0.1),
     ("clock", "constant"): 2.0,
     ("clock", "mid_travel_slow"): 0.08,  # a few hours hold only a few of its windows
     ("odds", "constant"): 1.0,
@@ -56,6 +58,7 @@ _PRIORS = {
 # More volume ahead, more distance or more size must never make a fill likelier, nor more time make it less so.
 _BOUNDS = {
     **{("speed", name): (-np.inf, 0.0) for name in ("volume_ahead", "not_first", "ticks_behind", "size")},
+    **{("odds", name): (-np.inf, 0.0) for name in ("volume_ahead", "not_first")},
     ("place", "constant"): (-0.4, 1.0),
     ("place", "spread"): (-1.0, 1.0),
     ("place", "paper_shift"): (-1.0, 1.0),
@@ -68,11 +71,12 @@ _MOST_STEPS = 15
 class _Problem:
     """The probes' penalised log-loss, as a function of the terms."""
 
-    def __init__(self, valuer: Valuer, sample: ProbeSample, spacing: float) -> None:
+    def __init__(self, valuer: Valuer, sample: ProbeSample, spacing: float, prior: Floats) -> None:
+        self.prior = prior
         self.constants, self.table = valuer.constants, valuer.table()
         self.probes = sample.probes
-        self.weights = min(spacing, 20.0) * np.where(self.probes["kind"] == FRONT, _FRONT_WEIGHT, _OTHER_WEIGHT)
-        self.precision = np.array([_PRIORS.get(term, _USUAL_PRIOR) for term in _TERMS]) ** -2.0
+        self.weights = spacing * np.where(self.probes["kind"] == FRONT, _FRONT_WEIGHT, _OTHER_WEIGHT)
+        self.precision = np.array([_SCATTERS.get(term, _USUAL_SCATTER) for term in _TERMS]) ** -2.0
         self._valuer, self._market_states = valuer, sample.market_states
         origin = np.zeros(len(_TERMS))
         base = self._inputs(origin)
@@ -91,12 +95,12 @@ class _Problem:
         scores = np.zeros((len(_INPUTS), len(inputs)))
         information = np.zeros((len(_INPUTS), len(_INPUTS), len(inputs)))
         loss = _score(self.constants, self.table, self.probes, self.weights, inputs, scores, information)
-        gradient, curvature = self.precision * point, np.diag(self.precision)
+        gradient, curvature = self.precision * (point - self.prior), np.diag(self.precision)
         for a, rows in _TERMS_MOVING.items():
             gradient[rows] += self._jacobian[rows, a] @ scores[a]
             for b, columns in _TERMS_MOVING.items():
                 curvature[rows, columns] += (self._jacobian[rows, a] * information[a, b]) @ self._jacobian[columns, b].T
-        return loss + self.precision @ point**2 / 2, gradient, curvature
+        return loss + self.precision @ (point - self.prior) ** 2 / 2, gradient, curvature
 
     def _derivative(self, point: Floats, inputs: Floats, term: int) -> Floats:
         return np.asarray((self._inputs(point + 1e-3 * np.eye(len(point))[term]) - inputs).T * 1e3)
@@ -104,15 +108,15 @@ class _Problem:
     def _inputs(self, point: Floats) -> Floats:
         self.set(point)
         inputs = np.empty((len(self.probes), len(_INPUTS)))
-        inputs[:, _CONSTANT:] = self._valuer.coefficients("odds")
         _locate_all(self.constants, self._valuer.read(self._market_states), self.probes, inputs)
         return inputs
 
 
-def fit_fills(valuer: Valuer, sample: ProbeSample, spacing: float) -> None:
+def fit_fills(valuer: Valuer, sample: ProbeSample, spacing: float, prior: Coefficients) -> Equations:
     """Set the valuer's place, clock, speed and odds terms, by Fisher scoring within their bounds."""
-    problem, point = _Problem(valuer, sample, spacing), np.zeros(len(_TERMS))
     low, high = np.array([_BOUNDS.get(term, (-np.inf, np.inf)) for term in _TERMS]).T
+    problem = _Problem(valuer, sample, spacing, values_in(prior, _TERMS))
+    point = np.clip(problem.prior, low, high)
     loss, gradient, information = problem.evaluate(point)
     damping = 0.01
     for _ in range(_MOST_STEPS):
@@ -129,14 +133,19 @@ def fit_fills(valuer: Valuer, sample: ProbeSample, spacing: float) -> None:
         if abs(gained) < 1e-4 * loss:
             break
     problem.set(point)
+    moments = information @ point - gradient - problem.precision * problem.prior
+    return Equations(_TERMS, information - np.diag(problem.precision), moments, problem.precision)
 
 
 @kernel
 def _locate_all(constants: Records, features: Records, probes: Records, inputs: Floats) -> None:
+    terms = constants[0].terms
     for i in range(len(probes)):
         order = probes[i].order
         distance, queue, speed = locate(constants[0], features[i], order, order.better, order.ahead)
         inputs[i, _DISTANCE], inputs[i, _QUEUE], inputs[i, _SPEED] = distance, queue, math.log(speed)
+        factor = odds_factor(terms, features[i], order, order.better + order.ahead + order.size)
+        inputs[i, _CONSTANT], inputs[i, _SLOPE] = terms.odds.constant + math.log(factor), terms.odds.slope
 
 
 @kernel

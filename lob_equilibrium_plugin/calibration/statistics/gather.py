@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from lob_equilibrium_plugin import checks
+from lob_equilibrium_plugin.adaptation.stream import MarketStream
 from lob_equilibrium_plugin.book.quality import DataQuality
 from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
 from lob_equilibrium_plugin.book.queue.trade_ledger import TradeTiming, window_for
@@ -86,14 +87,15 @@ def gather_batches(
     method: str,
     intervals: tuple[float, ...],
     rule: CancelRule | None = None,
+    new_stream: Callable[[], MarketStream] = MarketStream,
 ) -> Statistics:
     layout = varied_probes if method == "flow" else lambda _: []
     books, trades, silence = BookGatherer(intervals), TradeStatistics(), Silence()
-    sampler, trials = ProbeSampler(layout, rule=rule), ProbeSampler(rule_probes, RULE_MOMENTS)
+    sampler, trials = ProbeSampler(layout, rule=rule, stream=new_stream()), ProbeSampler(rule_probes, RULE_MOMENTS)
     has_trades = False
     for batch in session_batches:
         if len(batch.trades) and not has_trades and method == "flow":  # forget the trades that were only implied
-            sampler, trades = ProbeSampler(layout, rule=rule), TradeStatistics()
+            sampler, trades = ProbeSampler(layout, rule=rule, stream=new_stream()), TradeStatistics()
         has_trades |= len(batch.trades) > 0
         traded = batch if has_trades or method == "paper" else with_implied_trades(batch)
         books.add(batch)

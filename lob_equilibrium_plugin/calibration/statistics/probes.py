@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lob_equilibrium_plugin.adaptation.stream import MarketStream
 from lob_equilibrium_plugin.book.batch import SECOND
-from lob_equilibrium_plugin.book.order_flow import MARKET_STATE, new_flow_state, observe
+from lob_equilibrium_plugin.book.market_state import MARKET_STATE
 from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
 from lob_equilibrium_plugin.book.queue.own_orders import MARKOUT, markouts, new_orders, start_orders, waits
 from lob_equilibrium_plugin.book.queue.position import QUEUE_POSITION, place
@@ -100,15 +101,21 @@ class ProbeSample:
 class ProbeSampler:
     """Samples whole seconds, and probes each. A second that could not stay in the sample is never probed."""
 
-    def __init__(self, layout: Layout, capacity: int = MOMENTS, rule: CancelRule | None = None) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        capacity: int = MOMENTS,
+        rule: CancelRule | None = None,
+        stream: MarketStream | None = None,
+    ) -> None:
         self._layout, self._capacity, self._rule = layout, capacity, rule or CancelRule()
-        self._flow_state, self._keys, self._limit = new_flow_state(), np.empty(0, np.uint64), NO_LIMIT
+        self._stream, self._keys, self._limit = stream or MarketStream(), np.empty(0, np.uint64), NO_LIMIT
         self._moments, self._probes, self._orders = np.empty(0, MOMENT), np.empty(0, PROBE), new_orders(0, None)
         self._settled_moments, self._settled_probes = [self._moments], [self._probes]
 
     def add(self, batch: SessionBatch, tracked: SessionBatch | None = None) -> None:
         """Read the market's state from `batch`, and fill the probes from `tracked` if that is given."""
-        market_states, rows = observe(self._flow_state, batch, self._admit(batch))
+        market_states, rows = self._stream.observe(batch, self._admit(batch))
         usable = market_states["status"] == Status.OK
         self._open(batch, market_states[usable], rows[usable])
         follow(self._orders, tracked or batch, compete=False)

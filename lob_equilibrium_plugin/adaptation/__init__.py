@@ -1,0 +1,1 @@
+"""How does a model follow the market while it values orders?"""

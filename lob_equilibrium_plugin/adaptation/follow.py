@@ -1,0 +1,87 @@
+"""Take the learner through a stream's events.
+
+Files, `Replay` and the hosts see different depths, and split one stamp into different events. So that all learn the
+same, only news counts: a trade, or a best quote that differs once its stamp is over. What has been learnt takes effect
+at the next trade, the one kind of event that all of them see alike.
+"""
+
+import numpy as np
+
+from lob_equilibrium_plugin.adaptation.learner import SPACING, Learner
+from lob_equilibrium_plugin.adaptation.probes import abandon, mark_fills, publish, run_round
+from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, SECOND, SIZE
+from lob_equilibrium_plugin.book.order_flow import is_same_quote
+from lob_equilibrium_plugin.book.queue import tracker
+from lob_equilibrium_plugin.book.queue.own_orders import MARKOUT
+from lob_equilibrium_plugin.book.queue.trade_ledger import enter_book, enter_trade
+from lob_equilibrium_plugin.book.sessions import LONGEST_GLITCH, is_break, note_gap
+from lob_equilibrium_plugin.book.status import Status
+from lob_equilibrium_plugin.compiled import Floats, Record, inlined, kernel
+
+_STEP = SPACING * SECOND
+_BEFORE, _NOW = 0, 1  # the rows of `quotes`
+
+
+@inlined
+def before_event(model: Record, table: Floats, learner: Learner, flow: Record, ts: int) -> None:
+    """Call this before `flow` counts any event."""
+    progress = learner.progress[0]
+    if progress.is_on and ts > progress.stamp:
+        if flow.status != progress.flow.status or not is_same_quote(flow.quote, progress.flow.quote):
+            _take_quote(model, table, learner, flow)
+            progress.flow = flow
+        elif progress.traded_at == progress.stamp:
+            progress.flow = flow
+        progress.stamp = ts
+
+
+@inlined
+def before_trade(model: Record, table: Floats, learner: Learner, flow: Record, trade: Record) -> None:
+    before_event(model, table, learner, flow, trade.ts)
+    if learner.progress[0].is_on:
+        _take_trade(model, table, learner, trade)
+
+
+@kernel
+def _take_trade(model: Record, table: Floats, learner: Learner, trade: Record) -> None:
+    """The learner's own ledger sees only the best prices, whatever the stream shows."""
+    progress = learner.progress[0]
+    _catch_up(model, table, learner, trade.ts)
+    note_gap(progress.trade_gaps, trade.ts - progress.traded_at)
+    progress.trade, progress.traded_at = trade, trade.ts
+    enter_trade(progress.ledger, progress.trade)
+    if tracker.on_trade(learner.own, progress.trade, False):
+        progress.next_mark = min(progress.next_mark, trade.ts + MARKOUT * SECOND)
+    publish(progress)
+
+
+@kernel
+def _take_quote(model: Record, table: Floats, learner: Learner, flow: Record) -> None:
+    progress, quotes, quote = learner.progress[0], learner.quotes, flow.quote
+    _catch_up(model, table, learner, progress.stamp)
+    if flow.status != Status.OK.value:
+        return
+    for side, level in ((BID, (quote.bid, quote.bid_size)), (ASK, (quote.ask, quote.ask_size))):
+        for field in (PRICE, SIZE):
+            quotes[side, field, 0, _BEFORE], quotes[side, field, 0, _NOW] = quotes[side, field, 0, _NOW], level[field]
+    enter_book(progress.ledger, progress.stamp, quotes, _NOW)
+    if tracker.on_book(learner.own, progress.stamp, tracker.BookRow(quotes, _NOW, (np.nan, np.nan)), True, False):
+        progress.next_mark = min(progress.next_mark, progress.stamp + MARKOUT * SECOND)
+
+
+@inlined
+def _catch_up(model: Record, table: Floats, learner: Learner, ts: int) -> None:
+    """Do what fell due before some news. Only now is it known whether the silence was a break."""
+    progress = learner.progress[0]
+    if progress.flow.status == Status.OK.value:
+        progress.usable_at = ts
+    if is_break(progress.news_gaps, ts - progress.news_at) or ts - progress.usable_at > LONGEST_GLITCH:
+        abandon(learner)
+        progress.next_round = -(-ts // _STEP) * _STEP
+    note_gap(progress.news_gaps, ts - progress.news_at)
+    progress.news_at = ts
+    if progress.next_mark < ts:
+        mark_fills(learner, ts)
+    while progress.next_round < ts:
+        run_round(model, table, learner, progress.next_round)
+        progress.next_round += _STEP

@@ -1,0 +1,117 @@
+"""The state of adaptation, which belongs to a stream of data and never to the model."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lob_equilibrium_plugin.adaptation.regression import regression_of
+from lob_equilibrium_plugin.book.batch import FOREVER, PRICE, TRADE
+from lob_equilibrium_plugin.book.market_state import CORRECTIONS, MARKET_STATE, SIGNALS
+from lob_equilibrium_plugin.book.order_flow import ORDER_FLOW_STATE, new_flow_state
+from lob_equilibrium_plugin.book.queue.own_orders import MARKOUT, PriorityList, new_orders
+from lob_equilibrium_plugin.book.queue.position import QUEUE_POSITION
+from lob_equilibrium_plugin.book.queue.trade_ledger import LEDGER, new_ledger
+from lob_equilibrium_plugin.book.sessions import FIRST_GAP, GAPS
+from lob_equilibrium_plugin.compiled import Floats, Records
+from lob_equilibrium_plugin.model.model import Model
+from lob_equilibrium_plugin.model.terms import FEATURES
+
+SPACING = 5  # seconds between rounds of probes
+HORIZONS = (1.0, 10.0, 60.0)  # at which each is judged; the last is its life
+PER_ROUND = 4  # the front and the back of each best queue
+ROUNDS = math.ceil((HORIZONS[-1] + MARKOUT) / SPACING)  # after which a probe's fate and gain are known
+
+# The odds' terms are the SIGNALS, and then these. The gain's are the first two.
+CONSTANT, NOT_FIRST, VOLUME_AHEAD = range(3)
+_ODDS_TERMS, _GAIN_TERMS = len(SIGNALS) + 3, 2
+
+# The seconds of trading over which an outcome fades by 1/e, and the outcomes that it takes to move a term half way.
+SETTINGS = dict(
+    odds_memory=10800,
+    gain_memory=1800,
+    signal=100.0,
+    order=[10.0, 30.0, 100.0],
+    gain=[200.0, 400.0],
+    hw=[0.5, 1, 1],
+    bw=0.5,
+)
+
+PROBE = np.dtype(
+    [
+        ("is_open", "i8"),
+        ("is_marked", "i8"),
+        ("weight", "f8"),
+        ("odds_terms", "f8", _ODDS_TERMS),
+        ("gain_terms", "f8", _GAIN_TERMS),
+        ("chances", "f8", len(HORIZONS)),  # as the frozen model gave them
+        ("expected_gain", "f8"),
+        ("gain", "f8"),  # NaN until it is marked, or if the book was then unusable
+    ]
+)
+LEARNING = np.dtype(
+    [
+        ("is_on", "i8"),
+        ("seen_from", "i8"),  # the stamps that calibration saw
+        ("seen_to", "i8"),
+        ("stamp", "i8"),  # of the events in hand
+        ("flow", ORDER_FLOW_STATE),  # as of the last earlier stamp that brought news: a trade, or another best quote
+        ("news_at", "i8"),
+        ("traded_at", "i8"),
+        ("usable_at", "i8"),
+        ("news_gaps", GAPS),
+        ("trade_gaps", GAPS),
+        ("next_round", "i8"),
+        ("next_mark", "i8"),
+        ("ledger", LEDGER),
+        ("odds", regression_of(_ODDS_TERMS)),
+        ("gain", regression_of(_GAIN_TERMS)),
+        ("hw", "f8", 3),
+        ("bw", "f8"),
+        ("corrections", CORRECTIONS),  # the weights as of the last trade
+        # Room to work in.
+        ("trade", TRADE),
+        ("market_state", MARKET_STATE),
+        ("features", FEATURES),
+        ("position", QUEUE_POSITION),
+    ]
+)
+
+
+class Learner(NamedTuple):
+    progress: Records  # one LEARNING
+    probes: Records  # a ring of rounds
+    own: PriorityList  # the probes' orders, in the same slots
+    quotes: Floats  # the last two best quotes, as a book of one level
+
+    @classmethod
+    def idle(cls) -> "Learner":
+        """Return one that never learns."""
+        quotes, count = np.zeros((2, 2, 1, 2)), ROUNDS * PER_ROUND
+        quotes[:, PRICE] = np.nan
+        return cls(np.zeros(1, LEARNING), np.zeros(count, PROBE), PriorityList.empty(new_orders(count, None)), quotes)
+
+    @classmethod
+    def for_model(cls, model: Model, adapt: bool) -> "Learner":
+        learner = cls.idle()
+        if not (adapt and model.adapts):
+            return learner
+        progress, seen = learner.progress[0], model.evidence and model.evidence.quality
+        progress["is_on"], progress["next_mark"] = True, FOREVER
+        progress["seen_from"], progress["seen_to"] = (seen.first_ts or 0, seen.last_ts or 0) if seen else (0, 0)
+        progress["flow"], progress["ledger"] = new_flow_state()[0], new_ledger(model.trade_lag)[0]
+        progress["news_gaps"] = progress["trade_gaps"] = FIRST_GAP
+        learner.own.orders[:] = new_orders(1, model.cancel_rule)
+        odds, gain, terms = progress["odds"], progress["gain"], model.valuer.constants["terms"]["odds"][0]
+        S = SETTINGS
+        progress["hw"], progress["bw"] = S["hw"], S["bw"]
+        odds["kept"], gain["kept"] = math.exp(-SPACING / S["odds_memory"]), math.exp(-SPACING / S["gain_memory"])
+        odds["penalty"], gain["penalty"] = [*S["order"], *np.broadcast_to(S["signal"], len(SIGNALS))], S["gain"]
+        odds["highest"], gain["highest"] = np.inf, np.inf
+        # More volume ahead must never make a fill likelier.
+        odds["highest"][[NOT_FIRST, VOLUME_AHEAD]] = -terms["not_first"], -terms["volume_ahead"]
+        return learner
+
+    def copy(self) -> "Learner":
+        own = PriorityList(*(array.copy() for array in self.own))
+        return Learner(self.progress.copy(), self.probes.copy(), own, self.quotes.copy())

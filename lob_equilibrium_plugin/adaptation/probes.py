@@ -1,0 +1,139 @@
+"""Place a round of imaginary orders, and learn from the round whose outcomes are now known."""
+
+import math
+
+import numpy as np
+
+from lob_equilibrium_plugin.adaptation.learner import (
+    CONSTANT,
+    HORIZONS,
+    NOT_FIRST,
+    PER_ROUND,
+    ROUNDS,
+    SPACING,
+    VOLUME_AHEAD,
+    Learner,
+)
+from lob_equilibrium_plugin.adaptation.regression import add_outcome, fitted, step
+from lob_equilibrium_plugin.book.batch import FOREVER, SECOND, sign_of
+from lob_equilibrium_plugin.book.order_flow import read_market_state
+from lob_equilibrium_plugin.book.queue.own_orders import MARKOUT, drop_finished, enlist, join_level
+from lob_equilibrium_plugin.book.sessions import is_break
+from lob_equilibrium_plugin.book.status import Status
+from lob_equilibrium_plugin.compiled import Floats, Record, inlined, kernel
+from lob_equilibrium_plugin.equilibrium.lookup import tilted
+from lob_equilibrium_plugin.equilibrium.numerics import octaves_to
+from lob_equilibrium_plugin.model.gains import OUTLIER
+from lob_equilibrium_plugin.model.kernel import chance_and_gain
+from lob_equilibrium_plugin.model.signals import signals
+from lob_equilibrium_plugin.model.terms import not_first, read_features
+
+_FIRST_SIGNAL = VOLUME_AHEAD + 1
+
+
+@kernel
+def run_round(model: Record, table: Floats, learner: Learner, ts: int) -> None:
+    """The new round takes the slots of the oldest."""
+    progress, first = learner.progress[0], ts // (SPACING * SECOND) % ROUNDS * PER_ROUND
+    if learner.probes[first].is_open:
+        for slot in range(first, first + PER_ROUND):
+            _learn_from(progress, learner.probes[slot], learner.own.orders[slot], model.terms.markouts.std)
+        step(progress.odds)
+        step(progress.gain)
+    if not _is_worth_probing(progress, ts):
+        return
+    drop_finished(learner.own, ts)
+    read_market_state(progress.flow, ts, progress.market_state)
+    read_features(model.curves, model.terms, progress.market_state, progress.features)
+    for i in range(PER_ROUND):
+        position = _position_at_best(progress, sign_of(i % 2), i >= 2)
+        _predict(model, table, progress, position, learner.probes[first + i])
+        _rest(learner.own.orders[first + i], position, ts)
+        enlist(learner.own, first + i)
+
+
+@kernel
+def mark_fills(learner: Learner, ts: int) -> None:
+    """Mark the fills whose markout passed before `ts`, against the mid that has stood until then."""
+    progress = learner.progress[0]
+    quote, progress.next_mark = progress.flow.quote, FOREVER
+    mid = (quote.bid + quote.ask) / 2 if progress.flow.status == Status.OK.value else np.nan
+    for slot in range(len(learner.probes)):
+        probe, order = learner.probes[slot], learner.own.orders[slot]
+        if probe.is_open and order.done and not probe.is_marked:
+            due = order.last_fill + MARKOUT * SECOND
+            if due < ts:
+                probe.gain, probe.is_marked = order.sign * (mid - order.price), True
+            else:
+                progress.next_mark = min(due, progress.next_mark)
+
+
+@inlined
+def abandon(learner: Learner) -> None:
+    """Drop the filled with the unfilled, or a break would bias the rate."""
+    for probe in learner.probes:
+        probe.is_open = False
+    learner.own.counts[0] = learner.own.counts[1] = 0
+
+
+@inlined
+def publish(progress: Record) -> None:
+    odds, gain, corrections = progress.odds.weights, progress.gain.weights, progress.corrections
+    corrections.odds.constant, corrections.gain.constant = odds[CONSTANT], gain[CONSTANT]
+    corrections.odds.not_first, corrections.gain.not_first = odds[NOT_FIRST], gain[NOT_FIRST]
+    corrections.odds.volume_ahead = odds[VOLUME_AHEAD]
+    for i in range(len(corrections.odds_signals)):
+        corrections.odds_signals[i] = odds[_FIRST_SIGNAL + i]
+
+
+@inlined
+def _is_worth_probing(progress: Record, ts: int) -> bool:
+    """Calibration has already learnt from its own data, and where the trades are missing nothing would fill."""
+    is_new = not progress.seen_from <= ts <= progress.seen_to
+    has_trades = not is_break(progress.trade_gaps, ts - progress.traded_at)
+    return bool(is_new and has_trades and progress.flow.status == Status.OK.value)
+
+
+@inlined
+def _position_at_best(progress: Record, sign: int, at_back: bool) -> Record:
+    position, quote = progress.position, progress.market_state.quote
+    position.price, position.level = (quote.bid, quote.bid_size) if sign > 0 else (quote.ask, quote.ask_size)
+    position.sign, position.ahead = sign, position.level * at_back
+    return position
+
+
+@inlined
+def _predict(model: Record, table: Floats, progress: Record, position: Record, probe: Record) -> None:
+    probe.is_open, probe.is_marked, probe.gain = True, False, np.nan
+    probe.weight = progress.bw if position.ahead > 0 else 1.0
+    for i, horizon in enumerate(HORIZONS):
+        probe.chances[i], probe.expected_gain = chance_and_gain(model, table, progress.features, position, horizon)
+    trades_ahead = position.ahead * model.terms.per_usual.trade_size
+    probe.odds_terms[CONSTANT] = probe.gain_terms[CONSTANT] = 1.0
+    probe.odds_terms[NOT_FIRST] = probe.gain_terms[NOT_FIRST] = not_first(trades_ahead)
+    probe.odds_terms[VOLUME_AHEAD] = octaves_to(trades_ahead)
+    for i, signal in enumerate(signals(model.curves, model.terms.per_usual, progress.market_state, position.sign)):
+        probe.odds_terms[_FIRST_SIGNAL + i] = signal
+
+
+@inlined
+def _rest(order: Record, position: Record, ts: int) -> None:
+    order.sign, order.price = position.sign, position.price
+    join_level(order, ts, position.level, position.ahead)
+    order.expires = ts + int(HORIZONS[-1]) * SECOND
+
+
+@inlined
+def _learn_from(progress: Record, probe: Record, order: Record, markout_std: float) -> None:
+    """The odds are a logistic regression, and the gain a linear one; the frozen model's answer is each one's offset."""
+    wait = (order.last_fill - order.placed) / SECOND if order.done else np.inf
+    factor, score, information = math.exp(fitted(progress.odds, probe.odds_terms)), 0.0, 0.0
+    for i, horizon in enumerate(HORIZONS):
+        chance = tilted(probe.chances[i], factor)
+        score += progress.hw[i] * ((wait <= horizon) - chance)
+        information += progress.hw[i] * max(chance * (1 - chance), 0.1 * abs((wait <= horizon) - chance))
+    add_outcome(progress.odds, probe.odds_terms, probe.weight * score, probe.weight * information)
+    if not np.isnan(probe.gain):
+        miss = (probe.gain - probe.expected_gain) / markout_std - fitted(progress.gain, probe.gain_terms)
+        add_outcome(progress.gain, probe.gain_terms, probe.weight * min(max(miss, -OUTLIER), OUTLIER), probe.weight)
+    probe.is_open = False

@@ -1,0 +1,61 @@
+"""The market at one moment: its best quote, its recent order flow, and what has been learnt from it so far."""
+
+import numpy as np
+
+from lob_equilibrium_plugin.book.batch import QUOTE
+from lob_equilibrium_plugin.compiled import Records, record_of
+
+# Each sum, with the seconds over which it fades by 1/e. For speed, `order_flow._fade` has these windows built in.
+DIRECTIONS = {"trade_flow": 4, "quote_flow_fast": 1, "quote_flow": 16, "mid_move_fast": 1, "mid_move": 64}
+ACTIVITIES = {"volume": 256, "quote_changes": 16, "mid_travel": 64, "mid_travel_slow": 1024}
+HITS_WINDOW = 256
+
+# What that says to an order on one side; model/signals.py defines each.
+SIGNALS = (
+    "own_queue",
+    "other_queue",
+    "own_hits",
+    "other_hits",
+    "burst",
+    "last_hit",
+    "hit_distance",
+    "improved",
+    "wide",
+    "travel",
+    "quote_flow",
+    "mid_move",
+)
+
+# What adaptation adds to a model's terms of the same names. All are zero for a frozen model.
+CORRECTIONS = np.dtype(
+    [
+        ("odds", record_of("constant", "not_first", "volume_ahead")),
+        ("odds_signals", "f8", len(SIGNALS)),
+        ("gain", record_of("constant", "not_first")),
+    ]
+)
+
+RECENT_PAST = np.dtype(
+    [
+        ("ts", "i8"),
+        ("status", "i8"),
+        ("quote", QUOTE),
+        ("directions", record_of(*DIRECTIONS)),
+        ("activities", record_of(*ACTIVITIES)),
+        ("unseen", record_of(*ACTIVITIES)),  # the share of each activity's window that came before the data
+        ("burst", "f8"),
+        ("last_aggressor", "f8"),  # the sign of the last trade; zero before the first
+        # By side:
+        ("hits", "f8", 2),  # a fading count of the market orders that met it
+        ("hit_at", "f8", 2),  # the price of the last; zero before the first
+        ("improved", "f8", 2),  # 1 if its best price last moved inward, and -1 if outward
+    ]
+)
+MARKET_STATE = np.dtype([*RECENT_PAST.descr, ("corrections", CORRECTIONS)])
+
+
+def usual_market_states(quotes: Records) -> Records:
+    """Return market states with these quotes and no known past."""
+    market_states = np.zeros(len(quotes), MARKET_STATE)
+    market_states["quote"], market_states["unseen"] = quotes, 1
+    return market_states

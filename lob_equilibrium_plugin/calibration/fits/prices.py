@@ -1,0 +1,121 @@
+"""Fit the terms that bear on prices: the fair value's pull, and the gain on a fill. Each is a ridge regression."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from lob_equilibrium_plugin.calibration.fits.priors import Equations, Term, terms_of, values_in
+from lob_equilibrium_plugin.calibration.statistics.probes import SHORT_WATCH, ProbeSample
+from lob_equilibrium_plugin.compiled import Floats, Records
+from lob_equilibrium_plugin.model.gains import OUTLIER, Markouts
+from lob_equilibrium_plugin.model.kernel import ESTIMATES, Valuer
+from lob_equilibrium_plugin.model.terms import TERM_NAMES, Coefficients
+
+_PULL, _GAIN = terms_of("pull"), terms_of("adverse", "gain", "gain_signals")
+# The seconds of data that each term's prior is worth.
+_PRIOR_SECONDS = {
+    **dict.fromkeys(_PULL, 120),
+    ("pull", "paper_shift"): 10,
+    ("pull", "imbalance"): 10,
+    **dict.fromkeys(_GAIN, 3000),
+    ("gain", "constant"): 30,
+}
+_LEAST = {("pull", "paper_shift"): -1, ("pull", "imbalance"): 0}  # a longer bid queue never lowers the fair value
+_LEAST |= {("gain", "table"): -1}
+_KIND_WEIGHTS = np.array([2, 1, 1, 0.5, 0.3, 0.5]) / 5  # by kind of probe: most orders rest at the best price
+_WILD_MOVE = 2.5  # standard deviations at which a later move of the mid is cut
+_PLAUSIBLE = 2.5  # standard deviations of markouts, from their mean, within which an expected gain must lie
+_LEAST_STD = 0.2  # ticks
+_GUESSED_FILLS, _AMPLE_FILLS = 5, 100
+_STEP = 1e-4
+
+
+def measure_markouts(sample: ProbeSample) -> Markouts:
+    """A few guessed fills, which gain nothing and scatter as the mid does, steady the figures when fills are few."""
+    probes, quotes = sample.probes, sample.moments["market_state"]["quote"]
+    probes = probes[(probes["wait"] <= SHORT_WATCH) & ~np.isnan(probes["gain"])]
+    gains, weights = _trimmed(probes["gain"], OUTLIER), _KIND_WEIGHTS[probes["kind"]] / _KIND_WEIGHTS.mean()
+    moves = np.nan_to_num(sample.moments["later_mids"][:, -1] - (quotes["bid"] + quotes["ask"]) / 2)
+    count = weights.sum() + _GUESSED_FILLS
+    mean = float(weights @ gains / count)
+    variance = (weights @ (gains - mean) ** 2 + _GUESSED_FILLS * (np.mean(moves**2) + 0.25)) / count
+    std = max(float(np.sqrt(variance)), _LEAST_STD)
+    low, high = mean - _PLAUSIBLE * std, mean + _PLAUSIBLE * std
+    if len(gains) >= _AMPLE_FILLS:
+        low, high = np.clip(gains.min(), low, mean), np.clip(gains.max(), mean, high)
+    return Markouts(mean, std, float(low), float(high))
+
+
+def fit_pull(valuer: Valuer, moments: Records, spacing: float, prior: Coefficients) -> Equations:
+    """Regress later moves of the mid. The pull is mostly over in seconds, so nearer mids show it with less noise."""
+    market_states = np.ascontiguousarray(moments["market_state"])
+    features = valuer.read(market_states)
+    move = _trimmed(moments["later_mids"].mean(axis=1) - features["mid"], _WILD_MOVE)
+    unit = max(float(np.sqrt(np.mean(np.nan_to_num(move) ** 2))), 1e-3)
+    units = np.array([1.0 if name == "paper_shift" else unit for _, name in _PULL])
+    fit = _Ridge(valuer, _PULL, units, values_in(prior, _PULL), lambda: valuer.read(market_states)["shift"] / unit)
+    return fit.solve(move / unit - fit.output(), spacing * _calm(features))
+
+
+def fit_gains(valuer: Valuer, sample: ProbeSample, spacing: float, prior: Coefficients, std: float) -> Equations:
+    """Regress what the filled probes gained, against the mid some seconds after the fill."""
+    filled = sample.probes["wait"] <= SHORT_WATCH
+    probes, features = sample.probes[filled], valuer.read(sample.market_states[filled])
+    orders, market_states = np.ascontiguousarray(probes["order"]), sample.market_states[filled]
+    orders["level"] = orders["ahead"]  # with no back to compare it with, the gain is linear in the terms
+
+    def gain() -> Floats:
+        estimates = valuer.estimate(valuer.read(market_states), orders, SHORT_WATCH)
+        return np.asarray(estimates[ESTIMATES.index("gain_if_filled")] / std)
+
+    fit = _Ridge(valuer, _GAIN, np.ones(len(_GAIN)), values_in(prior, _GAIN), gain)
+    miss = np.clip(probes["gain"] / std - fit.output(), -OUTLIER, OUTLIER)
+    return fit.solve(miss, spacing * _calm(features) * _KIND_WEIGHTS[probes["kind"]])
+
+
+class _Ridge:
+    """Sets some terms to their prior, and then moves them as far as the data bears out."""
+
+    def __init__(
+        self, valuer: Valuer, terms: Sequence[Term], units: Floats, prior: Floats, output: Callable[[], Floats]
+    ) -> None:
+        self._valuer, self._terms, self._units, self._prior, self.output = valuer, terms, units, prior, output
+        self._set(prior)
+
+    def solve(self, miss: Floats, seconds: Floats) -> Equations:
+        from scipy.optimize import lsq_linear
+
+        known = ~np.isnan(miss)
+        design, miss, seconds = self._design()[known], miss[known], seconds[known]
+        information, gradient = design.T @ (design * seconds[:, None]), design.T @ (seconds * miss)
+        mean_squares = np.diag(information) / max(float(seconds.sum()), 1e-9)
+        precision = np.array([_PRIOR_SECONDS[term] for term in self._terms]) * (mean_squares + 1e-3)
+        least = np.array([_LEAST.get(term, -np.inf) for term in self._terms])
+        root = np.linalg.cholesky(information + np.diag(precision))
+        change = lsq_linear(root.T, np.linalg.solve(root, gradient), (least - self._prior, np.inf), "bvls").x
+        self._set(np.maximum(self._prior + change, least))
+        return Equations(self._terms, information, gradient + information @ self._prior, precision)
+
+    def _design(self) -> Floats:
+        """Return the output's change for one unit of each term: a design matrix made by the code that uses the fit."""
+        base, columns = self.output(), []
+        for step in _STEP * np.eye(len(self._terms)):
+            self._set(self._prior + step)
+            columns.append((self.output() - base) / _STEP)
+        return np.column_stack(columns)
+
+    def _set(self, values: Floats) -> None:
+        for (group, name), value in zip(self._terms, values * self._units, strict=True):
+            self._valuer.coefficients(group)[TERM_NAMES[group].index(name)] = value
+
+
+def _calm(features: Records) -> Floats:
+    """Weigh each moment by the inverse of the variance that its recent activity suggests."""
+    weights = features["volatility"].clip(2**-0.75, None) ** -2
+    return np.asarray(weights / weights.mean() if len(weights) else weights)
+
+
+def _trimmed(values: Floats, deviations: float) -> Floats:
+    known = values[~np.isnan(values)]
+    centre, limit = (float(known.mean()), max(deviations * float(known.std()), 1.0)) if len(known) else (0.0, 1.0)
+    return np.clip(values, centre - limit, centre + limit)

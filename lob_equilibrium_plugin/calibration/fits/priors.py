@@ -1,0 +1,43 @@
+"""What markets have in common: the values that the fitted terms are shrunk toward.
+
+benchmarks/priors.py learns them, in units that travel between markets.
+"""
+
+import json
+from collections.abc import Sequence
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
+
+import numpy as np
+
+from lob_equilibrium_plugin.compiled import Floats
+from lob_equilibrium_plugin.model.terms import FITTED_NAMES, Coefficients
+
+Term = tuple[str, str]  # a group and a name
+
+
+class Equations(NamedTuple):
+    """What one market says of some terms, as normal equations, and how firmly the prior holds each.
+
+    (information + precision) terms = moments + precision × prior
+    """
+
+    terms: Sequence[Term]
+    information: Floats
+    moments: Floats
+    precision: Floats
+
+
+@cache
+def shipped_prior() -> Coefficients:
+    prior: Coefficients = json.loads(files(__package__).joinpath("priors.json").read_text(encoding="utf-8"))
+    return prior
+
+
+def terms_of(*groups: str) -> list[Term]:
+    return [(group, name) for group in groups for name in FITTED_NAMES[group]]
+
+
+def values_in(prior: Coefficients, terms: Sequence[Term]) -> Floats:
+    return np.array([prior.get(group, {}).get(name, 0.0) for group, name in terms])

@@ -1,0 +1,70 @@
+"""What the market's state says to an order on one side, in units that are the same in every market.
+
+Each signal is near zero when things are as usual, or are not known. Logarithms are base 2, drawn straight between
+powers of two, which costs a fraction of a true one.
+"""
+
+from lob_equilibrium_plugin.book.batch import side_of
+from lob_equilibrium_plugin.compiled import Record, inlined
+from lob_equilibrium_plugin.equilibrium.numerics import octaves_to
+
+BUSIEST = 16.0  # of an activity or a queue, as a share of its usual level
+_QUIETEST = 0.1
+_WILDEST = 3.0  # of a direction, in its usual sizes: no burst is extrapolated further
+
+
+@inlined
+def signals(curves: Record, per_usual: Record, market_state: Record, sign: int) -> tuple[float, ...]:
+    """Return SIGNALS for the side of an order with this sign."""
+    quote, directions, own = market_state.quote, market_state.directions, side_of(sign)
+    best, own_size, other_size = (
+        (quote.bid, quote.bid_size, quote.ask_size) if sign > 0 else (quote.ask, quote.ask_size, quote.bid_size)
+    )
+    return (
+        log_share(own_size / curves.best_pile),
+        log_share(other_size / curves.best_pile),
+        _hit_rate(market_state.hits[own], market_state.unseen.volume, per_usual.hits),
+        _hit_rate(market_state.hits[1 - own], market_state.unseen.volume, per_usual.hits),
+        octaves_to(2 * market_state.burst),
+        -sign * market_state.last_aggressor,
+        _hit_distance(sign * (best - market_state.hit_at[own]), curves) if market_state.hit_at[own] else 0.0,
+        market_state.improved[own],
+        min(quote.ask - quote.bid, 2.0) - min(curves.mean_spread, 2.0),
+        activity(market_state.activities.mid_travel, market_state.unseen.mid_travel, per_usual.mid_travel),
+        sign * capped(directions.quote_flow * per_usual.quote_flow),
+        sign * capped(directions.mid_move * per_usual.mid_move),
+    )
+
+
+@inlined
+def capped(direction: float) -> float:
+    return min(max(direction, -_WILDEST), _WILDEST)
+
+
+@inlined
+def activity(recent: float, unseen: float, per_usual: float) -> float:
+    """Return the log of an activity over its usual level. The part of its window not yet seen counts as usual."""
+    return log_share(recent * per_usual + unseen) if per_usual else 0.0
+
+
+@inlined
+def log_share(share: float) -> float:
+    """Return the log of a share of the usual level, which is kept from either extreme."""
+    return log2((min(share, BUSIEST) + _QUIETEST) / (1 + _QUIETEST))
+
+
+@inlined
+def log2(value: float) -> float:
+    return octaves_to(value - 1)
+
+
+@inlined
+def _hit_rate(hits: float, unseen: float, per_usual: float) -> float:
+    """Where market orders are few, so is their evidence: half an order is added to both the recent and the usual."""
+    return log_share(((hits + 0.5) * per_usual + unseen) / (1 + 0.5 * per_usual)) if per_usual else 0.0
+
+
+@inlined
+def _hit_distance(ticks: float, curves: Record) -> float:
+    """Run from -1 to 1 as the best price moves inward from the side's last trade."""
+    return float(ticks / (abs(ticks) + curves.mean_spread))
