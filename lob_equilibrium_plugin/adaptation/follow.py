@@ -65,7 +65,9 @@ def _take_quote(model: Record, table: Floats, learner: Learner, flow: Record) ->
         for field in (PRICE, SIZE):
             quotes[side, field, 0, _BEFORE], quotes[side, field, 0, _NOW] = quotes[side, field, 0, _NOW], level[field]
     enter_book(progress.ledger, progress.stamp, quotes, _NOW)
-    if tracker.on_book(learner.own, progress.stamp, tracker.BookRow(quotes, _NOW, (np.nan, np.nan)), True, False):
+    if tracker.on_book(
+        learner.own, progress.stamp, tracker.BookRow(quotes, _NOW, (np.nan, np.nan), False), True, False
+    ):
         progress.next_mark = min(progress.next_mark, progress.stamp + MARKOUT * SECOND)
 
 

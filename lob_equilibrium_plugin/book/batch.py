@@ -30,6 +30,8 @@ TRADE = np.dtype(
         ("price", "f8"),
         ("size", "f8"),
         # Cleaning fills in the rest; see queue/trade_ledger.py.
+        ("is_guessed", "i8"),  # whether its sign was inferred
+        ("swept", "f8"),  # the part of it that must have traded at better prices, if a sweep was printed only once
         ("shown", "f8"),  # the part of it that the book had already shown leaving
         ("shown_at", "i8"),  # when it began to
         ("feed_has_fills", "i8"),  # whether order events have been reporting executions too

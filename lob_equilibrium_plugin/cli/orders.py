@@ -71,8 +71,8 @@ def replay(
     with progress_bar("Replaying") as progress:
         table = lob.replay_orders(
             lob.load(model), book, orders, trades, horizon, cancel_rule=cancel_rule, independent=independent,
-            latency=latency, fill_model=fill_model, value_estimator=value_estimator, adapt=not no_adapt, progress=progress,
-            **read,
+            latency=latency, fill_model=fill_model, value_estimator=value_estimator, adapt=not no_adapt,
+            progress=progress, **read,
         )  # fmt: skip
     shown = (*_ORDER, "fill_probability", "wait", "filled", "cause", "gain_if_filled", "realised_gain", "status")
     emit_table(table, output, json, f"Orders, each resting for {horizon:g} s", shown, read.get("columns"))

@@ -18,10 +18,21 @@ class HostedReplay(Replay):
     def __init__(self, model: Model, horizon: float, *, offers_fills: bool, **options: Any) -> None:
         super().__init__(model, horizon, simulate_fills=False, time_unit="ns", **options)
         self._offers_fills = offers_fills
+        self._reached: dict[Hashable, None] = {}  # as a set that keeps its order
 
-    @property
-    def book_status(self) -> Status:
-        return Status(int(self._state.live["flow"]["status"][0]))
+    def can_tell_fills(self, order_id: Hashable | None, passed_at: float | None) -> bool:
+        """While the book cannot be read, trades still move a known queue, but a market that passes it is not seen."""
+        status = self._state.live["flow"]["status"][0]
+        if status == Status.ONE_SIDED:  # a side below zero is missing from our book
+            return passed_at is None or passed_at >= 0
+        if order_id is None or status not in (Status.NO_BOOK, Status.OTHER_TICK, Status.BAD_PRICE):
+            return True
+        return passed_at is None and bool(self._state.own.orders["ahead"][self._ticket(order_id).slot] < math.inf)
+
+    def newly_due(self) -> list[Hashable]:
+        """Return the live orders that volume has reached since the last call, and that the host has not yet filled."""
+        reached, self._reached = self._reached, {}
+        return [order_id for order_id in reached if order_id in self._live and self.due(order_id) > 0]
 
     def due(self, order_id: Hashable) -> float:
         ticket = self._ticket(order_id)
@@ -34,6 +45,7 @@ class HostedReplay(Replay):
     def _leave_to_host(self, ticket: Ticket, quantity: float, cause: str) -> None:
         if self._offers_fills:
             ticket.due, ticket.due_cause = min(ticket.due + quantity, ticket.size - ticket.filled), cause
+            self._reached[ticket.order_id] = None
 
     def _cause_of_host_fill(self, ticket: Ticket, quantity: float) -> str:
         if not ticket.due:

@@ -10,12 +10,13 @@ import numpy as np
 
 from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.adaptation.learner import Learner
-from lob_equilibrium_plugin.book.batch import FOREVER, HOUR, SIZE, sign_of
+from lob_equilibrium_plugin.book.batch import FOREVER, MINUTE, SIZE, sign_of
 from lob_equilibrium_plugin.book.queue.cancel_rules import EXACT, RULES, CancelRule
 from lob_equilibrium_plugin.book.queue.own_orders import new_orders
 from lob_equilibrium_plugin.book.rebuild.builder import BookBuilder
 from lob_equilibrium_plugin.book.rebuild.events import ACTIONS, Action
 from lob_equilibrium_plugin.book.rebuild.levels import BookArrays
+from lob_equilibrium_plugin.book.rebuild.resync import continues_snapshot, is_snapshot_row
 from lob_equilibrium_plugin.checks import side_sign
 from lob_equilibrium_plugin.compiled import Floats, Records
 from lob_equilibrium_plugin.data.clean.prices import snapped
@@ -24,10 +25,11 @@ from lob_equilibrium_plugin.model.model import Model
 from lob_equilibrium_plugin.replay import state
 from lob_equilibrium_plugin.replay.log import Ticket
 from lob_equilibrium_plugin.replay.state import PinnedReplay, ReplayState
-from lob_equilibrium_plugin.replay.values import Levels, Side, Stamp, Stamps, as_float, order_key, side_levels
+from lob_equilibrium_plugin.replay.values import Levels, Side, Stamp, Stamps, any_sign, as_float, order_key, side_levels
 
 _EVENTS = {word: action for word, action in ACTIONS.items() if action not in (Action.LEVEL, Action.BEST, Action.RESET)}
 _LEAVING = (Action.CANCEL, Action.FILL, Action.DELETE)
+_LEAP = MINUTE
 _LEVEL = Action.LEVEL.value
 _WARNINGS = {
     state.ODD_BOOK: (
@@ -62,7 +64,7 @@ class LiveMarket(ABC):
         self._pin(ReplayState.new(model, depth, new_orders(16, rule), adapt))
         self._builder: BookBuilder | None = None
         self._snapshot: tuple[Floats, Floats] | None = None  # the last, as it was given, unless a clear followed
-        self._has_trade_feed = self._is_exact = False
+        self._has_trade_feed = self._has_ids = self._is_exact = False
         self._resend: _Resend | None = None
         self._unmarked: deque[tuple[int, Ticket, float]] = deque()  # fills: when each is due, its order and its weight
         self._now, self._plain_until = 0, -1  # up to the latter, moving the clock needs nothing else done
@@ -113,7 +115,7 @@ class LiveMarket(ABC):
         Whatever an action does not need may be None.
         """
         code = _EVENTS.get(action) or _EVENTS[checks.choice("action", str(action).lower(), _EVENTS)]
-        sign = 0 if side is None else side_sign(side)
+        sign = any_sign(side)
         ticks = np.nan if price is None else as_float("price", price) / self._tick
         size = np.nan if size is None else as_float("size", size)
         if code <= Action.MATCH and self._exact_if_able and self._snapshot:
@@ -125,6 +127,7 @@ class LiveMarket(ABC):
         if code in (Action.HALT, Action.RESUME):
             self._state.live["halted"] = code == Action.HALT
         elif code <= Action.MATCH:
+            self._has_ids = True
             self._set_exact(self._exact_if_able)
             if self._resend is not None and code in _LEAVING:  # which no snapshot holds
                 self._end_resend()
@@ -137,12 +140,13 @@ class LiveMarket(ABC):
         with_ids = self._builder.copy_of_book() if self._builder and self._is_exact else None
         self._resend = _Resend(self._resend.book_before if self._resend else with_ids)
         self._builder, self._snapshot, self._plain_until = self._new_builder(), None, -1
+        self._has_ids = False
         self._state.live["seen_to"] = np.nan
         return self._report(state.on_built_book(self._address, self._builder.pinned.address, self._now, False))
 
     def on_trade(self, ts: Stamp, price: float, size: float, side: Side | None = None) -> list[Fill]:
-        """Take a trade. `side` is the aggressor's; if it is None, it is inferred, or a negative size marks a sale."""
-        sign, ticks, size = 0 if side is None else side_sign(side), as_float("price", price), as_float("size", size)
+        """Take a trade. `side` is the aggressor's; if unknown, it is inferred, or a negative size marks a sale."""
+        sign, ticks, size = any_sign(side), as_float("price", price), as_float("size", size)
         if sign == 0 and size < 0:
             sign, size = -1, -size
         if not self._advance(ts):
@@ -165,7 +169,7 @@ class LiveMarket(ABC):
         if outcome == state.NO_ROOM:
             builder.grow()
             return self._apply(update, last)
-        if resend is not None and resend.ends_with(last):
+        if resend is not None and resend.ends_with(self._now, update, last):
             self._end_resend()
             outcome |= state.on_built_book(self._address, builder.pinned.address, self._now, True)
         return self._report(outcome) if outcome else []
@@ -189,17 +193,17 @@ class LiveMarket(ABC):
         self._settle_by(stamp)
         self._now = max(stamp, self._now)
         self._mark_fills()
-        is_plain = self._stamps.unit == "ns" and self._resend is None
+        is_plain = self._stamps.are_nanoseconds and self._resend is None
         self._plain_until = (
-            min(self._now + HOUR, self._unmarked[0][0] if self._unmarked else FOREVER) if is_plain else -1
+            min(self._now + _LEAP, self._unmarked[0][0] if self._unmarked else FOREVER) if is_plain else -1
         )
         return True
 
     def _mind_leaps(self, stamp: int) -> None:
         """A stamp far ahead may be the next session's or a bad one. If the next comes back, the clock does too."""
-        if stamp > self._now + HOUR:
+        if stamp > self._now + _LEAP:
             self._before_leap = self._now, self._state.live.copy(), self._state.learner.copy()
-        elif self._before_leap and self._before_leap[0] - HOUR <= stamp < self._now - HOUR:
+        elif self._before_leap and self._before_leap[0] - _LEAP <= stamp < self._now - _LEAP:
             (self._now, before, learner), self._before_leap = self._before_leap, None
             self._pin(self._state._replace(learner=learner))
             for part in ("cleaning", "ledger", "flow"):
@@ -209,13 +213,15 @@ class LiveMarket(ABC):
             self._before_leap = None
 
     def _settle_by(self, stamp: int) -> None:
-        """A snapshot whose end was not marked is whole once its stamp has passed."""
-        if self._resend is not None and stamp > self._now and not self._resend.is_marked:
+        """A snapshot whose end was not marked is whole once its rows have stopped coming."""
+        if self._resend is not None and self._resend.is_over_by(stamp):
             self._end_resend()
             state.settle(self._address, self._now)
 
     def _end_resend(self) -> None:
         resend, self._resend = self._resend, None
+        if self._builder and not self._has_ids:
+            self._state.live["seen_to"] = self._builder.deepest_prices()
         if resend and resend.book_before and self._builder and self._is_exact:
             state.on_removals(self._address, self._builder.orders_lost_since(resend.book_before, self._now))
 
@@ -248,7 +254,14 @@ class _Resend:
 
     book_before: BookArrays | None  # if it had order ids
     is_marked: bool = False  # whether its updates say which is the last
+    span: tuple[int, int] | None = None  # the stamps of its first and last rows so far
 
-    def ends_with(self, last: bool) -> bool:
+    def ends_with(self, ts: int, update: state.Update, last: bool) -> bool:
+        action, _, _, _, size, _ = update
+        if is_snapshot_row(action, size):
+            self.span = self.span[0] if self.span else ts, ts
         self.is_marked |= not last
         return last and self.is_marked
+
+    def is_over_by(self, ts: int) -> bool:
+        return not self.is_marked and self.span is not None and not continues_snapshot(*self.span, ts)

@@ -26,12 +26,15 @@ from lob_equilibrium_plugin.compiled import Floats, Records, inlined, kernel
 from lob_equilibrium_plugin.data.clean.prices import (
     CLEANING,
     MAX_DISTANCE,
+    MISSING,
     NO_FAULT,
     clean_level,
     clean_trade,
+    is_damaged,
     judge_book,
     new_cleaning,
     snapped,
+    stands_in,
     tidy_side,
 )
 from lob_equilibrium_plugin.model.kernel import CONSTANTS, NO_TABLE
@@ -107,14 +110,27 @@ def on_snapshot(address: int, ts: int, bids: Floats, asks: Floats) -> int:
     levels = state.levels
     for side in range(2):
         given = bids if side == BID else asks
-        for rank in range(levels.shape[2]):
-            price, size = (given[rank, PRICE], given[rank, SIZE]) if rank < len(given) else (np.nan, 0.0)
-            levels[side, PRICE, rank, 0], levels[side, SIZE, rank, 0] = price / state.constants[0].tick, size
+        _copy_side(given, state.constants[0].tick, levels, side)
         count, fault = _clean_side(levels, side)
         # A side that is as deep as the snapshot may have been cut short.
         state.live[0].seen_to[side] = levels[side, PRICE, count - 1, 0] if 0 < count == depth else np.nan
         faults |= fault
     return on_book(address, ts, faults, True)
+
+
+@inlined
+def _copy_side(given: Floats, tick: float, levels: Floats, side: int) -> None:
+    prices, sizes = levels[side, PRICE, :, 0], levels[side, SIZE, :, 0]
+    for rank in range(len(prices)):
+        ticks, size = (given[rank, PRICE] / tick, given[rank, SIZE]) if rank < len(given) else (np.nan, 0.0)
+        is_inner = 0 < rank < len(given) - 1
+        if (
+            is_inner
+            and is_damaged(ticks, size)
+            and stands_in(sign_of(side), prices[rank - 1], prices[rank], given[rank + 1, PRICE] / tick)
+        ):
+            continue
+        prices[rank], sizes[rank] = ticks, size
 
 
 @kernel
@@ -132,11 +148,12 @@ def _clean_side(levels: Floats, side: int) -> tuple[int, int]:
     prices, sizes, sign = levels[side, PRICE, :, 0], levels[side, SIZE, :, 0], sign_of(side)
     best, best_fault, count, is_tidy = -np.inf, NO_FAULT, 0, True
     for rank in range(len(prices)):
-        given = sign * prices[rank]
+        given, damaged = sign * prices[rank], is_damaged(prices[rank], sizes[rank])
         prices[rank], sizes[rank], fault = clean_level(prices[rank], sizes[rank])
+        fault = fault or (MISSING if damaged else NO_FAULT)
         if fault or sizes[rank] > 0:
-            if given >= best:
-                best, best_fault = given, fault
+            if given >= best or rank == 0:
+                best, best_fault = np.inf if np.isnan(given) else given, fault
             follows = count == 0 or 0 < sign * (prices[rank - 1] - prices[rank]) <= best - given <= MAX_DISTANCE
             is_tidy &= rank == count and not fault and follows
             count += 1
@@ -169,7 +186,7 @@ def settle(address: int, ts: int) -> None:
 
 @inlined
 def book_row(state: ReplayState) -> BookRow:
-    return BookRow(state.levels, 0, (state.live[0].seen_to[BID], state.live[0].seen_to[ASK]))
+    return BookRow(state.levels, 0, (state.live[0].seen_to[BID], state.live[0].seen_to[ASK]), False)
 
 
 @kernel
@@ -207,13 +224,13 @@ def on_trade(address: int, ts: int, sign: int, ticks: float, size: float) -> int
     live, trade = state.live[0], state.live[0].trade
     if live.halted:
         return 0
-    trade.ts, trade.size = ts, size
+    trade.ts, trade.size, trade.is_guessed = ts, size, sign == 0
     trade.sign, trade.price = clean_trade(live.cleaning, ts, sign, ticks, size)
     if trade.sign == 0:
         return BAD_TRADE
+    enter_trade(live.ledger, trade)
     before_trade(state.constants[0], state.table, state.learner, live.flow, trade)
     note_trade(live.flow, trade)
-    enter_trade(live.ledger, trade)
     live.is_read = 0
     return FILLED if tracker.on_trade(state.own, trade, True) else 0
 

@@ -15,7 +15,7 @@ from lob_equilibrium_plugin.compiled import Floats
 from lob_equilibrium_plugin.data.parse.column_names import find_columns
 from lob_equilibrium_plugin.data.parse.decode import order_number
 from lob_equilibrium_plugin.data.parse.timestamps import LATEST, NANOSECONDS, epoch_unit
-from lob_equilibrium_plugin.data.parse.values import as_word
+from lob_equilibrium_plugin.data.parse.values import NO_SIDE, as_word
 from lob_equilibrium_plugin.errors import ParameterError, warn
 
 Stamp = int | float | datetime | np.datetime64
@@ -24,6 +24,7 @@ Levels = Sequence[Any] | Floats
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _UNITS = ("s", "ms", "us", "ns")
+_YOUNG_CLOCK = 10**16  # from here on, stamps can only be nanoseconds
 
 
 class Stamps:
@@ -31,6 +32,11 @@ class Stamps:
 
     def __init__(self, unit: str | None) -> None:
         self.unit = None if unit is None else checks.choice("time unit", unit, _UNITS)
+        self._in_doubt = False  # nanoseconds are assumed, of a clock that seems to start from zero
+
+    @property
+    def are_nanoseconds(self) -> bool:
+        return self.unit == "ns" and not self._in_doubt
 
     def read(self, ts: Stamp) -> int | None:
         """Return None for a sentinel. A datetime without a zone is in UTC."""
@@ -40,12 +46,22 @@ class Stamps:
     def _from_number(self, ts: Any) -> int | None:
         if not -DAY <= float(ts) < LATEST:
             return None
-        self.unit = self.unit or _unit_of(ts)
+        if self.unit is None:
+            self.unit, self._in_doubt = _unit_of(ts), ts < _YOUNG_CLOCK
+        if self._in_doubt and self.unit == "ns" and ts > 0:
+            self._question(ts)
         if isinstance(ts, int | np.integer):
             return int(ts) * NANOSECONDS[self.unit]
         exact = int(Decimal(str(ts)) * NANOSECONDS[self.unit])
         # A float holds epoch seconds only to a quarter of a microsecond.
         return exact if self.unit == "ns" or isinstance(ts, Decimal) else round(exact, -3)
+
+    def _question(self, ts: Any) -> None:
+        """Whole epoch seconds look like a clock's first seconds, and any feed may open with a sentinel of zero."""
+        unit = epoch_unit(float(ts), float(ts))
+        self._in_doubt = ts % (SECOND // 1000) == 0 and ts < _YOUNG_CLOCK
+        if unit in ("s", "ms", "us") and ts % (SECOND // 1000):
+            warn(f"The stamp {ts} is taken as nanoseconds. If it is {unit} since the epoch, pass time_unit='{unit}'.")
 
 
 def _unit_of(ts: Any) -> str:
@@ -53,8 +69,6 @@ def _unit_of(ts: Any) -> str:
     if unit is None and not is_whole:
         raise _unreadable(ts)
     if unit == "s" and is_whole:  # these are also the first seconds of a clock that starts from zero
-        if ts % (SECOND // 1000):
-            warn(f"The stamp {ts} is taken as nanoseconds. If it is seconds since the epoch, pass time_unit='s'.")
         return "ns"
     if unit in ("ms", "us"):
         warn(f"The stamp {ts} is taken as {unit} since the epoch. Pass time_unit to say so, or to say otherwise.")
@@ -80,6 +94,13 @@ def as_float(what: str, value: Any) -> float:
         return float(value)
     except (TypeError, ValueError, OverflowError):
         raise ParameterError(f"A {what} must be a number, got {value!r}.") from None
+
+
+def any_sign(side: Side | None) -> int:
+    """Return a side's sign, or 0 for any of the ways in which files say that it is unknown."""
+    if sign := checks.SIDES.get(side):
+        return sign
+    return 0 if side is None or checks.bare_side(str(side)) in NO_SIDE else checks.side_sign(side)
 
 
 def order_key(order_id: object) -> int:

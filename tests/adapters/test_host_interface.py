@@ -7,13 +7,14 @@ import pytest
 
 PROMISED = {
     "nautilus": {
-        "attach": "engine models horizon fill_orders cancel_rule keep_log fill_model value_estimator plugins venue",
+        "attach": "engine models horizon fill_orders cancel_rule keep_log fill_model "
+        "value_estimator plugins adapt venue",
         "OrderValuation": "",
         "QueueTracker": "find replay subscribe value",
         "QueueTrackerConfig": "",
     },
     "hftbacktest": {
-        "attach": "hbt model asset horizon cancel_rule depth max_orders max_age",
+        "attach": "hbt model asset horizon cancel_rule depth max_orders max_age adapt",
         "closest_queue_model": "model book trades cancel_rule read",
         "to_events": "book trades tick read",
         "QueueModel": "apply",

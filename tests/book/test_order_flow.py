@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from lob_equilibrium_plugin.book.order_flow import ACTIVITIES, DIRECTIONS, new_flow_state, observe
+from lob_equilibrium_plugin.adaptation.stream import MarketStream
+from lob_equilibrium_plugin.book.market_state import ACTIVITIES, DIRECTIONS
 from lob_equilibrium_plugin.book.sessions import session_batches
 from lob_equilibrium_plugin.data.stream.feed import scan
 from lob_equilibrium_plugin.plugins import reader_for
@@ -14,7 +15,7 @@ def test_the_fading_sums_match_their_definitions():
     (batch,) = scan(
         book[:2000], trades[trades.ts <= book.ts[1999]], reader_for({}), lambda feed: list(session_batches(feed))
     )
-    market_state = observe(new_flow_state(), batch, np.array([now]))[0][0]
+    market_state = MarketStream().observe(batch, np.array([now]))[0][0]
 
     orders = trades.groupby(["ts", "side"], as_index=False)["size"].sum()
     root, sign = np.sqrt(orders["size"]), np.where(orders.side == "buy", 1, -1)

@@ -42,7 +42,8 @@ def bad_events():
     for ts in IMPOSSIBLE_STAMPS:
         yield lambda replay, ts=ts: replay.on_trade(ts, 10.0, 1000, "sell")
         yield lambda replay, ts=ts: replay.on_book(ts, bids(5), ASKS)
-    yield lambda replay: replay.on_book(at(10 * 365 * 86_400), bids(250), ASKS)
+    for seconds in (1800, 10 * 365 * 86_400):
+        yield lambda replay, seconds=seconds: replay.on_book(at(seconds), bids(250), ASKS)
 
 
 @pytest.mark.parametrize("event", list(bad_events()))
@@ -84,6 +85,14 @@ def test_stamps_may_be_in_any_unit(unit, stamp, is_told):
     replay.place("ours", "buy", 10.0, 10)
     replay.on_trade(stamp(at(5.25)), 10.0, 900, "sell")
     assert (replay.log()["ts"][0].value, replay.log()["wait"][0].as_py()) == (at(0), 5.25)
+
+
+@pytest.mark.parametrize(("stamps", "unit"), [((1_700_000_000, 1_700_000_005), "s"), ((0, 1_700_000_000_123), "ms")])
+def test_stamps_that_are_taken_as_nanoseconds_and_may_not_be_draw_a_warning(stamps, unit):
+    replay = lob.Replay(published())
+    replay.on_book(stamps[0], bids(), ASKS)
+    with pytest.warns(lob.LobWarning, match=f"pass time_unit='{unit}'"):
+        replay.on_book(stamps[1], bids(), ASKS)
 
 
 @pytest.mark.parametrize("number", [Decimal, np.float32, str])

@@ -1,10 +1,12 @@
 """Feeds that are true, but not tidy: late trades, stray prints, one side, gaps."""
 
+import math
+
 import pandas as pd
 import pytest
 
 import lob_equilibrium_plugin as lob
-from replay.feeds import EVENT_COLUMNS
+from replay.feeds import EVENT_COLUMNS, merged
 from replay.scenes import ASKS, ahead, at, bids, overtaken, started
 from support import book_frame, published, quietly, real_market, real_model
 
@@ -115,3 +117,135 @@ def test_a_snapshot_whose_ids_are_all_new_keeps_the_place():
     for key, side, price, size in [(11, "buy", 10.0, 100), (12, "buy", 10.0, 400), (13, "sell", 10.02, 50)]:
         replay.on_event(at(2), "add", key, side, price, size)
     assert replay.value("ours", ts=at(3)).queue_ahead == 100
+
+
+def test_a_late_trade_counts_once_on_a_feed_whose_trades_had_come_first():
+    replay = started()
+    for second in range(1, 21):
+        replay.on_trade(at(second), 10.02, 1, "buy")
+        replay.on_level(at(second), "sell", 10.02, 300 - second)
+    replay.on_level(at(30), "buy", 10.0, 40)
+    assert (replay.on_trade(at(30.001), 10.0, 60, "sell"), ahead(replay)) == ([], 40)
+
+
+def sale(prints, book_after, lag, price=10.0, book=None, **order):
+    """Return what an order fills from one market order, in a replay and from files."""
+    book = book or (bids(), ASKS)
+    rows = [(0, *book), (2, *book_after), (9, *book_after)]
+    trades = [(at(2 + lag), "on_trade", each) for each in prints]
+    replay = lob.Replay(published())
+    replay.on_book(at(0), *book)
+    replay.place("ours", "buy", price, 1000, ts=at(1), **order)
+    for ts, method, arguments in merged(trades, [(at(2), "on_book", book_after)]):
+        getattr(replay, method)(ts, *arguments)
+    table = pd.DataFrame([(ts, *each) for ts, _, each in trades], columns=["ts", "price", "size", "side"])
+    orders = pd.DataFrame([{"ts": at(1), "side": "buy", "price": price, "size": 1000, **order}])
+    from_files = quietly(lob.replay_orders, published(), book_frame(rows), orders, table)
+    return replay.log()["filled"][0].as_py(), from_files["filled"][0].as_py()
+
+
+@pytest.mark.parametrize("lag", [0, 0.001])
+def test_a_sale_that_takes_our_level_and_rests_there_fills_only_what_it_rests(lag):
+    assert sale([(10.0, 100, "sell")], ([(9.98, 150)], [(10.0, 30), *ASKS]), lag) == (30, 30)
+
+
+@pytest.mark.parametrize("lag", [0, 0.001])
+@pytest.mark.parametrize("side", [None, "unknown", ""])
+def test_a_trade_without_a_side_met_the_level_that_it_took(side, lag):
+    assert sale([(10.0, 100, side)], ([(9.90, 150)], ASKS), lag, queue_ahead=60) == (40, 40)
+
+
+def test_a_trade_without_a_side_at_a_price_limit_met_the_only_side():
+    assert sale([(10.0, 130, None)], ([(10.0, 5)], []), 0, book=([(10.0, 100)], [])) == (30, 30)
+
+
+@pytest.mark.parametrize("lag", [0, 0.001])
+def test_a_sweep_counts_once_far_from_the_best_price(lag):
+    ladder = [(round(10 - 0.02 * rank, 2), 100) for rank in range(8)]
+    prints = [(*level, "sell") for level in (*ladder[:6], (9.88, 60))]
+    assert sale(prints, ([(9.88, 40), ladder[7]], ASKS), lag, 9.88, (ladder, ASKS)) == (0, 0)
+
+
+@pytest.mark.parametrize("prints", [[(10.0, 100), (9.98, 170)], [(9.98, 270)]])
+@pytest.mark.parametrize(("price", "filled"), [(10.0, 170), (9.98, 20)])
+def test_a_sweep_fills_the_same_printed_by_level_or_once_at_its_last_price(prints, price, filled):
+    assert sale([(*each, "sell") for each in prints], ([(9.9, 5)], ASKS), 0, price) == (filled, filled)
+
+
+def test_an_update_between_a_trade_and_its_own_does_not_count_it_twice():
+    replay = started(cancel_rule="pro_rata")
+    replay.on_level(at(1), "buy", 10.0, 400)
+    replay.on_trade(at(2), 10.0, 60, "sell")
+    replay.on_level(at(2), "sell", 10.02, 301)
+    replay.on_level(at(2), "buy", 10.0, 340)
+    assert ahead(replay) == 40
+
+
+@pytest.mark.parametrize("bad_side", [[], [(10.0, math.nan), *ASKS]])
+def test_a_quote_that_is_missing_for_one_row_does_not_fill_again(bad_side):
+    replay, offer = started(size=10_000), [(10.0, 50), *ASKS]
+    for second, asks in enumerate([offer, bad_side, offer], 1):
+        replay.on_book(at(second), [(9.98, 150)], asks)
+    assert replay.log()["filled"].to_pylist() == [50]
+
+
+@pytest.mark.parametrize(
+    ("rank", "level"), [(0, (10.0, math.nan)), (0, (10.0, -1)), (1, (9.98, math.inf)), (1, (math.nan, 9)), (1, (0, 9))]
+)
+def test_a_level_that_cannot_be_read_is_not_taken_to_be_empty(rank, level):
+    good = [(10.0, 100), (9.98, 100), (9.96, 100)]
+    rows = [(0, good, ASKS), (2, [*good[:rank], level, *good[rank + 1 :]], ASKS), (3, good, ASKS), (9, good, ASKS)]
+    price, replay = good[rank][0], lob.Replay(published())
+    for second, *sides in rows:
+        quietly(replay.on_book, at(second), *sides)
+        if not second:
+            replay.place("ours", "buy", price, 10)
+    trade = {"ts": [at(4)], "price": [price], "size": [90], "side": ["sell"]}
+    order = {"ts": [at(1)], "side": ["buy"], "price": [price], "size": [10]}
+    from_files = quietly(lob.replay_orders, published(), book_frame(rows), order, trade)
+    assert (ahead(replay), from_files["filled"][0].as_py()) == (100, 0)
+
+
+def by_events(rows):
+    """Return what an order behind the first 100 fills, in a replay and from a file."""
+    rows = [(0, "add", 1, "buy", 10.0, 100), (0, "add", 2, "sell", 10.02, 50), (2, "add", 3, "buy", 10.0, 400), *rows]
+    events, replay = [(at(seconds), *row) for seconds, *row in rows], lob.Replay(published())
+    for number, event in enumerate(events):
+        if number == 2:
+            replay.place("ours", "buy", 10.0, 1000, ts=at(1))
+        replay.on_event(*event)
+    order = {"ts": [at(1)], "side": ["buy"], "price": [10.0], "size": [1000]}
+    from_files = quietly(lob.replay_orders, published(), pd.DataFrame(events, columns=EVENT_COLUMNS), order)
+    return replay.log()["filled"][0].as_py(), from_files["filled"][0].as_py()
+
+
+@pytest.mark.parametrize(("delay", "step"), [(0, 0), (0, 1e-6), (1, 0), (1, 1e-6)])
+@pytest.mark.parametrize("first_has_left", [False, True])
+def test_a_snapshot_may_come_after_its_clear_and_row_by_row(first_has_left, delay, step):
+    orders = [(2, "sell", 10.02, 50), (1, "buy", 10.0, 100), (3, "buy", 10.0, 400)]
+    orders = [order for order in orders if order[0] != 1 or not first_has_left]
+    resent = [(3 + delay + step * number, "add", *order) for number, order in enumerate(orders)]
+    execution = (6, "fill", 3 if first_has_left else 1, "buy", 10.0, 30)
+    assert by_events([(3, "clear", 0, None, None, None), *resent, execution]) == (30 * first_has_left,) * 2
+
+
+@pytest.mark.parametrize("lag", [0, 0.001])
+def test_a_print_and_the_feeds_first_fills_are_one_execution(lag):
+    fills = [(3 + lag, "fill", 1, "buy", 10.0, 100), (3 + lag, "fill", 3, "buy", 10.0, 30)]
+    assert by_events([(3, "trade", 0, "sell", 10.0, 130), *fills]) == (30, 30)
+
+
+def test_in_a_file_too_what_lies_past_a_snapshot_stays_unknown():
+    rows = [
+        (0, side, round(10.01 + sign * (0.01 + 0.02 * rank), 2), 1000, True)
+        for side, sign in (("buy", -1), ("sell", 1))
+        for rank in range(10)
+    ]
+    rows += [(2, "buy", 10.0, 0, False), (3, "buy", 9.8, 1000, False), (9, "sell", 10.02, 1, False)]
+    levels = pd.DataFrame(
+        [(at(seconds), *row) for seconds, *row in rows], columns=["ts", "side", "price", "size", "snapshot"]
+    )
+    order, trade = (
+        {"ts": [at(second)], "side": [side], "price": [9.8], "size": [10]} for second, side in ((1, "buy"), (4, "sell"))
+    )
+    assert quietly(lob.replay_orders, published(), levels, order, trade)["filled"].to_pylist() == [0]

@@ -146,6 +146,8 @@ def _keep_standing_orders(address: int) -> None:
 
 @inlined
 def _keeps_place(ticket: Record, tracked: Record, order: Record) -> bool:
+    if order.status == NEW and hbt.level_on_arrival(order) > ticket.level_on_arrival * (1 + DUST):
+        return False  # no queue ahead ever grows, so this is a new order under the old id
     if order.req == _AMENDING:
         ticket.asked_at = order.local_timestamp
         return True
@@ -205,7 +207,7 @@ def _oldest_newcomer(valuer: ValuerState) -> int:
 def _join(valuer: ValuerState, order: Record, now: int) -> None:
     ticket = valuer.tickets[valuer.progress[0].count]
     ticket.order_id, ticket.sign, ticket.price = numba.int64(order.order_id), order.side, order.price_tick
-    ticket.quantity, ticket.left = order.qty, order.leaves_qty
+    ticket.quantity, ticket.left = order.leaves_qty if order.req == _AMENDING else order.qty, order.leaves_qty
     tracked = valuer.replay.own.orders[ticket.slot]
     tracked.sign, tracked.price, tracked.size, tracked.filled = ticket.sign, ticket.price, ticket.left, 0.0
     valuer.progress[0].count += 1

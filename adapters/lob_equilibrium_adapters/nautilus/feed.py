@@ -22,10 +22,14 @@ class MarketFeed:
     def __init__(self, replay: Replay, book_type: Any) -> None:
         self._replay, self._by_order = replay, book_type == enums.BookType.L3_MBO
         self._is_l1, self._last_event = book_type == enums.BookType.L1_MBP, 0
-        self._marks_last = self._has_ids = False
+        self._marks_last = self._has_ids = self._in_snapshot = False
         self._open_at: int | None = None  # the stamp of a message whose end has not come
-        self._snapshot: dict[int, dict[float, float]] | None = None  # by sign, the levels gathered so far
-        self._tops: dict[int, dict[float, float]] = {1: {}, -1: {}}
+        self._tops: dict[int, list[tuple[float, float]]] = {1: [], -1: []}  # by sign, from F_TOB deltas
+        self._has_new_top = False
+        self._last_offer: tuple[int | None, float] = (
+            None,
+            0.0,
+        )  # the sign and price of the last delta, unless it deleted
         self.handlers: dict[type, Callable[[Any], object]] = {
             data.TradeTick: self._trade,
             data.InstrumentStatus: self._status,
@@ -40,6 +44,17 @@ class MarketFeed:
         """End a message that no F_LAST closed, once its time has passed. The venue applied it at once."""
         if self._open_at is not None and now > self._open_at:
             self._end_message(self._open_at)
+
+    def end_message(self) -> None:
+        """End any open message now: the venue is acting on its book as it stands."""
+        if self._open_at is not None and not self._in_snapshot:
+            self._end_message(self._open_at)
+
+    def end_message_reaching(self, order: Any) -> None:
+        """The venue also asks about orders that were crossed before, and that is no reason to split a message."""
+        sign, price = self._last_offer
+        if sign == -SIDE_SIGNS[order.side] and sign * (price - order.price.as_double()) >= 0:
+            self.end_message()
 
     def _trade(self, trade: Any) -> None:
         if self._is_l1 and self._is_stale(trade):
@@ -68,7 +83,7 @@ class MarketFeed:
             self._replay.on_event(status.ts_init, "resume", None, None, None, None)
 
     def _depth(self, depth: Any) -> None:
-        self._snapshot = self._open_at = None
+        self._has_new_top, self._open_at = False, None
         self._has_ids, self._last_event = False, depth.ts_event
         self._replay.on_book(depth.ts_init, _levels(depth.bids), _levels(depth.asks))
 
@@ -86,57 +101,42 @@ class MarketFeed:
             last = self._marks_last = True
         else:  # many feeds never mark the end of a message
             last = not (more or self._marks_last or flags & _SNAPSHOT)
-        self._open_at = None if last else ts
+        self._open_at, self._in_snapshot = None if last else ts, bool(flags & _SNAPSHOT)
         if action == _CLEAR:
-            self._clear(ts, last)
+            self._tops, self._has_new_top = {1: [], -1: []}, False
+            self._replay.on_clear(ts)
             return
         order = delta.order
         sign, price = SIDE_SIGNS.get(order.side), order.price.as_double()
         size = 0.0 if action == _DELETE else order.size.as_double()
+        self._last_offer = sign if size else None, price
         if self._by_order and order.order_id and not flags & (_BY_PRICE | _TOP_OF_BOOK):
             self._order(ts, "add" if action == _ADD else "modify" if size else "delete", order, last)
         elif sign is None:  # the venue finds the level by its price, and only one side can hold that
             for either in (1, -1) if size == 0 else ():
-                self._level(ts, either, price, 0.0, False)
+                self._replay.on_level(ts, either, price, 0.0, False)
             if last:
                 self._end_message(ts)
         elif self._by_order and flags & _TOP_OF_BOOK:
-            self._tops[sign] = {price: size}
-            self._snapshot = self._tops
+            self._tops[sign], self._has_new_top = [(price, size)] if size else [], True
             if last:
                 self._end_message(ts)
         else:
-            self._level(ts, sign, price, size, last)
+            self._replay.on_level(ts, sign, price, size, last)
 
     def _order(self, ts: int, action: str, order: Any, last: bool) -> None:
         if not self._has_ids:  # whatever came before them had no ids, and cannot be followed by them
             self._replay.on_clear(ts)
-            self._has_ids, self._snapshot = True, None
+            self._has_ids, self._has_new_top = True, False
         terms = SIDE_SIGNS.get(order.side), order.price.as_double(), order.size.as_double()
         self._replay.on_event(ts, action, order.order_id, *terms, last)
 
-    def _level(self, ts: int, sign: int, price: float, size: float, last: bool) -> None:
-        if self._snapshot is None:
-            self._replay.on_level(ts, sign, price, size, last)
-            return
-        self._snapshot[sign][price] = size
-        if last:
-            self._end_message(ts)
-
-    def _clear(self, ts: int, last: bool) -> None:
-        """Gather the levels of a snapshot into one book, past which nothing is known."""
-        self._tops = {1: {}, -1: {}}
-        self._snapshot = None if last or self._has_ids else {1: {}, -1: {}}
-        if self._snapshot is None:
-            self._replay.on_clear(ts)
-
     def _end_message(self, ts: int) -> None:
-        sides, self._snapshot, self._open_at = self._snapshot, None, None
-        if sides is None:
-            self._replay.on_event(ts, "none", None, None, None, None)
+        has_new_top, self._has_new_top, self._open_at = self._has_new_top, False, None
+        if has_new_top:
+            self._replay.on_book(ts, self._tops[1], self._tops[-1])
         else:
-            bids, asks = ([level for level in sides[sign].items() if level[1]] for sign in (1, -1))
-            self._replay.on_book(ts, bids, asks)
+            self._replay.on_event(ts, "none", None, None, None, None)
 
 
 def _levels(orders: list[Any]) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 
 import nautilus_trader
 
-from lob_equilibrium_adapters.nautilus.compat import IS_V2, VERSION, FillModel, book, data, enums, objects
+from lob_equilibrium_adapters.nautilus.compat import IS_V2, SIDE_SIGNS, VERSION, FillModel, book, data, enums, objects
 from lob_equilibrium_plugin.errors import ParameterError
 
 _OLDEST = (1, 231)
@@ -17,7 +17,7 @@ _ROUNDING = 1e-6  # of a lot
 class QueueFillModel(FillModel):  # type: ignore[misc]
     """`due` gives the volume that has reached an order and is not yet filled, or None to leave it to the host."""
 
-    def __init__(self, due: Callable[[Any], float | None]) -> None:
+    def __init__(self, due: Callable[[Any, float | None], float | None]) -> None:
         state = random.getstate()
         super().__init__()
         random.setstate(state)  # on 1.x the base class reseeds Python's generator
@@ -26,7 +26,7 @@ class QueueFillModel(FillModel):  # type: ignore[misc]
     def get_orderbook_for_fill_simulation(
         self, instrument: Any, order: Any, best_bid: Any = None, best_ask: Any = None
     ) -> Any:
-        due = self._due(order) if order.liquidity_side == enums.LiquiditySide.MAKER else None
+        due = self._due(order, _passed_at(order, best_bid, best_ask))
         if due is None:
             return None
         lot = instrument.size_increment.as_double()
@@ -55,6 +55,15 @@ def check_venue_can_fill(trade_execution: bool, queue_position: bool, has_fill_m
 def is_the_default(fill_model: Any) -> bool:
     """On 1.x a venue always has a fill model, and the base class itself can be set to slip or to miss."""
     return type(fill_model) is FillModel and (fill_model.prob_fill_on_limit, fill_model.prob_slippage) == (1, 0)
+
+
+def _passed_at(order: Any, best_bid: Any, best_ask: Any) -> float | None:
+    """Return the venue's opposite price, or that of the trade it is matching, if it has gone through the order's."""
+    sign = SIDE_SIGNS[order.side]
+    opposite, price = best_ask if sign > 0 else best_bid, getattr(order, "price", None)
+    if opposite is None or price is None or sign * (price.as_double() - opposite.as_double()) <= 0:
+        return None
+    return float(opposite.as_double())
 
 
 def _offer(instrument: Any, order: Any, quantity: Any) -> Any:

@@ -20,6 +20,7 @@ class Mirrored:
     events: int  # how many of the order's events have been taken in
     status: Status = Status.OK  # of its price
     live: bool = False  # in the replay
+    took_at: float | None = None  # the price at which the venue has matched it as a taker, while it stays there
 
 
 class OrderMirror:
@@ -53,12 +54,19 @@ class OrderMirror:
         for _, order in sorted(changed, key=lambda item: (item[1].ts_last, len(item[0]), item[0])):
             self.follow(order)
 
+    def starts_taking(self, order: Any) -> bool:
+        """Say whether a taker's match is its first. Nautilus 2 would fill an amended one again at every event."""
+        self.follow(order)
+        if (known := self.orders.get(order.client_order_id.value)) is None:
+            return True
+        took_at, known.took_at = known.took_at, order.price.as_double()
+        return bool(took_at != known.took_at)
+
     def _place(self, key: str, order: Any, ts: int) -> None:
         terms = SIDE_SIGNS[order.side], order.price.as_double(), order.quantity.as_double()
-        known = self.orders[key] = Mirrored(
-            order.client_order_id, *terms, order.filled_qty.as_double(), order.event_count
-        )
+        known = self.orders[key] = Mirrored(order.client_order_id, *terms, 0.0, order.event_count)
         self._rest(key, known, ts)
+        self._take_fills(key, known, order, ts)  # what it took on arrival
 
     def _rest(self, key: str, known: Mirrored, ts: int) -> None:
         """Put what is left of an order at the back of its level, if the model can value its price."""
@@ -79,16 +87,21 @@ class OrderMirror:
             if type(event).__name__ == "OrderUpdated":
                 price = known.price if event.price is None else event.price.as_double()
                 self._amend(key, known, price, event.quantity.as_double(), ts)
-        known.events, filled = order.event_count, min(order.filled_qty.as_double(), known.quantity)
+        known.events = order.event_count
+        self._take_fills(key, known, order, ts)
+        if order.is_closed:
+            self._forget(key, ts)
+
+    def _take_fills(self, key: str, known: Mirrored, order: Any, ts: int) -> None:
+        filled = min(order.filled_qty.as_double(), known.quantity)
         if known.live and filled > known.filled + DUST * known.quantity:
             quantity = None if filled == known.quantity else filled - known.filled
             known.live = self.replay.fill(key, quantity, ts=ts).remaining > 0
         known.filled = filled
-        if order.is_closed:
-            self._forget(key, ts)
 
     def _amend(self, key: str, known: Mirrored, price: float, quantity: float, ts: int) -> None:
         left = quantity - known.filled if quantity > known.filled + DUST * quantity else 0.0
+        known.took_at = known.took_at if price == known.took_at else None
         known.price, known.quantity = price, quantity
         if known.live and self.replay.price_status(price) == Status.OK:
             self.replay.amend(key, price, left, ts=ts)

@@ -203,7 +203,12 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
                 )
 
         def process(self, ts_now: int) -> None:
-            pass
+            """The venue asks only when it sees a touch, and volume may fall due on a later update."""
+            for instrument_id, followed in self._followed.items() if self._options.fill_orders else ():
+                for key in followed.mirror.replay.newly_due():
+                    order = self.cache.order(followed.mirror.orders[key].client_order_id)
+                    if order.liquidity_side == enums.LiquiditySide.MAKER:
+                        self.exchange.get_matching_engine(instrument_id).fill_limit_order(order)
 
         def log_diagnostics(self, logger: Any) -> None:
             pass
@@ -245,22 +250,28 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
 
     def _on_order_event(self, event: Any) -> None:
         if self._uninstalled is not None:  # the venue was still being built when it took us in
+            fills.check_venue_can_fill(True, False, not fills.is_the_default(self.exchange.fill_model))
             self.exchange.set_fill_model(self._uninstalled)
             self._uninstalled = None
         followed = self._followed.get(event.instrument_id)
         if followed is not None and (order := self.cache.order(event.client_order_id)) is not None:
             followed.feed.catch_up(event.ts_event)
+            if type(event).__name__ != "OrderFilled":  # it joins the book as the venue has it
+                followed.feed.end_message()
             followed.mirror.follow(order)
 
-    def _due(self, order: Any) -> float | None:
-        """Return the volume that has reached an order, or None to leave to the host one whose queue is unknown."""
+    def _due(self, order: Any, passed_at: float | None) -> float | None:
+        """Return the volume that has reached an order, or None to leave the order to the host."""
         if (followed := self._followed.get(order.instrument_id)) is None:
             return None
         mirror, key = followed.mirror, order.client_order_id.value
+        if order.liquidity_side != enums.LiquiditySide.MAKER and mirror.starts_taking(order):
+            return None
+        followed.feed.end_message_reaching(order)
         mirror.follow(order)
         if (known := mirror.orders.get(key)) is None or known.status != Status.OK:
             return None
-        if mirror.replay.book_status not in (Status.NO_BOOK, Status.OTHER_TICK):
+        if mirror.replay.can_tell_fills(key if known.live else None, passed_at):
             return mirror.replay.due(key) if known.live else 0.0
         if not self._told_of_no_queue:
             self._told_of_no_queue = True

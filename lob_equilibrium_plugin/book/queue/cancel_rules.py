@@ -61,12 +61,17 @@ def remember_arrival(order: Record, size: float) -> None:
 
 
 @inlined
-def cancelled_ahead(order: Record, fall: float) -> float:
-    """Return the part of a fall in the order's level that its rule puts ahead of it."""
-    ahead, behind = order.ahead, max(order.level - order.ahead, 0.0)
+def cancelled_ahead(order: Record, fall: float, follows_trade: bool) -> float:
+    """Return the part of a fall in the order's level that its rule puts ahead of it.
+
+    A row that comes between a trade and its update seems to bring the traded volume back. Under any rule, the fall
+    that then takes it away again is no cancellation.
+    """
+    ahead, behind, dust = order.ahead, max(order.level - order.ahead, 0.0), DUST * order.level
+    if (order.rule == MATCHED or follows_trade) and _forget_arrival(order, fall, dust):
+        return 0.0
     if order.rule == MATCHED:
-        dust = DUST * order.level
-        if _forget_arrival(order, fall, dust) or ahead + dust < fall <= behind + dust:
+        if ahead + dust < fall <= behind + dust:
             return 0.0
         return float(fall * ahead / (ahead + order.rule_parameter * behind))
     if order.rule == POWER:

@@ -5,6 +5,7 @@ import numpy as np
 from lob_equilibrium_plugin.book.batch import DUST, FOREVER, SECOND
 from lob_equilibrium_plugin.book.queue.cancel_rules import EXACT, cancelled_ahead, remember_arrival
 from lob_equilibrium_plugin.book.queue.own_orders import RECENT_FALLS
+from lob_equilibrium_plugin.book.queue.trade_ledger import LEAST_WINDOW
 from lob_equilibrium_plugin.compiled import Record, inlined
 
 _LEAVING_FOR = SECOND // 4  # with order ids, a trade whose orders have not left by then was of hidden volume
@@ -14,6 +15,9 @@ _LEAVING_FOR = SECOND // 4  # with order ids, a trade whose orders have not left
 def meet_trade(order: Record, trade: Record) -> float:
     """Take a trade at the order's price or through it, and return the volume that reaches the order."""
     if order.rule == EXACT:
+        _expire_prints(order, trade.ts)
+        if trade.feed_has_fills and order.heeded and order.printed > 0:  # a feed's first fill, which was just printed
+            return 0.0
         _note_print(order, trade)
         if not order.heeded:
             return 0.0
@@ -21,7 +25,8 @@ def meet_trade(order: Record, trade: Record) -> float:
     came_after_it = trade.shown_at <= order.placed
     if trade.price != order.price:
         # It would have met our order first. Whether the queue has gone is for the book to say: the print may be stray.
-        return float(trade.size - trade.shown * came_after_it)
+        behind = order.level - order.ahead if order.level < np.inf and order.rule != EXACT else 0.0
+        return float(trade.size - trade.shown * came_after_it - max(trade.swept - max(behind, 0.0), 0.0))
 
     # What the book showed leaving was traded, and not cancelled: put it back, and take it from the front instead.
     reclaimed, restored = _reclaim_falls(order, trade)
@@ -29,8 +34,8 @@ def meet_trade(order: Record, trade: Record) -> float:
     if trade.shown_at > -FOREVER:
         order.held_back += restored + before_our_time
         order.seemed_shown += reclaimed + before_our_time
-    unshown = trade.size - (reclaimed + before_our_time if order.rule == EXACT else trade.shown)
-    return trade_from_front(order, trade.ts, trade.size - before_our_time - restored, unshown)
+    unshown = trade.size - trade.swept - (reclaimed + before_our_time if order.rule == EXACT else trade.shown)
+    return trade_from_front(order, trade.ts, trade.size - trade.swept - before_our_time - restored, unshown)
 
 
 @inlined
@@ -57,7 +62,7 @@ def meet_removal(order: Record, removal: Record) -> float:
 @inlined
 def meet_level(order: Record, ts: int, size: float) -> float:
     """Take the size that the book shows at the order's price, or NaN. Return any traded volume that this reveals."""
-    order.crossing, reaches = 0.0, 0.0
+    reaches = 0.0
     if order.rule == EXACT:
         _expire_prints(order, ts)
     elif order.seemed_shown > 0:
@@ -70,7 +75,9 @@ def meet_level(order: Record, ts: int, size: float) -> float:
         if size > order.level and ahead > 0:
             remember_arrival(order, size - order.level)
         elif size < order.level:
-            ahead = max(min(ahead - (cancelled_ahead(order, order.level - size) if ahead > 0 else 0.0), size), 0.0)
+            follows_trade = ts - order.traded_at <= LEAST_WINDOW
+            cancelled = cancelled_ahead(order, order.level - size, follows_trade) if ahead > 0 else 0.0
+            ahead = max(min(ahead - cancelled, size), 0.0)
             _remember_fall(order, ts, order.level - size, order.ahead - ahead)
     _thin(order, ts, min(ahead, size))
     order.level = size
@@ -83,6 +90,8 @@ def meet_crossing(order: Record, ts: int, volume: float, best: float, seen_whole
     if not seen_whole and best != order.crossing_from:  # what was counted has slipped out of view
         order.crossing = 0.0
     fresh = max(volume - order.crossing, 0.0)
+    if 0 < order.level < np.inf and order.rule != EXACT:  # the trade that took its level may be yet to come
+        _remember_fall(order, ts, order.level, order.ahead)
     order.crossing, order.crossing_from, order.unsynced, order.level = volume, best, True, 0.0
     move_up(order, ts, 0.0)
     return float(fresh)
@@ -135,7 +144,6 @@ def _release_held_back(order: Record, ts: int, fall: float) -> float:
 @inlined
 def _note_print(order: Record, trade: Record) -> None:
     """A feed's own fills are believed over its prints, which then only mark cancels of that stamp as fills."""
-    _expire_prints(order, trade.ts)
     order.printed_at, order.heeded = trade.ts, not trade.feed_has_fills
     if trade.price != order.price or not order.heeded:
         order.printed += trade.size - trade.shown
@@ -192,7 +200,7 @@ def _reclaim_falls(order: Record, trade: Record) -> tuple[float, float]:
         ahead = min(fall.ahead, part) if order.rule == EXACT else part * (fall.ahead / max(fall.size, 1e-300))
         fall.size, fall.ahead = fall.size - part, fall.ahead - ahead
         reclaimed, restored = reclaimed + part, restored + ahead
-    order.thinned -= restored
+    order.thinned = max(order.thinned - restored, 0.0)
     oldest = order.falls[order.fall_count % RECENT_FALLS]
     if order.fall_count > RECENT_FALLS and order.placed < trade.shown_at < oldest.ts and order.ahead + restored > 0:
         # Its fall is forgotten. Taking it all to have been ahead errs towards a later fill.

@@ -42,6 +42,7 @@ class BookRow(NamedTuple):
     levels: Floats
     row: int
     seen_to: tuple[float, float]  # by side, as for `look_along`
+    may_be_cut: bool  # whether a short side may end where a snapshot did, which files do not record
 
 
 def follow(orders: Records, batch: SessionBatch, compete: bool) -> None:
@@ -127,6 +128,7 @@ def on_book(own: PriorityList, ts: int, book: BookRow, compare: bool, compete: b
                     quoted += fill(order, ts, offered, DUST * order.crossing, BY_QUOTE) * compete
                     fills += 1
                 continue
+            order.crossing *= np.isnan(opposite)  # a side that is missing for a row has not been taken away
             reaches = meet_level(order, ts, _level_at(book, order))
             if reaches > 0 or traded > 0:
                 filled, quantity = _offer(order, ts, reaches, traded, reaches)
@@ -167,8 +169,18 @@ def _level_at(book: BookRow, order: Record) -> float:
     side = side_of(order.sign)
     if np.isnan(book.levels[side, PRICE, 0, book.row]) and order.level < np.inf:
         return np.nan  # a side that vanishes whole is more often a gap in the feed than an empty market
-    _, level, _ = look_along(book.levels, book.row, order.sign, order.price, book.seen_to[side])
+    seen_to = _deepest_price(book, side) if book.may_be_cut and order.level == np.inf else book.seen_to[side]
+    _, level, _ = look_along(book.levels, book.row, order.sign, order.price, seen_to)
     return level
+
+
+@inlined
+def _deepest_price(book: BookRow, side: int) -> float:
+    prices = book.levels[side, PRICE, :, book.row]
+    for rank in range(len(prices) - 1, -1, -1):
+        if not np.isnan(prices[rank]):
+            return float(prices[rank])
+    return np.nan
 
 
 @inlined
@@ -223,7 +235,7 @@ def _follow(own: PriorityList, batch: BatchArrays, compete: bool) -> None:
         else:
             is_ok = batch.status[row] == Status.OK.value
             if is_ok or shows_queues(batch.levels, row, int(batch.status[row])):
-                on_book(own, now, BookRow(batch.levels, row, (np.nan, np.nan)), compare and is_ok, compete)
+                on_book(own, now, BookRow(batch.levels, row, (np.nan, np.nan), True), compare and is_ok, compete)
             row, compare = row + 1, is_ok
             if row % _ROWS_BETWEEN_TIDYING == 0:
                 drop_finished(own, now)

@@ -18,11 +18,12 @@ LEAST_WINDOW = 50 * SECOND // 1000  # for which a fall waits for its trade, on a
 LONGEST_LAG = SECOND  # that can be measured
 LAG_BINS_PER_OCTAVE = 8
 _LAG_BINS = LAG_BINS_PER_OCTAVE * LONGEST_LAG.bit_length()
-_TOP, _FALLS = 4, 32  # the levels on each side that are watched, and the falls that are remembered
+_TOP, _FALLS = 10, 32  # the levels on each side that are watched, and the falls that are remembered
 
-# A feed is trusted to be prompt once this many more trades have come before their updates, and is then not matched,
-# since a cancellation followed by a trade would look like a late one. One that is plainly late costs it several.
-_TRUSTED, _MOST_TRUST, _COST_OF_LATENESS = 3, 8, 4
+# A cancellation followed by a trade looks like a late trade. So once a feed's trades have been coming first, only a
+# fall of just a trade's size is matched; and not even that, if such a fall has proved a coincidence, as it will where
+# most orders are of one lot. Each prompt trade adds one to that trust, and a plainly late one costs many.
+_TRUSTED, _MOST_TRUST, _COST_OF_LATENESS, _COST_OF_DOUBT = 8, 40, 16, 8
 
 # A print is stray if it lies this far past both the best price and the last trade.
 _STRAY_TICKS, _STRAY_SHARE = 10, 0.01
@@ -36,7 +37,8 @@ LEDGER = np.dtype(
         ("window", "i8"),
         ("has_fills", "i8"),
         ("trust", "i8"),
-        ("top", _LEVEL, 2 * _TOP),  # bids, then asks: as last shown, less the trades since
+        ("has_coincided", "i8"),
+        ("top", _LEVEL, (2, _TOP)),  # by side: as last shown, less the trades since
         ("fall_count", "i8"),
         ("falls", _FALL, _FALLS),
         ("latest", _MARKET_ORDER),  # the latest prints of one stamp and price; its size is zero once it is judged
@@ -85,9 +87,9 @@ class TradeTiming:
 def enter_book(ledger: Record, ts: int, levels: Floats, row: int) -> None:
     """Note the falls at the front of a book, which is where trades happen."""
     if ledger.latest.size > 0:
-        _judge_timing(ledger, levels, row)
+        _judge_timing(ledger, ts, levels, row)
     for side in range(2):
-        sign, top = sign_of(side), ledger.top[side * _TOP : (side + 1) * _TOP]
+        sign, top = sign_of(side), ledger.top[side]
         best = sign * levels[side, PRICE, 0, row]
         for level in top:
             if np.isnan(level.key) or level.key < best:
@@ -97,29 +99,57 @@ def enter_book(ledger: Record, ts: int, levels: Floats, row: int) -> None:
                 _remember_fall(ledger, ts, level.key, fall)
         for rank in range(min(_TOP, levels.shape[2])):
             top[rank].key, top[rank].size = sign * levels[side, PRICE, rank, row], levels[side, SIZE, rank, row]
+            if np.isnan(top[rank].key):
+                break
 
 
 @kernel
 def enter_trade(ledger: Record, trade: Record) -> None:
     """Fill in what the book has already shown of a trade."""
-    key = -trade.sign * trade.price
+    if trade.is_guessed and _fell_lately(ledger, trade.ts, trade.sign * trade.price):
+        trade.sign *= 1 if ledger.top[side_of(-trade.sign)][0].key == -trade.sign * trade.price else -1
+    key, top = -trade.sign * trade.price, ledger.top[side_of(-trade.sign)]
     trade.shown, trade.shown_at, trade.feed_has_fills = 0.0, trade.ts, ledger.has_fills
-    top = ledger.top[side_of(-trade.sign) * _TOP : (side_of(-trade.sign) + 1) * _TOP]
+    trade.swept, trade.is_guessed = 0.0, False
     if _is_stray(trade.price, top[0].key - key, abs(abs(ledger.latest.key) - trade.price)):
         trade.shown, trade.shown_at = trade.size, -FOREVER  # as if it were older than any order, so that it moves none
         return
-    if ledger.trust < _TRUSTED:
-        _match_falls(ledger, trade, key)
-    displayed = 0.0
-    for level in top:
-        if level.key == key:
-            displayed, level.size = level.size, max(level.size - (trade.size - trade.shown), 0.0)
-            break
+    _match_falls(ledger, trade, key)
+    displayed = _take_from_top(ledger, trade, key)
     latest = ledger.latest
     if (latest.ts, latest.key) != (trade.ts, key) or latest.size == 0:
         latest.ts, latest.key, latest.size, latest.level_before = trade.ts, key, 0.0, displayed
     latest.size += trade.size
     latest.lag = _lag_of_equal_fall(ledger)
+
+
+@inlined
+def _fell_lately(ledger: Record, ts: int, key: float) -> bool:
+    """A late trade's side was guessed from the book that it had already moved. Its fall tells better."""
+    for fall in ledger.falls[: min(ledger.fall_count, _FALLS)]:
+        if fall.key == key and fall.unmatched > DUST * fall.size and ts - fall.ts <= ledger.window:
+            return True
+    return False
+
+
+@inlined
+def _take_from_top(ledger: Record, trade: Record, key: float) -> float:
+    """Take a trade off the levels last shown, and return what stood at its price.
+
+    A print that exceeds all that stands at better prices is a whole sweep, stamped with its last price.
+    """
+    top, unshown, better, rank = ledger.top[side_of(-trade.sign)], trade.size - trade.shown, 0.0, 0
+    while rank < _TOP and top[rank].key > key:
+        better, rank = better + top[rank].size, rank + 1
+    if unshown > better * (1 + DUST):
+        trade.swept = better
+        for level in top[:rank]:
+            level.size = 0.0
+    if rank == _TOP or top[rank].key != key:
+        return 0.0
+    displayed = top[rank].size
+    top[rank].size = max(displayed - (unshown - trade.swept), 0.0)
+    return float(displayed)
 
 
 @inlined
@@ -142,7 +172,9 @@ def _match_falls(ledger: Record, trade: Record, key: float) -> None:
         fall = ledger.falls[(ledger.fall_count - 1 - age) % _FALLS]
         if trade.ts - fall.ts > ledger.window or trade.shown >= trade.size * (1 - DUST):
             return
-        if fall.key == key and fall.unmatched > DUST * fall.size:
+        is_equal = abs(fall.unmatched - trade.size) <= DUST * trade.size
+        is_likely = ledger.trust < _TRUSTED or (is_equal and not ledger.has_coincided)
+        if fall.key == key and fall.unmatched > DUST * fall.size and is_likely:
             matched = min(fall.unmatched, trade.size - trade.shown)
             fall.unmatched -= matched
             trade.shown, trade.shown_at = trade.shown + matched, fall.ts
@@ -162,14 +194,18 @@ def _lag_of_equal_fall(ledger: Record) -> int:
 
 
 @inlined
-def _judge_timing(ledger: Record, levels: Floats, row: int) -> None:
+def _judge_timing(ledger: Record, ts: int, levels: Floats, row: int) -> None:
     """The latest market order was prompt if the next book shows it, and late if only an earlier one did."""
     latest = ledger.latest
     _, level, _ = look_along(levels, row, 1 if latest.key > 0 else -1, abs(latest.key), np.nan)
     if latest.level_before - level >= latest.size * (1 - DUST):
         ledger.prompt_trades += 1
+        ledger.has_coincided |= 0 <= latest.lag <= ledger.window
         ledger.trust = min(ledger.trust + 1, _MOST_TRUST)
     elif latest.lag >= 0:
         ledger.late_trades[int(math.log2(max(latest.lag, 1)) * LAG_BINS_PER_OCTAVE)] += 1
-        ledger.trust = max(ledger.trust - _COST_OF_LATENESS, -_MOST_TRUST)
+        if latest.lag <= ledger.window and ts > latest.ts:  # a row with its own stamp may just have been refilled
+            ledger.trust = max(
+                ledger.trust - (_COST_OF_DOUBT if ledger.has_coincided else _COST_OF_LATENESS), -_MOST_TRUST
+            )
     latest.size = 0.0

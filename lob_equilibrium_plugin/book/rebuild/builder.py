@@ -1,7 +1,6 @@
 """Rebuild a book from order-by-order events or level updates, in bulk or one event at a time."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -56,6 +55,7 @@ class BookBuilder:
     def __init__(self, depth: int = DEPTH, *, removals: bool = True) -> None:
         self._arrays, self._depth = BookArrays.empty(depth, removals), depth
         self._shown = np.tile(np.repeat([np.nan, 0.0], depth), 2)  # the last row that `rebuild` returned
+        self._before_clear: BookArrays | None = None  # until the snapshot that follows it
 
     @cached_property
     def pinned(self) -> PinnedBook:
@@ -84,16 +84,37 @@ class BookBuilder:
         """Apply EVENT records, which are in time order and end with the last event of a stamp."""
         if not self._arrays.states[0]["wants_removals"]:
             return self._rebuild(events)
-        parts, done = [], 0
-        for start, end in _snapshots(events):
-            parts.append(self._rebuild(events[done:start]))
-            before = self.copy_of_book()
-            snapshot = self._rebuild(events[start:end])
-            if not len(snapshot.removals):  # or those would be counted again among the lost
-                snapshot = snapshot._replace(removals=self.orders_lost_since(before, int(events["ts"][start])))
-            parts.append(snapshot)
+        parts, done, stamps = [], 0, events["ts"]
+        clears = iter(np.unique(stamps[events["action"] == Action.CLEAR]).tolist())
+        while done < len(events):
+            if self._before_clear is None:
+                if (cleared_at := next((ts for ts in clears if ts >= stamps[done]), None)) is None:
+                    break
+                start = bisect_left(stamps, cleared_at)
+                parts.append(self._rebuild(events[done:start]))
+                self._before_clear, done = self.copy_of_book(), start
+            end = bisect_right(stamps, stamps[done])
+            parts.append(self._rebuild_snapshot(self._before_clear, events[done:end]))
             done = end
         return Rebuilt.join([*parts, self._rebuild(events[done:])])
+
+    def deepest_prices(self) -> list[float]:
+        """Return each side's last price, where the snapshot just applied may have been cut short there; else NaN."""
+        counts = self._arrays.states[0]["levels"]
+        return [
+            abs(float(self._arrays.ladders["key"][side, 0])) if 0 < count == counts.max() else np.nan
+            for side, count in enumerate(counts)
+        ]
+
+    def _rebuild_snapshot(self, before: BookArrays, events: Records) -> Rebuilt:
+        """Apply one stamp's events. The snapshot is the first after a clear that leaves anything in the book."""
+        snapshot = self._rebuild(events)
+        if not self._arrays.states[0]["levels"].any():
+            return snapshot
+        self._before_clear = None
+        if len(snapshot.removals):  # those would be counted again among the lost
+            return snapshot
+        return snapshot._replace(removals=self.orders_lost_since(before, int(events["ts"][0])))
 
     def copy_of_book(self) -> BookArrays:
         return BookArrays(*(array.copy() for array in self._arrays))
@@ -153,9 +174,3 @@ class BookBuilder:
                 f"The book has grown past {MAX_ORDERS:,} orders or {MAX_PRICES:,} prices a side. "
                 "Check that the data includes cancellations."
             )
-
-
-def _snapshots(events: Records) -> Iterator[tuple[int, int]]:
-    """Yield where the events of each stamp that clears the book start and end."""
-    for ts in np.unique(events["ts"][events["action"] == Action.CLEAR]):
-        yield bisect_left(events["ts"], ts), bisect_right(events["ts"], ts)

@@ -1,10 +1,44 @@
-"""Find which orders left while a feed was away, from the snapshot with ids that follows the gap."""
+"""The snapshot that follows a gap in a feed: where it ends, and which orders it shows to have left."""
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import DUST, REMOVAL, sign_of
+from lob_equilibrium_plugin.book.batch import DUST, REMOVAL, SECOND, sign_of
+from lob_equilibrium_plugin.book.rebuild.events import Action
 from lob_equilibrium_plugin.book.rebuild.levels import NONE, Book, BookArrays, find_order
-from lob_equilibrium_plugin.compiled import Record, Records, inlined, kernel
+from lob_equilibrium_plugin.compiled import Bools, Record, Records, inlined, kernel, plain
+
+_ROW_GAP, _LONGEST_SNAPSHOT = SECOND // 1000, SECOND // 20
+
+
+@plain
+def continues_snapshot(first_ts: int, last_ts: int, ts: int) -> bool:
+    """Say whether a row may still belong to a snapshot whose end is not marked. Some stamp each row as it is read."""
+    return ts - last_ts <= _ROW_GAP and ts - first_ts <= _LONGEST_SNAPSHOT
+
+
+@plain
+def is_snapshot_row(action: int, size: float) -> bool:
+    return action == Action.ADD.value or (action == Action.LEVEL.value and size > 0)
+
+
+@kernel
+def stamp_snapshots(events: Records, ends_message: Bools, start: int) -> int:
+    """Give the rows of each unmarked snapshot the stamp of its last. Return where one that may not be over begins."""
+    clear = start
+    while clear < len(events):
+        end = clear + 1
+        if events[clear].action == Action.CLEAR.value and ends_message[clear]:
+            while end < len(events) and ends_message[end] and is_snapshot_row(events[end].action, events[end].size):
+                if end > clear + 1 and not continues_snapshot(events[clear + 1].ts, events[end - 1].ts, events[end].ts):
+                    break
+                end += 1
+            if end == len(events):
+                return clear
+            is_prompt = end > clear + 1 and events[clear + 1].ts - events[clear].ts <= _ROW_GAP
+            for event in events[clear if is_prompt else clear + 1 : end]:
+                event.ts = events[end - 1].ts
+        clear = end
+    return len(events)
 
 
 def orders_lost(before: BookArrays, after: BookArrays, ts: int) -> Records:
@@ -22,6 +56,8 @@ def _compare(before: BookArrays, arrays: BookArrays, ts: int, removals: Records)
     """Each queue is walked from its back, so that no removal shifts the volume ahead of a later one."""
     after, count, survivors = Book(arrays.states[0], *arrays[1:]), 0, 0
     for side in range(2):
+        if after.state.levels[side] == 0:  # that side may come in a message of its own
+            continue
         for level in before.ladders[side, : before.states[0].levels[side]]:
             slot, behind = np.int64(level.last), 0.0
             while slot != NONE:

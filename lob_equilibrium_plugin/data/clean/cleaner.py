@@ -4,20 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import ASK, BID, FOREVER, PRICE, BatchArrays, BookBatch
+from lob_equilibrium_plugin.book.batch import ASK, BID, FOREVER, PRICE, SIZE, BatchArrays, BookBatch, sign_of
 from lob_equilibrium_plugin.book.queue.tracker import shows_queues
 from lob_equilibrium_plugin.book.queue.trade_ledger import TradeTiming, enter_book, enter_trade, new_ledger
-from lob_equilibrium_plugin.compiled import Bools, Floats, Ints, Record, Records, kernel
+from lob_equilibrium_plugin.compiled import Bools, Floats, Ints, Record, Records, inlined, kernel
 from lob_equilibrium_plugin.data.clean.prices import (
+    DAMAGED,
     MAX_DISTANCE,
     MISSING,
     NO_FAULT,
     UNSORTED,
     clean_level,
     clean_trade,
+    is_damaged,
     judge_book,
     new_cleaning,
     snapped,
+    stands_in,
     tidy_side,
 )
 
@@ -27,6 +30,7 @@ class Cleaner:
 
     def __init__(self, tick: float, trade_lag: float | None) -> None:
         self._tick, self._memory, self._ledger = tick, new_cleaning(), new_ledger(trade_lag)
+        self._last_row = np.empty((2, 2, 0))
 
     @property
     def trade_timing(self) -> TradeTiming:
@@ -57,15 +61,18 @@ class Cleaner:
                 _check_order(prices[0], prices[level - 1], prices[level], outward, deep_faults)
         lacks_best = np.isnan(levels[:, PRICE, 0]).any(axis=0)
         if len(untidy := np.flatnonzero(deep_faults & UNSORTED)):
-            _tidy(levels, untidy)
+            _tidy(levels, untidy, deep_faults, self._last_row)
+        if levels.shape[-1]:
+            self._last_row = levels[..., -1].copy()
         return np.asarray(best_faults | lacks_best * np.uint8(MISSING))
 
 
 @kernel
 def _snap(prices: Floats, sizes: Floats, per_tick: float, faults: Ints) -> None:
     for row in range(len(prices)):
+        damage = DAMAGED if is_damaged(prices[row] * per_tick, sizes[row]) else NO_FAULT
         prices[row], sizes[row], fault = clean_level(prices[row] * per_tick, sizes[row])
-        faults[row] |= fault
+        faults[row] |= fault | damage
 
 
 @kernel
@@ -76,10 +83,21 @@ def _check_order(best: Floats, before: Floats, prices: Floats, outward: float, f
 
 
 @kernel
-def _tidy(levels: Floats, rows: Ints) -> None:
+def _tidy(levels: Floats, rows: Ints, faults: Ints, last_row: Floats) -> None:
     for row in rows:
-        tidy_side(levels, BID, row)
-        tidy_side(levels, ASK, row)
+        for side in range(2):
+            if faults[row] & DAMAGED:
+                _mend(levels[side, :, :, row], levels[side, :, :, row - 1] if row else last_row[side], sign_of(side))
+            tidy_side(levels, side, row)
+
+
+@inlined
+def _mend(now: Floats, before: Floats, sign: int) -> None:
+    for rank in range(1, before.shape[1] - 1):
+        if np.isnan(now[PRICE, rank]) and stands_in(
+            sign, now[PRICE, rank - 1], before[PRICE, rank], now[PRICE, rank + 1]
+        ):
+            now[PRICE, rank], now[SIZE, rank] = before[PRICE, rank], before[SIZE, rank]
 
 
 @kernel
@@ -94,6 +112,7 @@ def _judge_all(memories: Records, batch: BatchArrays, faults: Ints, halted: Bool
             row += 1
         if index < len(batch.trades):
             trade = batch.trades[index]
+            trade.is_guessed = trade.sign == 0
             trade.sign, trade.price = clean_trade(memory, trade.ts, trade.sign, trade.price / tick, trade.size)
     for removal in batch.removals:
         removal.price = snapped(removal.price / tick)

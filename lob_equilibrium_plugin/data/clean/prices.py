@@ -16,12 +16,12 @@ MAX_DISTANCE = 1e6  # in ticks, between the two best prices and from each to its
 # A price is absurd if it is this many times, and this many ticks, away from the other side or from the last mid.
 ABSURD_RATIO, ABSURD_TICKS = 4.0, 100.0
 PERSISTENT_ROWS = 20  # after which a leap in the price is believed
-NO_FAULT, OFF_GRID, IMPOSSIBLE, UNSORTED, MISSING = 0, 1, 2, 4, 8  # of a level; they add up as bits
+NO_FAULT, OFF_GRID, IMPOSSIBLE, UNSORTED, MISSING, DAMAGED = 0, 1, 2, 4, 8, 16  # of a level; they add up as bits
 
 # What cleaning remembers of a feed.
 CLEANING = np.dtype(
     [
-        ("mid", "f8"),  # of the last row; NaN if that was unusable
+        ("mid", "f8"),  # of the last row; NaN if that was unusable. With one side, half a tick inside it
         ("mid_ts", "i8"),
         ("good_mid", "f8"),  # of the last usable row
         ("good_ts", "i8"),
@@ -70,6 +70,19 @@ def clean_level(ticks: float, size: float) -> tuple[float, float, int]:
     return whole if good else np.nan, size if good else 0.0, fault
 
 
+@inlined
+def is_damaged(ticks: float, size: float) -> bool:
+    """Say whether a level is there but cannot be read, which is not the same as its being empty."""
+    has_price = (ticks > 0) & (ticks < MAX_TICKS)
+    return bool((has_price | (size > 0)) & (size != 0) & ~_is_possible(ticks, size))
+
+
+@inlined
+def stands_in(sign: int, better: float, last_seen: float, worse: float) -> bool:
+    """Say whether the row before's level fits between two prices, to stand in for a damaged one."""
+    return bool(sign * (better - last_seen) >= 0.5 and sign * (last_seen - worse) >= 0.5)
+
+
 @kernel
 def price_status(ticks: float) -> int:
     """Say whether an order at this price can be valued."""
@@ -111,7 +124,9 @@ def judge_book(memory: Record, ts: int, bid: float, ask: float, faults: int, hal
             status, memory.leaps = Status.BAD_PRICE.value, memory.leaps + 1
         else:
             memory.good_mid, memory.good_ts, memory.leaps = mid, ts, 0
-    memory.mid, memory.mid_ts = mid if status == Status.OK.value else np.nan, ts
+    if status == Status.ONE_SIDED.value and np.isnan(mid):
+        mid = ask - 0.5 if np.isnan(bid) else bid + 0.5
+    memory.mid, memory.mid_ts = mid if status in (Status.OK.value, Status.ONE_SIDED.value) else np.nan, ts
     return status
 
 

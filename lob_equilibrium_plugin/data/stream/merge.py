@@ -14,7 +14,14 @@ from lob_equilibrium_plugin.compiled import Records
 from lob_equilibrium_plugin.data.adapter import Kind, Reader
 from lob_equilibrium_plugin.data.parse.decode import RawBatch
 from lob_equilibrium_plugin.data.stream.inputs import LABELS, File, Input
-from lob_equilibrium_plugin.data.stream.ordering import OutOfOrderError, by_time, in_order, sorted_whole, whole_messages
+from lob_equilibrium_plugin.data.stream.ordering import (
+    OutOfOrderError,
+    by_time,
+    in_order,
+    sorted_whole,
+    whole_messages,
+    whole_snapshots,
+)
 from lob_equilibrium_plugin.errors import DataError
 
 
@@ -124,7 +131,7 @@ class Merge:
                 yield MergedBatch(_last_of_each_stamp(rows), int(rows.ts[-1]), np.empty(0, TRADE))
             return
         builder = BookBuilder(removals=removals)
-        for rows in self._ordered([whole_messages(stream) for stream in streams]):
+        for rows in self._ordered([whole_snapshots(whole_messages(stream)) for stream in streams]):
             built = builder.rebuild(rows.values)
             book = RawBatch(built.ts, built.levels, built.halted)
             yield MergedBatch(book, int(rows.ts[-1]), built.trades, built.removals if removals else None)

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from lob_equilibrium_plugin.book.rebuild.events import Action
+from lob_equilibrium_plugin.book.rebuild.resync import stamp_snapshots
 from lob_equilibrium_plugin.data.parse.decode import RawBatch
 from lob_equilibrium_plugin.data.sources.source import BATCH_ROWS
 from lob_equilibrium_plugin.errors import DataError
@@ -108,5 +110,21 @@ def whole_messages(pieces: Iterable[RawBatch]) -> Iterator[RawBatch]:
         if len(rows) - done > 4 * BATCH_ROWS:  # this feed does not mark its messages
             done = len(rows)
         unfinished = [rows[done:]] if done < len(rows) else []
+        yield rows[:done]
+    yield from unfinished
+
+
+def whole_snapshots(pieces: Iterable[RawBatch]) -> Iterator[RawBatch]:
+    """Likewise for a book that is resent row by row. One that opens the data has no queue to disturb."""
+    unfinished: list[RawBatch] = []
+    start = 1
+    for piece in filter(len, pieces):
+        rows = RawBatch.join([*unfinished, piece])
+        done = len(rows)
+        if (rows.values["action"][start:] == Action.CLEAR).any():
+            events = rows.values.copy()
+            done = stamp_snapshots(events, rows.flag.copy(), start)
+            rows = RawBatch(events["ts"].copy(), events, rows.flag)
+        unfinished, start = [rows[done:]] if done < len(rows) else [], 0
         yield rows[:done]
     yield from unfinished

@@ -130,3 +130,16 @@ def test_random_markets_have_the_queues_of_a_replay_and_the_fills_of_the_host_al
         expected += [replay.value(key).queue_ahead for key in untouched]
     np.testing.assert_allclose([volume for each in ahead for volume in each.values()], expected, atol=1e-9)
     assert len(expected) > 500
+
+
+@pytest.mark.parametrize("is_amended", [False, True])
+def test_an_id_that_is_used_again_for_less_between_two_updates_is_a_new_order(is_amended):
+    session = Session([(1.5, "bid", 100.0, 535)], latency=SECOND // 50).buy(1)
+    assert session.until(2).queue_ahead(1) == 35
+    session.hbt.cancel(0, 1, True)
+    session.hbt.clear_inactive_orders(0)
+    session.hbt.submit_buy_order(0, 1, 100.0, 10.0, hft.GTX, hft.LIMIT, True)
+    if is_amended:
+        session.hbt.modify(0, 1, 100.0, 9.0, False)
+    session.valuer.update()
+    assert session.until(3).queue_ahead(1) == 535

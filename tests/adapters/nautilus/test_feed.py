@@ -113,3 +113,18 @@ def test_a_market_below_zero_is_left_to_the_venue():
     )
     assert script.fills == bare.fills == [("x", 3, 10, -0.17)]
     assert script.seen[2] == "invalid order"
+
+
+@pytest.mark.parametrize("flags", [0, rig.LAST])
+def test_a_book_that_is_resent_one_message_at_a_time_keeps_our_place(flags):
+    levels = [("sell", 100.01, 50), ("buy", 99.99, 80), ("buy", 100.0, 135)]
+    resent = [
+        data.OrderBookDelta.clear(A, 0, at(3), at(3)),
+        *(delta(3, *level, "ADD", flags=flags) for level in levels),
+    ]
+    assert run([*START, *resent, *END], JOIN | {5: ahead}).seen[5] == 35
+
+
+def test_what_lies_past_the_first_snapshot_is_unknown():
+    steps = {1: lambda s: s.limit("x", "buy", 99.9, 5), 2: lambda s: s.value("x").beyond_depth}
+    assert run([*START, *END], steps).seen[2]

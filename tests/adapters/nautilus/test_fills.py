@@ -196,3 +196,49 @@ def test_without_a_book_the_user_is_told_and_the_venue_fills():
     with pytest.warns(lob.LobWarning, match="no queue can be known"):
         script = run(events, JOIN, book_type="L1_MBP", fill_orders=True)
     assert script.fills == run(events, JOIN, book_type="L1_MBP", tracked=False).fills != []
+
+
+@fills_orders
+def test_an_order_amended_across_the_spread_takes_the_offer_once():
+    steps = {1: lambda s: s.limit("x", "buy", 100.0, 500), 2: lambda s: s.amend("x", 100.01)}
+    script = run(
+        [*START, *(delta(second, "buy", 99.99, 80 + second) for second in range(3, 9))], steps, fill_orders=True
+    )
+    assert (script.fills, sum(logged(script))) == ([("x", 2, 50, 100.01)], 50)
+
+
+@fills_orders
+def test_the_log_has_what_an_order_took_before_it_rested():
+    assert logged(run([*START, *END], {1: lambda s: s.limit("x", "buy", 100.01, 1000)}, fill_orders=True)) == [50]
+
+
+@fills_orders
+def test_an_offer_fills_when_the_venue_takes_it_though_its_message_is_not_closed():
+    events = [*START, delta(2, "buy", 100.0, 0), delta(3, "sell", 100.0, 7, "ADD", flags=0), delta(5, "sell", 100.0, 0)]
+    assert run(events, JOIN, fill_orders=True).fills == [("x", 3, 7, 100.0)]
+
+
+@fills_orders
+@pytest.mark.skipif(IS_V2, reason="Nautilus 2 cannot be asked to match")
+def test_volume_that_falls_due_on_an_update_fills_then():
+    events = [delta(0, "buy", 100.0, 35, "ADD", 1), delta(0, "sell", 100.01, 50, "ADD", 2)]
+    events += [delta(2, "buy", 100.0, 100, "ADD", 3), delta(3, "buy", 100.0, 0, order_id=1)]
+    events += [trade(3.01, "sell", 100.0, 15), delta(3.01, "buy", 100.0, 85, order_id=3)]
+    assert run(events, JOIN, book_type="L3_MBO", fill_orders=True).fills == [("x", 3.01, 15, 100.0)]
+
+
+@fills_orders
+def test_a_market_that_falls_through_an_order_to_below_zero_fills_it():
+    events = [*snapshot(0, [(0.01, 35)], [(0.02, 50)]), *snapshot(3, [(-0.03, 35)], [(-0.02, 500)])]
+    script = run(events, {1: lambda s: s.limit("x", "buy", 0.01, 20)}, kind=rig.spread, fill_orders=True)
+    assert [fill[2] for fill in script.fills] == [20]
+
+
+@fills_orders
+def test_a_fill_model_that_is_set_after_attaching_is_refused_too():
+    if IS_V2:
+        pytest.skip("there it replaces ours")
+    engine, _ = rig.prepare([*START, *END], JOIN, fill_orders=True)
+    engine.change_fill_model(A.venue, FillModel(prob_slippage=1.0))
+    with pytest.raises(lob.ParameterError, match="own fill model"):
+        engine.run()
