@@ -45,8 +45,10 @@ def simulated() -> tuple[lob.Model, pd.DataFrame, pd.DataFrame]:
     changes[np.arange(len(busy)), level] = (step > 0) * random.choice([-20, -10, -5, 5, 10, 20], len(busy))
     drift = changes.reshape(-1, CHURN, len(columns)).cumsum(axis=1).reshape(changes.shape)
     busy[columns] = np.abs(busy[columns] + drift) + 1
+    # A model does not adapt to the data that it was calibrated on, so it is calibrated on a copy of the day before.
+    day_before = (frame.assign(ts=frame.ts - pd.Timedelta(days=1)) for frame in (busy, trades))
     with warnings.catch_warnings(action="ignore", category=lob.LobWarning):
-        return lob.calibrate(busy, trades), busy, trades
+        return lob.calibrate(*day_before), busy, trades
 
 
 @cache

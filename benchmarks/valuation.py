@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pluggy
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -23,8 +24,10 @@ COMMAND = [sys.executable, "-m", "lob_equilibrium_plugin"]
 
 @cache
 def market() -> tuple[lob.Model, pa.Table, pa.Table]:
+    """The model is of the same market a month earlier, so that it adapts."""
     book, trades = lob.simulate(lob.Model.from_parameters(**MEDIUM, noise_sigma=272.9), days=10)
-    return lob.calibrate(book, trades), book, trades
+    earlier = (frame.assign(ts=frame.ts - pd.Timedelta(days=30)) for frame in (book.to_pandas(), trades.to_pandas()))
+    return lob.calibrate(*earlier), book, trades
 
 
 def best_time(work: Callable[[], object], repeat: int = 5, number: int = 1) -> float:

@@ -9,6 +9,8 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from lob_equilibrium_plugin.errors import LobError
@@ -95,3 +97,14 @@ def inlined(function: F) -> F:
 def plain(function: F) -> F:
     """Let kernels call a formula that stays plain Python, and so also takes whole arrays."""
     return cast(F, numba.extending.register_jitable(forceinline=True, error_model="numpy")(function))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def copy_record(typing_context: Any, target: Any, source: Any) -> Any:
+    """In a kernel, copy one record over another of its type. Plain assignment would move it a byte at a time."""
+
+    def copy(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        cgutils.raw_memcpy(builder, *arguments, context.get_constant(numba.int64, target.size), 1)
+        return context.get_dummy_value()
+
+    return (numba.void(target, source), copy) if target == source else None

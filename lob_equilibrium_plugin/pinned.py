@@ -1,4 +1,4 @@
-"""Hand a named tuple of arrays to a kernel as one address.
+"""Hand a named tuple of arrays to a kernel as one address, and call a kernel by its own.
 
 From Python, numba takes two microseconds to unpack such a tuple, and between kernels it copies every word of it. Either
 is more than the work that most events need.
@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numba
 import numpy as np
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from lob_equilibrium_plugin.compiled import Ints, compiled
@@ -67,3 +68,26 @@ def _store(typing_context: Any, address: Any, layout: Any) -> Any:
         return context.get_dummy_value()
 
     return numba.void(numba.int64, layout), store
+
+
+def address_of(function: Any, *arguments: Any) -> int:
+    """Compile a kernel that returns nothing for arguments like these, and return where `call_at` finds it.
+
+    numba compiles a kernel again into each of its callers, and theirs. For a large one that is seldom called, a call
+    by address saves most of that time. The address holds in this process only.
+    """
+    types = tuple(map(numba.typeof, arguments))
+    function.compile(types)
+    result = function.overloads[types]
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def call_at(typing_context: Any, address: Any, arguments: Any) -> Any:
+    def call(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        convention, types = context.call_conv, tuple(arguments)
+        function = builder.inttoptr(values[0], convention.get_function_type(numba.void, types).as_pointer())
+        convention.call_function(builder, function, numba.void, types, cgutils.unpack_tuple(builder, values[1]))
+        return context.get_dummy_value()
+
+    return numba.void(numba.int64, arguments), call

@@ -37,6 +37,18 @@ def quietly(function, *arguments, **keywords):
         return function(*arguments, **keywords)
 
 
+def earlier(frame, days=30):
+    """The simulator always starts on the same day, and a model does not adapt to the times that it was fitted to."""
+    frame = frame if isinstance(frame, pd.DataFrame) else frame.to_pandas()
+    return frame.assign(ts=frame.ts - pd.Timedelta(days=days))
+
+
+@cache
+def adapting_model():
+    """A flow model of the simulated market, to which any simulated data is new."""
+    return quietly(lob.calibrate, *map(earlier, simulated(days=5, seed=9)))
+
+
 def saved_flow_model():
     return lob.load(REFERENCE / "format1_flow.json")
 

@@ -16,10 +16,17 @@ from lob_equilibrium_plugin.book.queue.own_orders import MARKOUT
 from lob_equilibrium_plugin.book.queue.trade_ledger import enter_book, enter_trade
 from lob_equilibrium_plugin.book.sessions import LONGEST_GLITCH, is_break, note_gap
 from lob_equilibrium_plugin.book.status import Status
-from lob_equilibrium_plugin.compiled import Floats, Record, inlined, kernel
+from lob_equilibrium_plugin.compiled import Floats, Record, Records, copy_record, inlined, kernel
+from lob_equilibrium_plugin.pinned import address_of, call_at
 
 _STEP = SPACING * SECOND
 _BEFORE, _NOW = 0, 1  # the rows of `quotes`
+
+
+def link(constants: Records, table: Floats, learner: Learner) -> None:
+    """Make a learner ready to run in this process. One that is idle needs nothing compiled."""
+    if learner.progress["is_on"][0]:
+        learner.progress["run_round"] = address_of(run_round, constants[0], table, learner, 0)
 
 
 @inlined
@@ -29,9 +36,9 @@ def before_event(model: Record, table: Floats, learner: Learner, flow: Record, t
     if progress.is_on and ts > progress.stamp:
         if flow.status != progress.flow.status or not is_same_quote(flow.quote, progress.flow.quote):
             _take_quote(model, table, learner, flow)
-            progress.flow = flow
+            copy_record(progress.flow, flow)
         elif progress.traded_at == progress.stamp:
-            progress.flow = flow
+            copy_record(progress.flow, flow)
         progress.stamp = ts
 
 
@@ -48,9 +55,10 @@ def _take_trade(model: Record, table: Floats, learner: Learner, trade: Record) -
     progress = learner.progress[0]
     _catch_up(model, table, learner, trade.ts)
     note_gap(progress.trade_gaps, trade.ts - progress.traded_at)
-    progress.trade, progress.traded_at = trade, trade.ts
+    progress.traded_at = trade.ts
+    copy_record(progress.trade, trade)
     enter_trade(progress.ledger, progress.trade)
-    if tracker.on_trade(learner.own, progress.trade, False):
+    if tracker.on_trade(learner.fronts, progress.trade, False) + tracker.on_trade(learner.backs, progress.trade, False):
         progress.next_mark = min(progress.next_mark, trade.ts + MARKOUT * SECOND)
     publish(progress)
 
@@ -65,9 +73,11 @@ def _take_quote(model: Record, table: Floats, learner: Learner, flow: Record) ->
         for field in (PRICE, SIZE):
             quotes[side, field, 0, _BEFORE], quotes[side, field, 0, _NOW] = quotes[side, field, 0, _NOW], level[field]
     enter_book(progress.ledger, progress.stamp, quotes, _NOW)
-    if tracker.on_book(
-        learner.own, progress.stamp, tracker.BookRow(quotes, _NOW, (np.nan, np.nan), False), True, False
-    ):
+    book = tracker.BookRow(quotes, _NOW, (np.nan, np.nan), False)
+    fills = tracker.on_book(learner.backs, progress.stamp, book, True, False)
+    if (quotes[BID, PRICE, 0, _BEFORE], quotes[ASK, PRICE, 0, _BEFORE]) != (quote.bid, quote.ask):
+        fills += tracker.on_book(learner.fronts, progress.stamp, book, True, False)
+    if fills:
         progress.next_mark = min(progress.next_mark, progress.stamp + MARKOUT * SECOND)
 
 
@@ -85,5 +95,5 @@ def _catch_up(model: Record, table: Floats, learner: Learner, ts: int) -> None:
     if progress.next_mark < ts:
         mark_fills(learner, ts)
     while progress.next_round < ts:
-        run_round(model, table, learner, progress.next_round)
+        call_at(progress.run_round, (model, table, learner, progress.next_round))
         progress.next_round += _STEP

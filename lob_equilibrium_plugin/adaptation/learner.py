@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lob_equilibrium_plugin.adaptation.regression import regression_of
+from lob_equilibrium_plugin.adaptation.regression import LEVEL, regression_of
 from lob_equilibrium_plugin.book.batch import FOREVER, PRICE, TRADE
 from lob_equilibrium_plugin.book.market_state import CORRECTIONS, MARKET_STATE, SIGNALS
 from lob_equilibrium_plugin.book.order_flow import ORDER_FLOW_STATE, new_flow_state
@@ -19,29 +19,24 @@ from lob_equilibrium_plugin.model.terms import FEATURES
 
 SPACING = 5  # seconds between rounds of probes
 HORIZONS = (1.0, 10.0, 60.0)  # at which each is judged; the last is its life
-PER_ROUND = 4  # the front and the back of each best queue
+PER_ROUND = 4  # the front of each best queue and, in every other round, the back, which costs more to follow
 ROUNDS = math.ceil((HORIZONS[-1] + MARKOUT) / SPACING)  # after which a probe's fate and gain are known
 
-# The odds' terms are the SIGNALS, and then these. The gain's are the first two.
-CONSTANT, NOT_FIRST, VOLUME_AHEAD = range(3)
-_ODDS_TERMS, _GAIN_TERMS = len(SIGNALS) + 3, 2
+# The odds' terms are these, and then the SIGNALS. The gain's are the first two.
+CONSTANT, NOT_FIRST, VOLUME_AHEAD, FIRST_SIGNAL = range(4)
+_ODDS_TERMS, _GAIN_TERMS = FIRST_SIGNAL + len(SIGNALS), 2
 
-# The seconds of trading over which an outcome fades by 1/e, and the outcomes that it takes to move a term half way.
-SETTINGS = dict(
-    odds_memory=10800,
-    gain_memory=1800,
-    signal=100.0,
-    order=[10.0, 30.0, 100.0],
-    gain=[200.0, 400.0],
-    hw=[0.5, 1, 1],
-    bw=0.5,
-)
+_ODDS_MEMORY, _LEVEL_MEMORY, _GAIN_MEMORY = 5400, 900, 1500  # seconds of probing over which an outcome fades by 1/e
+# How firmly each term is held to the calibrated model, as the information that would move it half way. A round of
+# probes brings about 1 to either regression.
+_ODDS_PENALTIES = (300, 50, 200, *[600] * len(SIGNALS))
+_GAIN_PENALTIES = (130, 300)
+_LEVEL_NOISE = 20  # in fills more or fewer than expected
 
 PROBE = np.dtype(
     [
         ("is_open", "i8"),
         ("is_marked", "i8"),
-        ("weight", "f8"),
         ("odds_terms", "f8", _ODDS_TERMS),
         ("gain_terms", "f8", _GAIN_TERMS),
         ("chances", "f8", len(HORIZONS)),  # as the frozen model gave them
@@ -52,6 +47,7 @@ PROBE = np.dtype(
 LEARNING = np.dtype(
     [
         ("is_on", "i8"),
+        ("run_round", "i8"),  # that kernel's address; see `follow.link`
         ("seen_from", "i8"),  # the stamps that calibration saw
         ("seen_to", "i8"),
         ("stamp", "i8"),  # of the events in hand
@@ -65,9 +61,8 @@ LEARNING = np.dtype(
         ("next_mark", "i8"),
         ("ledger", LEDGER),
         ("odds", regression_of(_ODDS_TERMS)),
+        ("level", LEVEL),  # of the odds
         ("gain", regression_of(_GAIN_TERMS)),
-        ("hw", "f8", 3),
-        ("bw", "f8"),
         ("corrections", CORRECTIONS),  # the weights as of the last trade
         # Room to work in.
         ("trade", TRADE),
@@ -81,7 +76,9 @@ LEARNING = np.dtype(
 class Learner(NamedTuple):
     progress: Records  # one LEARNING
     probes: Records  # a ring of rounds
-    own: PriorityList  # the probes' orders, in the same slots
+    # The probes' orders, in the same slots of one array. Those at the front have no queue to follow.
+    fronts: PriorityList
+    backs: PriorityList
     quotes: Floats  # the last two best quotes, as a book of one level
 
     @classmethod
@@ -89,7 +86,14 @@ class Learner(NamedTuple):
         """Return one that never learns."""
         quotes, count = np.zeros((2, 2, 1, 2)), ROUNDS * PER_ROUND
         quotes[:, PRICE] = np.nan
-        return cls(np.zeros(1, LEARNING), np.zeros(count, PROBE), PriorityList.empty(new_orders(count, None)), quotes)
+        orders = new_orders(count, None)
+        return cls(
+            np.zeros(1, LEARNING),
+            np.zeros(count, PROBE),
+            PriorityList.empty(orders),
+            PriorityList.empty(orders),
+            quotes,
+        )
 
     @classmethod
     def for_model(cls, model: Model, adapt: bool) -> "Learner":
@@ -101,17 +105,12 @@ class Learner(NamedTuple):
         progress["seen_from"], progress["seen_to"] = (seen.first_ts or 0, seen.last_ts or 0) if seen else (0, 0)
         progress["flow"], progress["ledger"] = new_flow_state()[0], new_ledger(model.trade_lag)[0]
         progress["news_gaps"] = progress["trade_gaps"] = FIRST_GAP
-        learner.own.orders[:] = new_orders(1, model.cancel_rule)
+        learner.fronts.orders[:] = new_orders(1, model.cancel_rule)
         odds, gain, terms = progress["odds"], progress["gain"], model.valuer.constants["terms"]["odds"][0]
-        S = SETTINGS
-        progress["hw"], progress["bw"] = S["hw"], S["bw"]
-        odds["kept"], gain["kept"] = math.exp(-SPACING / S["odds_memory"]), math.exp(-SPACING / S["gain_memory"])
-        odds["penalty"], gain["penalty"] = [*S["order"], *np.broadcast_to(S["signal"], len(SIGNALS))], S["gain"]
+        odds["kept"], gain["kept"] = math.exp(-SPACING / _ODDS_MEMORY), math.exp(-SPACING / _GAIN_MEMORY)
+        progress["level"]["kept"], progress["level"]["noise"] = math.exp(-SPACING / _LEVEL_MEMORY), _LEVEL_NOISE
+        odds["penalty"], gain["penalty"] = _ODDS_PENALTIES, _GAIN_PENALTIES
         odds["highest"], gain["highest"] = np.inf, np.inf
         # More volume ahead must never make a fill likelier.
         odds["highest"][[NOT_FIRST, VOLUME_AHEAD]] = -terms["not_first"], -terms["volume_ahead"]
         return learner
-
-    def copy(self) -> "Learner":
-        own = PriorityList(*(array.copy() for array in self.own))
-        return Learner(self.progress.copy(), self.probes.copy(), own, self.quotes.copy())

@@ -6,6 +6,7 @@ import numpy as np
 
 from lob_equilibrium_plugin.adaptation.learner import (
     CONSTANT,
+    FIRST_SIGNAL,
     HORIZONS,
     NOT_FIRST,
     PER_ROUND,
@@ -14,7 +15,7 @@ from lob_equilibrium_plugin.adaptation.learner import (
     VOLUME_AHEAD,
     Learner,
 )
-from lob_equilibrium_plugin.adaptation.regression import add_outcome, fitted, step
+from lob_equilibrium_plugin.adaptation.regression import add_outcome, fitted, step, step_level
 from lob_equilibrium_plugin.book.batch import FOREVER, SECOND, sign_of
 from lob_equilibrium_plugin.book.order_flow import read_market_state
 from lob_equilibrium_plugin.book.queue.own_orders import MARKOUT, drop_finished, enlist, join_level
@@ -28,28 +29,33 @@ from lob_equilibrium_plugin.model.kernel import chance_and_gain
 from lob_equilibrium_plugin.model.signals import signals
 from lob_equilibrium_plugin.model.terms import not_first, read_features
 
-_FIRST_SIGNAL = VOLUME_AHEAD + 1
+_HORIZON_WEIGHTS = (0.7, 1.0, 0.6)  # one probe's fates at its HORIZONS have much in common
+_LEAST_INFORMATION = 0.1  # of a complete surprise, whose step would otherwise have no bound
 
 
 @kernel
 def run_round(model: Record, table: Floats, learner: Learner, ts: int) -> None:
     """The new round takes the slots of the oldest."""
-    progress, first = learner.progress[0], ts // (SPACING * SECOND) % ROUNDS * PER_ROUND
+    progress, number = learner.progress[0], ts // (SPACING * SECOND)
+    first = number % ROUNDS * PER_ROUND
     if learner.probes[first].is_open:
         for slot in range(first, first + PER_ROUND):
-            _learn_from(progress, learner.probes[slot], learner.own.orders[slot], model.terms.markouts.std)
+            if learner.probes[slot].is_open:
+                _learn_from(progress, learner.probes[slot], learner.fronts.orders[slot], model.terms.markouts.std)
         step(progress.odds)
+        step_level(progress.level, progress.odds.weights[CONSTANT])
         step(progress.gain)
     if not _is_worth_probing(progress, ts):
         return
-    drop_finished(learner.own, ts)
+    drop_finished(learner.fronts, ts)
+    drop_finished(learner.backs, ts)
     read_market_state(progress.flow, ts, progress.market_state)
     read_features(model.curves, model.terms, progress.market_state, progress.features)
-    for i in range(PER_ROUND):
+    for i in range(2 if number % 2 else PER_ROUND):
         position = _position_at_best(progress, sign_of(i % 2), i >= 2)
         _predict(model, table, progress, position, learner.probes[first + i])
-        _rest(learner.own.orders[first + i], position, ts)
-        enlist(learner.own, first + i)
+        _rest(learner.fronts.orders[first + i], position, ts)
+        enlist(learner.backs if i >= 2 else learner.fronts, first + i)
 
 
 @kernel
@@ -59,7 +65,7 @@ def mark_fills(learner: Learner, ts: int) -> None:
     quote, progress.next_mark = progress.flow.quote, FOREVER
     mid = (quote.bid + quote.ask) / 2 if progress.flow.status == Status.OK.value else np.nan
     for slot in range(len(learner.probes)):
-        probe, order = learner.probes[slot], learner.own.orders[slot]
+        probe, order = learner.probes[slot], learner.fronts.orders[slot]
         if probe.is_open and order.done and not probe.is_marked:
             due = order.last_fill + MARKOUT * SECOND
             if due < ts:
@@ -73,17 +79,18 @@ def abandon(learner: Learner) -> None:
     """Drop the filled with the unfilled, or a break would bias the rate."""
     for probe in learner.probes:
         probe.is_open = False
-    learner.own.counts[0] = learner.own.counts[1] = 0
+    for side in range(2):
+        learner.fronts.counts[side] = learner.backs.counts[side] = 0
 
 
 @inlined
 def publish(progress: Record) -> None:
     odds, gain, corrections = progress.odds.weights, progress.gain.weights, progress.corrections
-    corrections.odds.constant, corrections.gain.constant = odds[CONSTANT], gain[CONSTANT]
+    corrections.odds.constant, corrections.gain.constant = progress.level.value, gain[CONSTANT]
     corrections.odds.not_first, corrections.gain.not_first = odds[NOT_FIRST], gain[NOT_FIRST]
     corrections.odds.volume_ahead = odds[VOLUME_AHEAD]
     for i in range(len(corrections.odds_signals)):
-        corrections.odds_signals[i] = odds[_FIRST_SIGNAL + i]
+        corrections.odds_signals[i] = odds[FIRST_SIGNAL + i]
 
 
 @inlined
@@ -105,7 +112,6 @@ def _position_at_best(progress: Record, sign: int, at_back: bool) -> Record:
 @inlined
 def _predict(model: Record, table: Floats, progress: Record, position: Record, probe: Record) -> None:
     probe.is_open, probe.is_marked, probe.gain = True, False, np.nan
-    probe.weight = progress.bw if position.ahead > 0 else 1.0
     for i, horizon in enumerate(HORIZONS):
         probe.chances[i], probe.expected_gain = chance_and_gain(model, table, progress.features, position, horizon)
     trades_ahead = position.ahead * model.terms.per_usual.trade_size
@@ -113,7 +119,7 @@ def _predict(model: Record, table: Floats, progress: Record, position: Record, p
     probe.odds_terms[NOT_FIRST] = probe.gain_terms[NOT_FIRST] = not_first(trades_ahead)
     probe.odds_terms[VOLUME_AHEAD] = octaves_to(trades_ahead)
     for i, signal in enumerate(signals(model.curves, model.terms.per_usual, progress.market_state, position.sign)):
-        probe.odds_terms[_FIRST_SIGNAL + i] = signal
+        probe.odds_terms[FIRST_SIGNAL + i] = signal
 
 
 @inlined
@@ -127,13 +133,18 @@ def _rest(order: Record, position: Record, ts: int) -> None:
 def _learn_from(progress: Record, probe: Record, order: Record, markout_std: float) -> None:
     """The odds are a logistic regression, and the gain a linear one; the frozen model's answer is each one's offset."""
     wait = (order.last_fill - order.placed) / SECOND if order.done else np.inf
-    factor, score, information = math.exp(fitted(progress.odds, probe.odds_terms)), 0.0, 0.0
+    level = progress.level
+    departure = level.value - progress.odds.weights[CONSTANT]
+    factor, score, information = math.exp(fitted(progress.odds, probe.odds_terms) + departure), 0.0, 0.0
     for i, horizon in enumerate(HORIZONS):
         chance = tilted(probe.chances[i], factor)
-        score += progress.hw[i] * ((wait <= horizon) - chance)
-        information += progress.hw[i] * max(chance * (1 - chance), 0.1 * abs((wait <= horizon) - chance))
-    add_outcome(progress.odds, probe.odds_terms, probe.weight * score, probe.weight * information)
+        surprise = (wait <= horizon) - chance
+        score += _HORIZON_WEIGHTS[i] * surprise
+        information += _HORIZON_WEIGHTS[i] * max(chance * (1 - chance), _LEAST_INFORMATION * abs(surprise))
+    add_outcome(progress.odds, probe.odds_terms, score + information * departure, information)
+    level.moment += score + information * level.value
+    level.information += information
     if not np.isnan(probe.gain):
         miss = (probe.gain - probe.expected_gain) / markout_std - fitted(progress.gain, probe.gain_terms)
-        add_outcome(progress.gain, probe.gain_terms, probe.weight * min(max(miss, -OUTLIER), OUTLIER), probe.weight)
+        add_outcome(progress.gain, probe.gain_terms, min(max(miss, -OUTLIER), OUTLIER), 1.0)
     probe.is_open = False

@@ -7,7 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from lob_equilibrium_plugin.compiled import Floats, Record, inlined
+from lob_equilibrium_plugin.compiled import Floats, Record, inlined, record_of
+
+# A constant with a short memory, which stands in for a regression's own when the market has plainly changed.
+LEVEL = record_of("information", "moment", "kept", "noise", "value")
 
 
 def regression_of(terms: int) -> np.dtype[Any]:
@@ -48,3 +51,13 @@ def step(regression: Record) -> None:
             information[i, j] *= regression.kept
             unexplained -= information[i, j] * weights[j]
         weights[i] = min(weights[i] + unexplained / (information[i, i] + regression.penalty[i]), regression.highest[i])
+
+
+@inlined
+def step_level(level: Record, anchor: float) -> None:
+    """Fade the past, and leave `anchor` only by as much of the evidence against it as is beyond noise."""
+    level.moment *= level.kept
+    level.information *= level.kept
+    against = level.moment - level.information * anchor
+    beyond_noise = against - min(max(against, -level.noise), level.noise)
+    level.value = anchor + beyond_noise / (level.information + level.noise)

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lob_equilibrium_plugin.adaptation.follow import before_event, before_trade
+from lob_equilibrium_plugin.adaptation.follow import before_event, before_trade, link
 from lob_equilibrium_plugin.adaptation.learner import Learner
 from lob_equilibrium_plugin.book.batch import FOREVER, BatchArrays
 from lob_equilibrium_plugin.book.market_state import MARKET_STATE
 from lob_equilibrium_plugin.book.order_flow import new_flow_state, note_book, note_trade, read_market_state
 from lob_equilibrium_plugin.book.sessions import SessionBatch
-from lob_equilibrium_plugin.compiled import Floats, Ints, Record, Records, inlined, kernel
+from lob_equilibrium_plugin.compiled import Floats, Ints, Record, Records, copy_record, inlined, kernel
 from lob_equilibrium_plugin.model.kernel import CONSTANTS, NO_TABLE
 from lob_equilibrium_plugin.model.model import Model
 
@@ -33,6 +33,7 @@ class MarketStream:
         tables, learner = (np.zeros(1, CONSTANTS), NO_TABLE), Learner.idle()
         if model is not None and adapt and model.adapts:
             tables, learner = (model.valuer.constants, model.valuer.table(sized)), Learner.for_model(model, adapt)
+        link(*tables, learner)
         self._arrays = _Arrays(*tables, learner, new_flow_state(), np.zeros(1, _CURSOR))
 
     def observe(self, batch: SessionBatch, times: Ints, finish: bool = True) -> tuple[Records, Ints]:
@@ -54,7 +55,8 @@ def _observe(
         _run_until(stream, batch, cursor, times[i] if i < len(times) else FOREVER)
         if i < len(times):
             read_market_state(stream.flow[0], times[i], market_states[i])
-            market_states[i].corrections, rows[i] = stream.learner.progress[0].corrections, max(cursor.row - 1, 0)
+            copy_record(market_states[i].corrections, stream.learner.progress[0].corrections)
+            rows[i] = max(cursor.row - 1, 0)
     if finish:
         cursor.row = cursor.trade = 0
 

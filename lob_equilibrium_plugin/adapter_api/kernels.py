@@ -17,6 +17,7 @@ from lob_equilibrium_plugin.replay.state import (
     ReplayState,
     join_queue,
     on_book,
+    on_same_book,
     on_trade,
 )
 
@@ -39,6 +40,7 @@ __all__ = [
     "kernel",
     "meet_level",
     "on_book",
+    "on_same_book",
     "on_trade",
     "price_status",
     "reader",

@@ -8,20 +8,18 @@ from lob_equilibrium_plugin.compiled import Records, record_of
 # Each sum, with the seconds over which it fades by 1/e. For speed, `order_flow._fade` has these windows built in.
 DIRECTIONS = {"trade_flow": 4, "quote_flow_fast": 1, "quote_flow": 16, "mid_move_fast": 1, "mid_move": 64}
 ACTIVITIES = {"volume": 256, "quote_changes": 16, "mid_travel": 64, "mid_travel_slow": 1024}
-HITS_WINDOW = 256
 
 # What that says to an order on one side; model/signals.py defines each.
 SIGNALS = (
     "own_queue",
     "other_queue",
+    "imbalance",
+    "spread",
+    "wide",
     "own_hits",
     "other_hits",
     "burst",
     "last_hit",
-    "hit_distance",
-    "improved",
-    "wide",
-    "travel",
     "quote_flow",
     "mid_move",
 )
@@ -43,12 +41,9 @@ RECENT_PAST = np.dtype(
         ("directions", record_of(*DIRECTIONS)),
         ("activities", record_of(*ACTIVITIES)),
         ("unseen", record_of(*ACTIVITIES)),  # the share of each activity's window that came before the data
-        ("burst", "f8"),
+        ("hits", "f8", 2),  # by side, a count of the market orders that met it, fading over 256 s
+        ("burst", "f8"),  # a count of all market orders, fading over 1 s
         ("last_aggressor", "f8"),  # the sign of the last trade; zero before the first
-        # By side:
-        ("hits", "f8", 2),  # a fading count of the market orders that met it
-        ("hit_at", "f8", 2),  # the price of the last; zero before the first
-        ("improved", "f8", 2),  # 1 if its best price last moved inward, and -1 if outward
     ]
 )
 MARKET_STATE = np.dtype([*RECENT_PAST.descr, ("corrections", CORRECTIONS)])

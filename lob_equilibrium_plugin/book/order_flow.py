@@ -10,7 +10,7 @@ import numpy as np
 from lob_equilibrium_plugin.book.batch import ASK, BID, FOREVER, PRICE, QUOTE, SECOND, SIZE, side_of
 from lob_equilibrium_plugin.book.market_state import RECENT_PAST
 from lob_equilibrium_plugin.book.status import Status
-from lob_equilibrium_plugin.compiled import Floats, Record, Records, inlined, kernel
+from lob_equilibrium_plugin.compiled import Floats, Record, Records, copy_record, inlined, kernel
 
 # After this long with no book row, the market has closed: the book is stale, and the sums start again.
 STALE_AFTER = 3000 * SECOND
@@ -20,7 +20,6 @@ ORDER_FLOW_STATE = np.dtype(
         *RECENT_PAST.descr,
         ("quoted_at", "i8"),
         ("earlier_quote", QUOTE),  # the last one stamped before `quoted_at`; its sizes are zero if there was none
-        ("earlier_improved", "f8", 2),
         ("traded_at", "i8"),
         ("swept", "f8", 2),  # by the aggressor's side, the volume at `traded_at`
     ]
@@ -48,7 +47,7 @@ def note_trade(flow: Record, trade: Record) -> None:
     flow.activities.volume += weight
     flow.hits[side_of(-sign)] += before == 0
     flow.burst += before == 0
-    flow.hit_at[side_of(-sign)], flow.last_aggressor = trade.price, sign
+    flow.last_aggressor = sign
 
 
 @kernel
@@ -57,13 +56,12 @@ def note_book(flow: Record, ts: int, levels: Floats, row: int, status: int) -> N
     if flow.status == Status.NO_BOOK.value or ts - flow.quoted_at > STALE_AFTER:
         _restart(flow, ts)
     if ts != flow.quoted_at:
-        flow.earlier_quote = flow.quote
-        flow.earlier_improved[BID], flow.earlier_improved[ASK] = flow.improved[BID], flow.improved[ASK]
+        copy_record(flow.earlier_quote, flow.quote)
     elif flow.earlier_quote.bid_size > 0:
         _count_change(flow, -1.0)
     flow.quoted_at, flow.status = ts, status
     if status != Status.OK.value:
-        flow.quote = flow.earlier_quote
+        copy_record(flow.quote, flow.earlier_quote)
         return
     now, was = flow.quote, flow.earlier_quote
     now.bid, now.bid_size = levels[BID, PRICE, 0, row], levels[BID, SIZE, 0, row]
@@ -76,13 +74,12 @@ def note_book(flow: Record, ts: int, levels: Floats, row: int, status: int) -> N
 @kernel
 def read_market_state(flow: Record, ts: int, market_state: Record) -> None:
     """Write the market's state at `ts`, leaving the running sums as they are."""
-    market_state.ts, market_state.status, market_state.quote = ts, flow.status, flow.quote
+    market_state.ts, market_state.status = ts, flow.status
+    copy_record(market_state.quote, flow.quote)
     if flow.status != Status.NO_BOOK.value and ts - flow.quoted_at > STALE_AFTER:
         market_state.status = Status.STALE.value
     _fade(flow, ts - flow.ts, market_state)
     market_state.last_aggressor = flow.last_aggressor
-    for side in range(2):
-        market_state.hit_at[side], market_state.improved[side] = flow.hit_at[side], flow.improved[side]
     if flow.traded_at == 0:  # a feed without trades is not a market without trades
         market_state.unseen.volume = 1.0
 
@@ -115,8 +112,6 @@ def _count_change(flow: Record, weight: float) -> None:
     activities.quote_changes += weight * (joined_bid != 0 or joined_ask != 0)
     activities.mid_travel += weight * abs(mid_move)
     activities.mid_travel_slow += weight * abs(mid_move)
-    for side, inward in enumerate((now.bid - was.bid, was.ask - now.ask)):
-        flow.improved[side] = math.copysign(1.0, inward) if weight > 0 and inward else flow.earlier_improved[side]
 
 
 @inlined
@@ -131,8 +126,6 @@ def _restart(flow: Record, ts: int) -> None:
     unseen = flow.unseen
     unseen.volume = unseen.quote_changes = unseen.mid_travel = unseen.mid_travel_slow = 1.0
     flow.ts, flow.quoted_at, flow.quote.bid_size, flow.last_aggressor = ts, ts - 1, 0.0, 0.0
-    for side in range(2):
-        flow.hit_at[side] = flow.improved[side] = 0.0
 
 
 @inlined

@@ -160,7 +160,7 @@ CURVES = np.dtype(
     [
         ("half_spread", "f8"),
         ("mean_spread", "f8"),
-        ("best_pile", "f8"),
+        *record_of("per_spread", "per_root_spread", "per_pile").descr,  # to spare each order a division
         ("shifts", "f8", (2, len(IMBALANCES))),
         *[(name, [("per_scale", "f8"), ("values", "f8", len(_NODES))]) for name in _FUNCTIONS],
     ]
@@ -170,7 +170,8 @@ CURVES = np.dtype(
 def tabulate(book: Equilibrium) -> Records:
     curves, pile = np.zeros(1, CURVES), float(book.mean_piles(1)[0])
     curves["half_spread"], curves["mean_spread"] = book.half_spread, mean_spread(book.half_spread)
-    curves["best_pile"], curves["shifts"] = pile, implied_shifts(book)
+    curves["per_spread"], curves["per_root_spread"] = 1 / curves["mean_spread"], curves["mean_spread"] ** -0.5
+    curves["per_pile"], curves["shifts"] = 1 / pile, implied_shifts(book)
     jump, past, volume = book.jumps.scale / 4, 1e-3, pile / 1000
     curves["sweep_rate"][0] = 1 / jump, book.jump_rate * book.jumps.survival(jump * _NODES)
     curves["loss_rate"][0] = 1 / jump, book.jump_rate * book.jumps.mean_excess(jump * _NODES)

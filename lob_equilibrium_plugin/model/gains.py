@@ -32,39 +32,40 @@ UNMEASURED = Markouts(0.0, 0.0, -np.inf, np.inf)
 
 
 @inlined
-def gain_on_fill(model: Record, features: Record, order: Record, volume: float, table_adverse: float) -> float:
-    """Return the gain of a unit with `volume` ahead in all. With g the table's gain, and the markouts' mean and std:
+def gain_on_fill(terms: Record, features: Record, place: Record, table_adverse: float) -> float:
+    """Return the gain at a place. With g the table's gain, and the markouts' mean and std:
 
-        gain = g + table × (g - mean) + std × (constant + not_first + signals) - added adverse selection
+        gain = g + table × (g - mean) + std × (constant + not_first + signals) - volatility × adverse terms
 
-    `table` is near -1, as real gains differ far less than the table's. But what an order inside the spread gives away
+    `table` is negative, as real gains differ far less than the table's. But what an order inside the spread gives away
     is certain, so it is set aside first, and paid afterwards.
     """
-    terms, markouts = model.terms, model.terms.markouts
-    given_away = max(-ticks_behind(features, order), 0.0)
-    from_table = _plausible(markouts, edge(features, order) - table_adverse + given_away)
+    markouts = terms.markouts
+    from_table = _plausible(markouts, edge(features, place) - table_adverse + place.given_away)
     shrunk = from_table + terms.gain.table * (from_table - markouts.mean)
-    is_behind = not_first(volume * terms.per_usual.trade_size)
-    in_markouts = features.side_gain[side_of(order.sign)] + features.gain_not_first * is_behind
-    adverse = _added_adverse(model, features, order, volume, table_adverse)
-    return _plausible(markouts, shrunk + markouts.std * in_markouts - adverse + (terms.gain.inside - 1) * given_away)
+    adverse = (place.adverse + terms.adverse.model * table_adverse) * features.volatility
+    return _plausible(markouts, shrunk + markouts.std * features.side_gain[side_of(place.sign)] + place.gain - adverse)
+
+
+@inlined
+def own_gain_terms(model: Record, features: Record, order: Record, volume: float) -> tuple[float, float, float]:
+    """Return what a unit with `volume` ahead gives away, and what its place adds to its gain and adverse selection."""
+    curves, terms, adverse = model.curves, model.terms, model.terms.adverse
+    given_away, is_behind = max(-ticks_behind(features, order), 0.0), not_first(volume * terms.per_usual.trade_size)
+    gain = terms.markouts.std * features.gain_not_first * is_behind + (terms.gain.inside - 1) * given_away
+    in_units = (
+        adverse.constant
+        + adverse.not_first * is_behind
+        + adverse.volume_ahead * octaves_to(volume * curves.per_pile)
+        + adverse.ticks_behind * depth_of(curves, features, order)
+    )
+    return (
+        given_away,
+        gain,
+        in_units * terms.adverse_unit + adverse.spread * ((features.spread - curves.mean_spread) / 2),
+    )
 
 
 @inlined
 def _plausible(markouts: Record, gain: float) -> float:
     return float(min(max(gain, markouts.low), markouts.high))
-
-
-@inlined
-def _added_adverse(model: Record, features: Record, order: Record, volume: float, table_adverse: float) -> float:
-    curves, terms = model.curves, model.terms
-    adverse, unit = terms.adverse, terms.adverse_unit
-    at_usual_activity = (
-        adverse.constant * unit
-        + adverse.model * table_adverse
-        + adverse.spread * ((features.spread - curves.mean_spread) / 2)
-        + adverse.not_first * (unit * not_first(volume * terms.per_usual.trade_size))
-        + adverse.volume_ahead * (unit * octaves_to(volume / curves.best_pile))
-        + adverse.ticks_behind * (unit * depth_of(curves, features, order))
-    )
-    return float(at_usual_activity * features.volatility)

@@ -13,11 +13,8 @@ from lob_equilibrium_plugin.equilibrium.lookup import (
     AXES,
     CURVES,
     FILL,
-    SHARE,
-    VALUE,
     Cell,
     depth_within,
-    find_cell,
     gain_at,
     life_table,
     read_field,
@@ -29,18 +26,24 @@ from lob_equilibrium_plugin.equilibrium.lookup import (
     tilted,
 )
 from lob_equilibrium_plugin.equilibrium.order_life import MAX_HORIZON, LifeGrids, OrderFlow, solve_life
-from lob_equilibrium_plugin.model.gains import UNMEASURED, Markouts, gain_on_fill
+from lob_equilibrium_plugin.model.gains import UNMEASURED, Markouts
+from lob_equilibrium_plugin.model.place import (
+    Place,
+    against_back,
+    cell_of,
+    find_place,
+    odds_factor_at,
+    share_and_gain,
+    speed_at,
+)
 from lob_equilibrium_plugin.model.terms import (
     FEATURES,
     TERMS,
     Coefficients,
     edge,
     group_of,
-    log_speed,
-    odds_factor,
     pack_terms,
     read_features,
-    table_place,
 )
 
 # Everything of a model that compiled code needs, but for the life table.
@@ -142,28 +145,16 @@ def volumes_ahead(model: Record, features: Record, order: Record) -> tuple[float
     return better, ahead, max(level, ahead)
 
 
-@inlined
-def locate(model: Record, features: Record, order: Record, better: float, ahead: float) -> tuple[float, float, float]:
-    """Return the distance and the queue at which to read the life table, and the speed of the order's clock."""
-    distance, queue = table_place(model.curves, model.terms, features, order, better + ahead)
-    speed = math.exp(log_speed(model.curves, model.terms, features, order, better + ahead, order.size))
-    return distance, queue, speed
-
-
 @kernel
 def estimate(model: Record, table: Floats, features: Record, order: Record, horizon: float) -> Estimates:
     """Return ESTIMATES for one resting order."""
     better, ahead, _ = volumes_ahead(model, features, order)
-    distance, queue, speed = locate(model, features, order, better, ahead)
-    cell = find_cell(model.axes, table, order.size, distance, queue)
-    factor = odds_factor(model.terms, features, order, better + ahead + order.size)
+    last = find_place(model, table, features, order, better + ahead, order.size)
+    cell, speed, factor = cell_of(last), speed_at(features, last), odds_factor_at(features, last)
     chance, wait = _chance_and_wait(model.axes, table, cell, horizon * speed, factor)
     median = read_quantile(model.axes, table, cell, tilted(0.5, 1 / factor)) / speed
-    if order.size > 0:
-        share, gain = share_and_gain(model, table, features, order, better, ahead, horizon)
-    else:
-        share, gain = _read_gain(model, table, features, order, cell, distance, better + ahead, horizon * speed)
-    gain, lead = against_back(model, table, features, order, horizon, share, gain)
+    middle = find_place(model, table, features, order, better + ahead, order.size / 2) if order.size > 0 else last
+    share, gain, lead = _share_gain_and_lead(model, table, features, order, middle, horizon)
     return (
         (features.mid + features.shift) * model.tick,
         chance,
@@ -182,49 +173,23 @@ def estimate(model: Record, table: Floats, features: Record, order: Record, hori
 def chance_and_gain(
     model: Record, table: Floats, features: Record, order: Record, horizon: float
 ) -> tuple[float, float]:
-    """Return just these two for an order of negligible size that is in sight, with the gain in ticks."""
-    share, gain = share_and_gain(model, table, features, order, order.better, order.ahead, horizon)
-    gain, _ = against_back(model, table, features, order, horizon, share, gain)
+    """Return the share that fills, and the gain in ticks, of an order that is in sight."""
+    place = find_place(model, table, features, order, order.better + order.ahead, order.size / 2)
+    share, gain, _ = _share_gain_and_lead(model, table, features, order, place, horizon)
     return share, gain
 
 
 @inlined
-def against_back(
-    model: Record, table: Floats, features: Record, order: Record, horizon: float, share: float, gain: float
-) -> tuple[float, float]:
-    """Return an order's gain, and its value over that at the back of its level.
-
-    The fills that only a better place gets are those where the price did not come through, which are the good ones.
-    The fitted adverse selection falls on all fills alike, so the gain is held to where the place is worth no less.
-    """
+def _share_gain_and_lead(
+    model: Record, table: Floats, features: Record, order: Record, place: Place, horizon: float
+) -> tuple[float, float, float]:
+    share, gain = share_and_gain(model, table, features, place, horizon)
     better, ahead, level = volumes_ahead(model, features, order)
-    if not (ahead < level and share > 0):
-        return gain, 0.0
-    share_at_back, gain_at_back = share_and_gain(model, table, features, order, better, level, horizon)
-    lead = share * gain - share_at_back * gain_at_back
-    return gain - min(lead, 0.0) / share, max(lead, 0.0)
-
-
-@inlined
-def share_and_gain(
-    model: Record, table: Floats, features: Record, order: Record, better: float, ahead: float, horizon: float
-) -> tuple[float, float]:
-    """Return the mean share of the order that fills, and the gain in ticks on each unit that does."""
-    curves, terms, middle = model.curves, model.terms, order.size / 2
-    distance, queue = table_place(curves, terms, features, order, better + ahead)
-    cell = find_cell(model.axes, table, order.size, distance, queue)
-    time = horizon * math.exp(log_speed(curves, terms, features, order, better + ahead, middle))
-    return _read_gain(model, table, features, order, cell, distance, better + ahead + middle, time)
-
-
-@inlined
-def _read_gain(
-    model: Record, table: Floats, features: Record, order: Record, cell: Cell, x: float, volume: float, time: float
-) -> tuple[float, float]:
-    share = read_field(model.axes, table, cell, time, SHARE)
-    adverse = x - read_field(model.axes, table, cell, time, VALUE) / share if share > 0 else x
-    factor = odds_factor(model.terms, features, order, volume)
-    return tilted(share, factor), gain_on_fill(model, features, order, volume, adverse)
+    if not ahead < level:
+        return share, gain, 0.0
+    back = find_place(model, table, features, order, better + level, order.size / 2)
+    gain, lead = against_back(share, gain, *share_and_gain(model, table, features, back, horizon))
+    return share, gain, lead
 
 
 @inlined
@@ -259,8 +224,7 @@ def _quantile_all(
     model = constants[0]
     for i in range(len(orders)):
         better, ahead, _ = volumes_ahead(model, features[i], orders[i])
-        distance, queue, speed = locate(model, features[i], orders[i], better, ahead)
-        cell = find_cell(model.axes, table, orders[i].size, distance, queue)
-        factor = odds_factor(model.terms, features[i], orders[i], better + ahead + orders[i].size)
-        wait = read_quantile(model.axes, table, cell, tilted(chance, 1 / factor)) / speed
+        last = find_place(model, table, features[i], orders[i], better + ahead, orders[i].size)
+        in_the_table = tilted(chance, 1 / odds_factor_at(features[i], last))
+        wait = read_quantile(model.axes, table, cell_of(last), in_the_table) / speed_at(features[i], last)
         waits[i] = wait if wait <= MAX_HORIZON else np.nan

@@ -9,7 +9,7 @@ from lob_equilibrium_plugin.compiled import Record, inlined
 from lob_equilibrium_plugin.equilibrium.numerics import octaves_to
 
 BUSIEST = 16.0  # of an activity or a queue, as a share of its usual level
-_QUIETEST = 0.1
+_QUIETEST, _SHORTEST_QUEUE = 0.1, 0.005
 _WILDEST = 3.0  # of a direction, in its usual sizes: no burst is extrapolated further
 
 
@@ -17,20 +17,18 @@ _WILDEST = 3.0  # of a direction, in its usual sizes: no burst is extrapolated f
 def signals(curves: Record, per_usual: Record, market_state: Record, sign: int) -> tuple[float, ...]:
     """Return SIGNALS for the side of an order with this sign."""
     quote, directions, own = market_state.quote, market_state.directions, side_of(sign)
-    best, own_size, other_size = (
-        (quote.bid, quote.bid_size, quote.ask_size) if sign > 0 else (quote.ask, quote.ask_size, quote.bid_size)
-    )
+    own_size, other_size = (quote.bid_size, quote.ask_size) if sign > 0 else (quote.ask_size, quote.bid_size)
+    spread = quote.ask - quote.bid
     return (
-        log_share(own_size / curves.best_pile),
-        log_share(other_size / curves.best_pile),
+        _queue(curves, own_size),
+        _queue(curves, other_size),
+        sign * ((quote.bid_size - quote.ask_size) / (quote.bid_size + quote.ask_size)),
+        log_share(spread * curves.per_spread),
+        min(spread, 2.0) - min(curves.mean_spread, 2.0),  # whether there is room to be outbid
         _hit_rate(market_state.hits[own], market_state.unseen.volume, per_usual.hits),
         _hit_rate(market_state.hits[1 - own], market_state.unseen.volume, per_usual.hits),
         octaves_to(2 * market_state.burst),
         -sign * market_state.last_aggressor,
-        _hit_distance(sign * (best - market_state.hit_at[own]), curves) if market_state.hit_at[own] else 0.0,
-        market_state.improved[own],
-        min(quote.ask - quote.bid, 2.0) - min(curves.mean_spread, 2.0),
-        activity(market_state.activities.mid_travel, market_state.unseen.mid_travel, per_usual.mid_travel),
         sign * capped(directions.quote_flow * per_usual.quote_flow),
         sign * capped(directions.mid_move * per_usual.mid_move),
     )
@@ -50,7 +48,7 @@ def activity(recent: float, unseen: float, per_usual: float) -> float:
 @inlined
 def log_share(share: float) -> float:
     """Return the log of a share of the usual level, which is kept from either extreme."""
-    return log2((min(share, BUSIEST) + _QUIETEST) / (1 + _QUIETEST))
+    return log2((min(share, BUSIEST) + _QUIETEST) * (1 / (1 + _QUIETEST)))
 
 
 @inlined
@@ -65,6 +63,6 @@ def _hit_rate(hits: float, unseen: float, per_usual: float) -> float:
 
 
 @inlined
-def _hit_distance(ticks: float, curves: Record) -> float:
-    """Run from -1 to 1 as the best price moves inward from the side's last trade."""
-    return float(ticks / (abs(ticks) + curves.mean_spread))
+def _queue(curves: Record, size: float) -> float:
+    """A queue that is all but gone says much, so this goes far lower than an activity does."""
+    return log2(min(size * curves.per_pile, BUSIEST) + _SHORTEST_QUEUE) / 2

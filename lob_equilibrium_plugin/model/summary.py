@@ -20,11 +20,13 @@ _GROUPS = {
     "clock": "activity clock, log",
     "speed": "order's speed, log",
     "odds": "log-odds of a fill",
-    "odds_signals": "  by signal",
+    "odds_signals": "  per unit of each signal",
     "adverse": "adverse selection",
-    "gain": "gain on a fill",
-    "gain_signals": "  by signal",
+    "gain": "gain, in markouts' std",
+    "gain_signals": "  per unit of each signal",
 }
+
+_FROZEN = "This model is of format 1, and does not adapt. Calibrate again for sharper fills and order values."
 
 
 def summarise(model: Parameters, figures: Mapping[str, float]) -> Summary:
@@ -37,7 +39,8 @@ def summarise(model: Parameters, figures: Mapping[str, float]) -> Summary:
         tables += [_flow(model.flow_fit), _terms(model.flow_fit)]
     if model.evidence:
         tables.append(_data(model, model.evidence))
-    return Summary(tables, [f"Warning: {message}" for message in messages])
+    notes = [_FROZEN] if model.flow_fit and not model.adapts else []
+    return Summary(tables, [*notes, *(f"Warning: {message}" for message in messages)])
 
 
 def _market(figures: Mapping[str, float]) -> Table:
@@ -56,6 +59,13 @@ def _flow(fit: FlowFit) -> Table:
         ("their median size", float(fit.flow.sizes.inverse_survival(0.25)), "units"),
         ("cancellations ahead of an order", 100 * fit.flow.cancel_rate, "% a second"),
     ]
+    if markouts := fit.markouts:
+        rows += [
+            ("mean markout of a fill", markouts.mean, "ticks"),
+            ("its standard deviation", markouts.std, "ticks"),
+            ("lowest expected gain", markouts.low, "ticks"),
+            ("highest expected gain", markouts.high, "ticks"),
+        ]
     return Table("Observed order flow", ("", "", ""), rows)
 
 

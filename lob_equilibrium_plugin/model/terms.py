@@ -8,11 +8,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lob_equilibrium_plugin.book.batch import side_of, sign_of
+from lob_equilibrium_plugin.book.batch import ASK, BID
 from lob_equilibrium_plugin.book.market_state import ACTIVITIES, DIRECTIONS, SIGNALS
 from lob_equilibrium_plugin.compiled import Floats, Record, Records, floats_in, inlined, kernel, record_of
 from lob_equilibrium_plugin.equilibrium.lookup import depth_within, shift_at
-from lob_equilibrium_plugin.equilibrium.numerics import octaves_to
+from lob_equilibrium_plugin.equilibrium.numerics import octaves_to, quick_exp
 from lob_equilibrium_plugin.model.signals import BUSIEST, activity, capped, log2, signals
 
 TERM_NAMES = {
@@ -49,13 +49,13 @@ TERMS = np.dtype(
     ]
 )
 Coefficients = Mapping[str, Mapping[str, float]]
-_LONGEST_ODDS = 20.0  # in the log
 
 # What the market's state says, whatever the order. Shifts are ticks from the mid; volatility is a share of the usual.
-_FIGURES = record_of("mid", "spread", "imbalance", "paper_shift", "shift", "flow_pull", "clock", "volatility")
+_FIGURES = record_of("mid", "spread", "imbalance", "paper_shift", "shift", "volatility")
 FEATURES = np.dtype(
     [
         *_FIGURES.descr,
+        ("side_speed", "f8", 2),  # the log of the speed at which time passes for an order on each side
         # The terms of the odds and the gain, as adapted. By side, the constant and the signals are added up.
         ("side_odds", "f8", 2),
         ("side_gain", "f8", 2),
@@ -105,13 +105,18 @@ def read_features(curves: Record, terms: Record, market_state: Record, features:
     features.mid, features.spread = (quote.bid + quote.ask) / 2, quote.ask - quote.bid
     features.imbalance = (quote.bid_size - quote.ask_size) / (quote.bid_size + quote.ask_size)
     features.paper_shift = shift_at(curves, features.spread, features.imbalance)
-    features.flow_pull = _flow_pull(pull, market_state.directions, terms.per_usual)
+    flow_pull = _flow_pull(pull, market_state.directions, terms.per_usual)
     quote_pull = (1 + pull.paper_shift) * features.paper_shift + pull.imbalance * features.imbalance
-    features.shift = quote_pull + features.flow_pull
-    features.clock, features.volatility = _clock_and_volatility(
-        terms, market_state, features.spread / curves.mean_spread
-    )
-    _weigh_signals(curves, terms, market_state, features)
+    features.shift = quote_pull + flow_pull
+    clock, features.volatility = _clock_and_volatility(terms, market_state, features.spread * curves.per_spread)
+    lean = terms.speed.imbalance * features.imbalance + terms.speed.flow_pull * (flow_pull * curves.per_root_spread)
+    features.side_speed[BID], features.side_speed[ASK] = clock + lean, clock - lean
+    features.side_odds[BID], features.side_gain[BID] = _weigh_signals(curves, terms, market_state, 1)
+    features.side_odds[ASK], features.side_gain[ASK] = _weigh_signals(curves, terms, market_state, -1)
+    learnt = market_state.corrections
+    features.odds_not_first = terms.odds.not_first + learnt.odds.not_first
+    features.odds_volume_ahead = terms.odds.volume_ahead + learnt.odds.volume_ahead
+    features.gain_not_first = terms.gain.not_first + learnt.gain.not_first
 
 
 @inlined
@@ -143,47 +148,36 @@ def table_place(curves: Record, terms: Record, features: Record, order: Record, 
 
 
 @inlined
-def log_speed(curves: Record, terms: Record, features: Record, order: Record, volume: float, size: float) -> float:
-    """Return the log of the clock's speed for the unit `size` into an order that has `volume` ahead in all."""
+def own_log_speed(curves: Record, terms: Record, features: Record, order: Record, volume: float, size: float) -> float:
+    """Return what its place adds to the log of the clock's speed, for the unit `size` into an order."""
     speed, per_trade = terms.speed, terms.per_usual.trade_size
     trades_ahead = (volume + size) * per_trade
-    own_situation = (
-        speed.imbalance * (order.sign * features.imbalance)
-        + speed.flow_pull * (order.sign * features.flow_pull / math.sqrt(curves.mean_spread))
-        + speed.volume_ahead * octaves_to(trades_ahead)
+    return float(
+        speed.volume_ahead * octaves_to(trades_ahead)
         + speed.not_first * not_first(trades_ahead)
         + speed.ticks_behind * depth_of(curves, features, order)
         + speed.size * octaves_to(size * per_trade)
     )
-    return float(features.clock + own_situation)
 
 
 @inlined
-def odds_factor(terms: Record, features: Record, order: Record, volume: float) -> float:
-    """Return what the table's odds of a fill are multiplied by, for a unit with `volume` ahead in all."""
+def own_log_odds(terms: Record, features: Record, volume: float) -> float:
+    """Return what is added to the log-odds of a fill for a unit with `volume` ahead in all."""
     trades_ahead = volume * terms.per_usual.trade_size
-    log_factor = (
-        features.side_odds[side_of(order.sign)]
-        + features.odds_not_first * not_first(trades_ahead)
-        + features.odds_volume_ahead * octaves_to(trades_ahead)
+    return float(
+        features.odds_not_first * not_first(trades_ahead) + features.odds_volume_ahead * octaves_to(trades_ahead)
     )
-    return math.exp(max(log_factor, -_LONGEST_ODDS)) if log_factor else 1.0
 
 
 @inlined
-def _weigh_signals(curves: Record, terms: Record, market_state: Record, features: Record) -> None:
-    """The model's own constant is already in the table's odds."""
+def _weigh_signals(curves: Record, terms: Record, market_state: Record, sign: int) -> tuple[float, float]:
+    """Return what is added to the log-odds and the gain on one side. The odds' own constant is already in the table."""
     learnt = market_state.corrections
-    for side in range(2):
-        said = signals(curves, terms.per_usual, market_state, sign_of(side))
-        odds, gain = learnt.odds.constant, terms.gain.constant + learnt.gain.constant
-        for i in range(len(said)):
-            odds += (terms.odds_signals[i] + learnt.odds_signals[i]) * said[i]
-            gain += terms.gain_signals[i] * said[i]
-        features.side_odds[side], features.side_gain[side] = min(odds, _LONGEST_ODDS), gain
-    features.odds_not_first = terms.odds.not_first + learnt.odds.not_first
-    features.odds_volume_ahead = terms.odds.volume_ahead + learnt.odds.volume_ahead
-    features.gain_not_first = terms.gain.not_first + learnt.gain.not_first
+    odds, gain = learnt.odds.constant, terms.gain.constant + learnt.gain.constant
+    for i, signal in enumerate(signals(curves, terms.per_usual, market_state, sign)):
+        odds += (terms.odds_signals[i] + learnt.odds_signals[i]) * signal
+        gain += terms.gain_signals[i] * signal
+    return odds, gain
 
 
 @inlined
@@ -215,7 +209,7 @@ def _clock_and_volatility(terms: Record, market_state: Record, spread_over_usual
         + clock.spread * log2(min(spread_over_usual, BUSIEST))
     )
     # Prices move with the root of the activity, and so do markouts.
-    return log_clock, math.exp((volume + travel) * (math.log(2) / 4))
+    return log_clock, quick_exp((volume + travel) * (math.log(2) / 4))
 
 
 @inlined
@@ -226,5 +220,5 @@ def not_first(trades_ahead: float) -> float:
 
 @inlined
 def depth_of(curves: Record, features: Record, order: Record) -> float:
-    behind = ticks_behind(features, order) / curves.mean_spread
-    return octaves_to(behind) if behind > 0 else behind * curves.mean_spread / features.spread
+    behind = ticks_behind(features, order)
+    return octaves_to(behind * curves.per_spread) if behind >= 0 else behind / features.spread

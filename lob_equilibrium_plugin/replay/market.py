@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Hashable
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -202,7 +203,7 @@ class LiveMarket(ABC):
     def _mind_leaps(self, stamp: int) -> None:
         """A stamp far ahead may be the next session's or a bad one. If the next comes back, the clock does too."""
         if stamp > self._now + _LEAP:
-            self._before_leap = self._now, self._state.live.copy(), self._state.learner.copy()
+            self._before_leap = self._now, self._state.live.copy(), deepcopy(self._state.learner)
         elif self._before_leap and self._before_leap[0] - _LEAP <= stamp < self._now - _LEAP:
             (self._now, before, learner), self._before_leap = self._before_leap, None
             self._pin(self._state._replace(learner=learner))

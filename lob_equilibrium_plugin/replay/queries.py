@@ -9,18 +9,18 @@ from lob_equilibrium_plugin.book.order_flow import read_market_state
 from lob_equilibrium_plugin.book.queue.own_orders import order_ranked
 from lob_equilibrium_plugin.book.queue.position import look_around, order_status
 from lob_equilibrium_plugin.book.status import Status
-from lob_equilibrium_plugin.compiled import Record, inlined, kernel
+from lob_equilibrium_plugin.compiled import Record, copy_record, inlined, kernel
 from lob_equilibrium_plugin.model.kernel import (
     ESTIMATES,
     Estimates,
-    against_back,
     estimate,
-    share_and_gain,
     volumes_ahead,
 )
+from lob_equilibrium_plugin.model.place import PLACE, against_back, find_place, keep_place, share_and_gain
 from lob_equilibrium_plugin.model.terms import read_features
 from lob_equilibrium_plugin.replay.state import ReplayState, state_at
 
+KEPT_PLACES = np.dtype([("are_current", "i8"), ("is_ahead_of_back", "i8"), ("own", PLACE), ("back", PLACE)])
 NO_ESTIMATES: Any = (np.nan,) * len(ESTIMATES)
 
 
@@ -35,7 +35,7 @@ def read_market(address: int, ts: int) -> int:
     live, model = state.live[0], state.constants[0]
     if live.is_read == 0 or live.market_state.ts != ts:
         read_market_state(live.flow, ts, live.market_state)
-        live.market_state.corrections = state.learner.progress[0].corrections
+        copy_record(live.market_state.corrections, state.learner.progress[0].corrections)
         if live.market_state.status == Status.OK.value:
             read_features(model.curves, model.terms, live.market_state, live.features)
         live.is_read = 1
@@ -82,17 +82,34 @@ def appraise_new(address: int, wanted: tuple[int, float, float, float], ts: int,
 
 
 @kernel
-def order_and_queue_value(address: int, index: int, ts: int, horizon: float) -> tuple[float, float]:
-    """Return just these two of a tracked order's estimates, for a fraction of the work."""
+def order_and_queue_value(address: int, index: int, ts: int, horizon: float, kept: Record) -> tuple[float, float]:
+    """Return just these two of a tracked order's estimates, for a fraction of the work.
+
+    `kept` is the order's KEPT_PLACES. The caller unsets `are_current` when the book, a trade or our orders change them.
+    """
+    state = state_at(address)
+    model, features = state.constants[0], state.live[0].features
+    if read_market(address, ts) != Status.OK.value or not (kept.are_current or _find_places(address, index, kept)):
+        return np.nan, np.nan
+    (share, gain), lead = share_and_gain(model, state.table, features, kept.own, horizon), 0.0
+    if kept.is_ahead_of_back:
+        gain, lead = against_back(share, gain, *share_and_gain(model, state.table, features, kept.back, horizon))
+    return share * gain * model.tick, lead * model.tick
+
+
+@inlined
+def _find_places(address: int, index: int, kept: Record) -> bool:
+    """Return whether the order can be valued. Out of sight, its place moves with the fair value, and cannot be kept."""
     state = state_at(address)
     model, live, order = state.constants[0], state.live[0], position_of(state, index)
-    read_market(address, ts)
     if order_status(live.market_state, order) != Status.OK.value:
-        return np.nan, np.nan
-    better, ahead, _ = volumes_ahead(model, live.features, order)
-    share, gain = share_and_gain(model, state.table, live.features, order, better, ahead, horizon)
-    gain, lead = against_back(model, state.table, live.features, order, horizon, share, gain)
-    return share * gain * model.tick, lead * model.tick
+        return False
+    better, ahead, level = volumes_ahead(model, live.features, order)
+    kept.are_current, kept.is_ahead_of_back = order.unseen == 0, ahead < level
+    keep_place(find_place(model, state.table, live.features, order, better + ahead, order.size / 2), kept.own)
+    if kept.is_ahead_of_back:
+        keep_place(find_place(model, state.table, live.features, order, better + level, order.size / 2), kept.back)
+    return True
 
 
 @inlined

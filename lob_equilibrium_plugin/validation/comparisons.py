@@ -1,6 +1,7 @@
 """Set a model's predictions beside what later data shows. Each function returns the rows of one table."""
 
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from lob_equilibrium_plugin.calibration.statistics.probes import (
     SIZED,
     ProbeSample,
 )
-from lob_equilibrium_plugin.compiled import Floats, Ints, floats_in
+from lob_equilibrium_plugin.compiled import Floats, Ints, Records, floats_in
 from lob_equilibrium_plugin.equilibrium.price_moves import reference_price
 from lob_equilibrium_plugin.estimators import RestingOrders, first_known, share_filled
 from lob_equilibrium_plugin.model.model import Model
@@ -49,8 +50,7 @@ class Probed:
         filled = (probes["wait"] <= horizon).astype(float)
         deciles = [part for part in np.array_split(np.argsort(chance, kind="stable"), 10) if len(part)]
         gaps = [abs(chance[part].mean() - filled[part].mean()) for part in deciles]
-        rate = np.bincount(probes["kind"], filled) / np.maximum(np.bincount(probes["kind"]), 1)
-        skill = _skill(probes["ts"], (chance - filled) ** 2, (rate[probes["kind"]] - filled) ** 2)
+        skill = _skill(probes["ts"], (chance - filled) ** 2, (_position_means(probes, filled) - filled) ** 2)
         return (
             [
                 {"horizon": horizon, "decile": i, "predicted": chance[part].mean(), "realised": filled[part].mean()}
@@ -60,20 +60,30 @@ class Probed:
         )
 
     def order_values(self) -> Iterator[Row]:
-        """Yield the mean value per unit, in ticks, over a minute."""
-        found, probes = self._predict(SHORT_WATCH), self._probes
-        sizes = probes["order"]["size"]
-        predicted = first_known(found["order_value"], share_filled(found, sizes) * found["gain_if_filled"]) / self._tick
-        share = np.where(sizes > 0, probes["share_filled"], probes["wait"] <= SHORT_WATCH)
-        realised = np.where(share > 0, share * probes["gain"], 0.0)
-        # Of an order with size that was watched for longer, the part that filled within the minute is not known.
-        watched = np.where(sizes > 0, probes["watch"] == SHORT_WATCH, probes["watch"] >= SHORT_WATCH)
+        """Yield each position's mean value per unit, in ticks, over a minute."""
+        probes, predicted, realised = self._values
         for kind, position in _POSITIONS.items():
-            used = (probes["kind"] == kind) & watched & ~np.isnan(realised + predicted)
-            if used.any():
+            if (used := probes["kind"] == kind).any():
                 mean, low, high = _ratio(probes["ts"][used], realised[used], np.ones(used.sum()))
                 row = {"position": position, "orders": int(used.sum()), "predicted": predicted[used].mean()}
                 yield {**row, "realised": mean, "low": low, "high": high}
+
+    def order_skill(self) -> Iterator[Row]:
+        """Yield how well single orders' values are told apart, beyond what their positions say.
+
+        The skill is over each position's own mean in this data. The slope is that of realised on predicted values,
+        within positions: 1 is right, and 0.5 is twice too sure.
+        """
+        probes, predicted, realised = self._values
+        if len(probes):
+            surprise, call = (each - _position_means(probes, each) for each in (realised, predicted))
+            slope = _ratio(probes["ts"], call * surprise, call**2)
+            skill = _skill(probes["ts"], (predicted - realised) ** 2, surprise**2)
+            yield {
+                "orders": len(probes),
+                **skill,
+                **dict(zip(("slope", "slope_low", "slope_high"), slope, strict=True)),
+            }
 
     def fair_values(self) -> Iterator[Row]:
         """Yield the share of the mid's squared error, ten seconds later, that each estimate removes."""
@@ -90,6 +100,19 @@ class Probed:
         for name, estimate in estimates.items() if known.any() else ():
             skill = _skill(ts[known], (later - estimate)[known] ** 2, (later - mid)[known] ** 2)
             yield {"estimate": name, **skill, "mid_moved": float(np.mean((later != mid)[known]))}
+
+    @cached_property
+    def _values(self) -> tuple[Records, Floats, Floats]:
+        """The probes whose value over a minute is known, with that value as predicted and as realised."""
+        found, probes = self._predict(SHORT_WATCH), self._probes
+        sizes = probes["order"]["size"]
+        predicted = first_known(found["order_value"], share_filled(found, sizes) * found["gain_if_filled"]) / self._tick
+        share = np.where(sizes > 0, probes["share_filled"], probes["wait"] <= SHORT_WATCH)
+        realised = np.where(share > 0, share * probes["gain"], 0.0)
+        # Of an order with size that was watched for longer, the part that filled within the minute is not known.
+        watched = np.where(sizes > 0, probes["watch"] == SHORT_WATCH, probes["watch"] >= SHORT_WATCH)
+        used = np.isin(probes["kind"], list(_POSITIONS)) & watched & ~np.isnan(realised + predicted)
+        return probes[used], predicted[used], realised[used]
 
     def _predict(self, horizon: float) -> dict[str, Floats]:
         positions = np.ascontiguousarray(self._probes["order"])
@@ -144,7 +167,9 @@ def depth_rows(model: Model, seen: Statistics) -> Iterator[Row]:
 
 def spread_rows(model: Model, seen: Statistics) -> Iterator[Row]:
     predicted, shares = model.spread_distribution(), seen.book.spreads / seen.book.seconds
-    for ticks in sorted({*np.flatnonzero(shares >= 0.005).tolist(), *predicted}):
+    common = {*np.flatnonzero(shares >= 0.005).tolist(), *predicted}
+    between = [ticks for ticks in np.flatnonzero(shares[:-1]).tolist() if min(common) < ticks < max(common)]
+    for ticks in sorted({*common, *between}):
         realised = shares[ticks] if ticks < len(shares) - 1 else None
         yield {"ticks": ticks, "predicted": predicted.get(ticks, 0.0), "realised": realised}
 
@@ -153,6 +178,11 @@ def market_rows(model: Model, seen: Statistics) -> Iterator[Row]:
     between = seen.trades.seconds / seen.trades.orders if seen.has_trades else None
     yield {"figure": "mean spread", "predicted": model.mean_spread, "realised": seen.book.mean_spread * model.tick}
     yield {"figure": "time between trades", "predicted": model.mean_time_to_trade(), "realised": between}
+
+
+def _position_means(probes: Records, values: Floats) -> Floats:
+    kinds = probes["kind"]
+    return np.asarray((np.bincount(kinds, values) / np.maximum(np.bincount(kinds), 1))[kinds])
 
 
 def _skill(ts: Ints, errors: Floats, baseline: Floats) -> Row:

@@ -1,6 +1,7 @@
 """Check a model on later data."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Unpack
@@ -28,12 +29,14 @@ TITLES = {
     "fill_deciles": "Fill rates, by decile of the prediction",
     "fill_skill": "Brier skill over each position's own fill rate, with 95% intervals",
     "order_value": f"Order value over {SHORT_WATCH} s, in ticks, with 95% intervals for the realised mean",
+    "order_skill": "Skill and slope of single orders' values over each position's own mean, with 95% intervals",
     "fair_value": f"Share of the mid's squared error {MARKOUT} s later that is removed, with 95% intervals",
     "up_moves": f"Chance that the reference price is higher {UP_MOVE_HORIZON} s later",
     "depth": "Mean depth",
     "spreads": "Share of the time at each spread",
     "market": "The market",
 }
+_MOST_ROWS = 10  # of a printed table
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,8 @@ class Validation:
 
     def _table(self, name: str) -> Table:
         table = self.tables[name]
+        if name == "spreads" and len(table) > _MOST_ROWS:
+            return Table(TITLES[name], table.column_names, list(_in_ranges(table.to_pylist())))
         return Table(TITLES[name], table.column_names, [list(row.values()) for row in table.to_pylist()])
 
     def _deciles(self) -> Table:
@@ -85,7 +90,10 @@ def validate(
     adapt: bool = True,
     **read: Unpack[ReadOptions],
 ) -> Validation:
-    """Follow imaginary orders through later data, and say which of the model's outputs held."""
+    """Follow imaginary orders through later data, and say which of the model's outputs held.
+
+    Each is valued as `value_orders` would have, so with `adapt` the model has learnt from the data before it.
+    """
     model, estimators = checked_model(model), ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))
     horizons = [
         checks.positive("a horizon, in seconds,", horizon, LONG_WATCH) for horizon in np.ravel(horizons).tolist()
@@ -118,6 +126,7 @@ def validate(
         "fill_deciles": [row for deciles, _ in fills for row in deciles],
         "fill_skill": [row for _, skills in fills for row in skills],
         "order_value": list(probed.order_values()) if seen.has_trades else [],
+        "order_skill": list(probed.order_skill()) if seen.has_trades else [],
         "fair_value": list(probed.fair_values()),
         "up_moves": list(moves.rows(model)),
         "depth": list(comparisons.depth_rows(model, seen)),
@@ -125,9 +134,17 @@ def validate(
         "market": list(comparisons.market_rows(model, seen)),
     }
     exact = len(seen.rule_trials.moments) > 0
-    verdicts = tuple(judge(rows, model.mean_spread / model.tick, seen.has_trades))
+    verdicts = tuple(judge(rows, seen.has_trades))
     tables = {name: pa.Table.from_pylist(table) for name, table in rows.items()}
     return Validation(tables, verdicts, exact, (*_notes(model, seen, exact), *seen.quality.notes))
+
+
+def _in_ranges(spreads: list[dict[str, Any]]) -> Iterator[tuple[str, float, float | None]]:
+    step = math.ceil(len(spreads) / _MOST_ROWS)
+    for rows in (spreads[start : start + step] for start in range(0, len(spreads), step)):
+        first, last, realised = rows[0]["ticks"], rows[-1]["ticks"], [row["realised"] for row in rows]
+        label = f"{first} to {last}" if last > first else str(first)
+        yield label, sum(row["predicted"] for row in rows), None if None in realised else sum(realised)
 
 
 def _notes(model: Model, seen: Statistics, exact: bool) -> list[str]:

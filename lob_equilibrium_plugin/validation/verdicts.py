@@ -14,11 +14,11 @@ class Verdict(NamedTuple):
     reason: str
 
 
-def judge(tables: dict[str, Rows], spread_in_ticks: float, has_trades: bool) -> Iterator[Verdict]:
+def judge(tables: dict[str, Rows], has_trades: bool) -> Iterator[Verdict]:
     yield _fair_value(tables["fair_value"])
     if has_trades:
         yield from map(_fills, tables["fill_skill"])
-        yield _order_value(tables["order_value"], spread_in_ticks)
+        yield _order_value(tables["order_skill"])
     else:
         yield Verdict("fills and order value", UNCHECKED, "the data has no trades")
     yield _up_moves(tables["up_moves"])
@@ -43,21 +43,22 @@ def _fills(row: dict[str, Any]) -> Verdict:
     output, skill, gap = f"fills within {row['horizon']:g} s", row["skill"], row["mean_gap"]
     if skill is None:
         return Verdict(output, UNCHECKED, "no order filled, or all did")
-    grade = _grade(skill > 0 and gap <= 0.05, skill > -0.05 and gap <= 0.1)
+    grade = _grade(row["low"] > 0 and gap <= 0.05, skill > -0.05 and gap <= 0.1)
     sharp = "" if row["low"] > 0 else ", not clearly better than a constant"
     return Verdict(output, grade, f"deciles are off by {gap:.3f} on average; skill {skill:.3f}{sharp}")
 
 
-def _order_value(rows: Rows, spread_in_ticks: float) -> Verdict:
-    rows = [row for row in rows if row["position"] in ("front", "back")]
-    if not rows:
-        return Verdict("order value", UNCHECKED, "no order could be both valued and watched for a minute")
-    gap = max(abs(row["predicted"] - row["realised"]) for row in rows)
-    covered = all(row["low"] <= row["predicted"] <= row["high"] for row in rows)
-    close = 0.1 * spread_in_ticks**0.5
-    noise = "; the data is too noisy to say more" if covered and gap > close else ""
-    reason = f"front and back are within {gap:.2f} tick, where {close:.2f} is trusted{noise}"
-    return Verdict("order value", _grade(gap <= close, covered or gap <= 2 * close), reason)
+def _order_value(rows: Rows) -> Verdict:
+    if not rows or rows[0]["skill"] is None:
+        return Verdict("order value", UNCHECKED, "no order that was valued and watched for a minute gained or lost")
+    row = rows[0]
+    reason = f"skill {row['skill']:.3f} per order ({row['low']:.3f} to {row['high']:.3f})"
+    if row["slope"] is None:
+        return Verdict("order value", _grade(False, row["high"] >= 0), f"{reason}; orders are all valued alike")
+    is_to_scale = row["slope_low"] <= 1.3 and row["slope_high"] >= 0.7
+    grade = _grade(row["low"] > 0 and is_to_scale, row["high"] > 0 and row["slope"] > 0)
+    sharp = "" if row["low"] > 0 else ", not clearly better than a constant"
+    return Verdict("order value", grade, f"{reason}, slope {row['slope']:.2f}{sharp}")
 
 
 def _up_moves(rows: Rows) -> Verdict:

@@ -160,7 +160,13 @@ class BatchValuation:
         if len(self.status) and not (self.status == Status.OK).any():
             yield f"No order could be valued; most are: {STATUSES[np.bincount(self.status).argmax()]}."
             first, last, stamps = feed.quality.first_ts, feed.quality.last_ts, self._orders.ts[self._orders.valid]
-            if first and last and len(stamps) and (stamps.max() < first or stamps.min() > last):
+            if (
+                self.status.max() >= Status.NO_BOOK
+                and first
+                and last
+                and len(stamps)
+                and (stamps.max() < first or stamps.min() > last)
+            ):
                 ends = [show_time(int(ts)) for ts in (stamps.min(), stamps.max(), first, last)]
                 yield "The orders run from {} to {}, and the book from {} to {}. Check --timezone.".format(*ends)
 

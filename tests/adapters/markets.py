@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 import lob_equilibrium_plugin as lob
+from support import earlier
 
 MODEL = lob.Model.from_parameters(
     tick=0.01, jump_rate=0.3, stability=1.8, jump_scale=0.008, half_spread=0.003, noise_sigma=200.0
@@ -32,8 +33,8 @@ def simulated(seconds=600):
 
 @cache
 def flow_model():
-    """Unlike MODEL, this one's values depend on the recent trades and quotes, and on the time since."""
-    return lob.calibrate(*simulated(4000))
+    """Unlike MODEL, this one's values depend on the recent trades and quotes, and on the time since. It adapts."""
+    return lob.calibrate(*map(earlier, simulated(4000)))
 
 
 def book_rows(book):

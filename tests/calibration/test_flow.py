@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 import lob_equilibrium_plugin as lob
+from lob_equilibrium_plugin.calibration.fits.priors import shipped_prior, terms_of, values_in
 from lob_equilibrium_plugin.calibration.statistics.gather import gather
 from lob_equilibrium_plugin.calibration.statistics.probes import FRONT
-from lob_equilibrium_plugin.model.terms import TERM_NAMES
+from lob_equilibrium_plugin.model.terms import FITTED_NAMES, TERM_NAMES
 from lob_equilibrium_plugin.plugins import reader_for
 from support import (
     SECOND,
@@ -67,14 +68,34 @@ def test_on_simulated_data_the_correction_is_close_to_the_identity(fitted, horiz
     assert correction(model, *market, horizon) < 0.03
 
 
-def test_the_correction_shrinks_as_real_data_shortens():
+def test_the_terms_shrink_toward_the_prior_as_real_data_shortens():
     book, trades = (pd.read_parquet(real_market("nasdaq-INTC") / f"{name}.parquet") for name in ("book", "trades"))
-    start, sizes = book.ts[len(book) // 2], []
+    start, sizes, terms = (
+        book.ts[len(book) // 2],
+        [],
+        terms_of("place", "clock", "speed", "odds_signals", "gain_signals"),
+    )
     for seconds in (45, 7200):
         part = [frame[frame.ts.between(start, start + pd.Timedelta(seconds, "s"))] for frame in (book, trades)]
-        terms = quietly(lob.calibrate, *part).flow_fit.coefficients
-        sizes.append(np.mean([abs(value) for group in ("place", "clock", "speed") for value in terms[group].values()]))
-    assert sizes[0] < sizes[1] / 3
+        fitted = quietly(lob.calibrate, *part).flow_fit.coefficients
+        sizes.append(np.abs(values_in(fitted, terms) - values_in(shipped_prior(), terms)).mean())
+    assert sizes[0] < sizes[1] / 2
+
+
+def test_the_prior_has_every_fitted_term():
+    assert {group: tuple(terms) for group, terms in shipped_prior().items()} == FITTED_NAMES
+
+
+@pytest.mark.parametrize("name", ["nasdaq-PCAR", "bitstamp-BTCUSD2015", "sse-600761"])
+def test_twenty_minutes_give_order_values_nearly_as_good_as_their_mean_in_hindsight(name):
+    book, trades, probes = (pd.read_parquet(real_market(name) / f"{n}.parquet") for n in ("book", "trades", "probes"))
+    cut = probes.ts.quantile(0.6)
+    part = (frame[frame.ts.between(cut - pd.Timedelta("20min"), cut)] for frame in (book, trades))
+    later = probes[(probes.ts > cut) & (probes.position == "front")]
+    found = quietly(
+        lob.value_orders, quietly(lob.calibrate, *part), book[book.ts > cut], later, trades[trades.ts > cut], 60
+    ).to_pandas()
+    assert np.mean((found.order_value - found.gain.fillna(0)) ** 2) < 1.07 * found.gain.fillna(0).var()
 
 
 def test_the_clock_learns_that_busy_spells_fill_faster():

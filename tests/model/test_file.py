@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import lob_equilibrium_plugin as lob
-from support import REFERENCE, SECOND, T0, book_frame, published, quietly, saved_flow_model
+from support import REFERENCE, SECOND, T0, adapting_model, book_frame, published, quietly, saved_flow_model
 
 BOOK = book_frame(
     [
@@ -37,17 +37,31 @@ def answers(model):
     }
 
 
+def adapted_answers(model):
+    """Value orders over half an hour of a market that is made by formula, so that it can never change."""
+    seconds = np.arange(1800)
+    bids, sizes = 10 + 0.02 * np.round(2 * np.sin(seconds / 17)), 150 + np.round(100 * np.sin(seconds / 3))
+    book = book_frame(
+        [(t, [(bid, size)], [(bid + 0.02, 300 - size)]) for t, bid, size in zip(seconds, bids, sizes, strict=True)]
+    )
+    trades = {"ts": book.ts[::7] + SECOND // 2, "price": book.bid_price_0[::7], "size": 90.0, "side": "sell"}
+    orders = {"ts": book.ts[::400], "price": book.bid_price_0[::400], "side": "buy", "queue_ahead": 20.0}
+    found = quietly(lob.value_orders, model, book, pd.DataFrame(orders), pd.DataFrame(trades)).to_pydict()
+    return {f"adapted {name}": found[name] for name in ("fill_probability", "order_value")}
+
+
 @pytest.mark.parametrize("method", ["paper", "flow"])
-def test_a_format_1_file_opens_whole_and_gives_the_values_that_it_always_has(method, tmp_path):
-    path = REFERENCE / f"format1_{method}.json"
-    model, expected = lob.load(path), json.loads((REFERENCE / "format1_values.json").read_text())[method]
-    for name, values in answers(model).items():
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_file_of_each_format_opens_whole_and_gives_the_values_that_it_always_has(version, method, tmp_path):
+    path = REFERENCE / f"format{version}_{method}.json"
+    model, expected = lob.load(path), json.loads((REFERENCE / f"format{version}_values.json").read_text())[method]
+    for name, values in (answers(model) | (adapted_answers(model) if version > 1 else {})).items():
         np.testing.assert_allclose(values, expected[name], rtol=1e-5, atol=1e-9, err_msg=name)
     model.save(tmp_path / "again.json")
     assert json.loads((tmp_path / "again.json").read_text()) == json.loads(path.read_text())
 
 
-@pytest.mark.parametrize("make", [published, saved_flow_model])
+@pytest.mark.parametrize("make", [published, saved_flow_model, adapting_model])
 def test_a_model_reads_back_equal_and_crosses_processes(make, tmp_path):
     model = make()
     model.save(tmp_path / "model.json")
@@ -82,7 +96,7 @@ def test_a_file_saved_again_by_an_editor_opens(encoding, tmp_path):
         (lambda text: "[" * 100_000, "is not JSON"),
         (lambda text: "[1]", "not a model"),
         (lambda text: text + " " * 5_000_000, "too large"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "format 2.*Upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "format 3.*Upgrade"),
         (lambda text: text.replace('"tick": 0.02', '"tick": NaN'), "tick must be a finite number"),
         (lambda text: text.replace('"jump_rate"', '"rate"', 1), "'jump_rate' is missing"),
     ],
@@ -93,10 +107,11 @@ def test_a_bad_file_is_an_error_that_names_it(damage, message, tmp_path):
         lob.load(tmp_path / "bad.json")
 
 
-def test_any_one_wrong_value_gives_a_model_that_prints_or_our_own_error(tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_any_one_wrong_value_gives_a_model_that_prints_or_our_own_error(version, tmp_path):
     chooser, refused = random.Random(0), 0
     for _ in range(150):
-        saved = holder = json.loads((REFERENCE / "format1_flow.json").read_text())
+        saved = holder = json.loads((REFERENCE / f"format{version}_flow.json").read_text())
         key = chooser.choice(list(holder))
         while isinstance(holder[key], dict) and holder[key] and chooser.random() < 0.9:
             holder, key = holder[key], chooser.choice(list(holder[key]))

@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 import lob_equilibrium_plugin as lob
-from support import STOCKS, published, quietly, real_market, real_model, saved_flow_model, simulated
+from hooks.unmistakable import host_manager
+from support import STOCKS, adapting_model, published, quietly, real_market, real_model, saved_flow_model, simulated
 
 
 def verdicts(result):
@@ -63,3 +64,35 @@ def test_an_opening_call_is_left_out_as_in_calibration():
     path = real_market("cme-ESH4").parents[1] / "formats" / "databento" / "esh4-glbx-mdp3-20231225.mbo.dbn.zst"
     spread = lob.validate(real_model("cme-ESH4"), path).tables["market"].to_pylist()[0]
     assert spread["realised"] == pytest.approx(spread["predicted"], rel=0.01)
+
+
+def scaled_values(factor):
+    """Return an estimator whose orders differ, about their mean, by so many times what the model's do."""
+
+    def estimator(orders, _):
+        found = orders.estimates
+        mean = found["order_value"].mean()
+        return lob.Values(found["fair_value"], order_value=mean + factor * (found["order_value"] - mean))
+
+    return {"value_estimator": "scaled", "plugins": lob.Plugins(host_manager(value_estimators=("scaled", estimator)))}
+
+
+@pytest.mark.parametrize(("factor", "is_trusted"), [(1, True), (3, False), (0, False)])
+def test_order_values_are_trusted_only_if_they_beat_a_constant_and_are_to_scale(factor, is_trusted):
+    found = lob.validate(adapting_model(), *simulated(days=3, seed=5), **scaled_values(factor))
+    assert (verdicts(found)["order value"] == "trust") == is_trusted
+    [row] = found.tables["order_skill"].to_pylist()
+    assert (row["low"] > 0) == is_trusted
+    if factor:
+        assert row["slope"] == pytest.approx(1 / factor, rel=0.25)
+
+
+def test_a_wide_spread_prints_a_short_table_whose_shares_still_add_up():
+    wide = lob.Model.from_parameters(**STOCKS["medium"]["parameters"] | {"tick": 0.0002})
+    book, trades = (frame.to_pandas() for frame in simulated())
+    book = book.filter(regex="^ts|_0$").assign(ask_price_0=book.ask_price_0 + 0.0002 * (book.index % 40))
+    found = quietly(lob.validate, wide, book, trades)
+    assert len(found.tables["spreads"]) > 40
+    assert max(len(table.rows) for table in found.summary().tables) <= 10
+    [spreads] = [table for table in found.summary().tables if "spread" in table.title]
+    assert sum(row[2] for row in spreads.rows) == pytest.approx(1, abs=0.02)

@@ -1,25 +1,37 @@
-"""Seeded properties of the valuation, for the paper's models and for flow models, real ones included."""
+"""Seeded properties of the valuation, for the paper's models and for flow models, real and adapting."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import lob_equilibrium_plugin as lob
-from support import mirrored, orders_at_best, published, quietly, real_market, real_model, rescaled, simulated
+from support import (
+    adapting_model,
+    mirrored,
+    orders_at_best,
+    published,
+    quietly,
+    real_market,
+    rescaled,
+    simulated,
+)
 
 PRICES = ["gain_if_filled", "adverse_selection", "order_value", "queue_value", "equilibrium_gain"]
 CHANCES_AND_TIMES = ["fill_probability", "expected_wait", "median_wait"]
 EXACT = 1e-9
 
 
-@pytest.fixture(scope="module", params=["large", "medium", "small", "flow", "nasdaq-AMZN", "sse-600961"])
+@pytest.fixture(
+    scope="module", params=["large", "medium", "small", "flow", "nasdaq-AMZN", "sse-600961", "bitstamp-BTCUSD2015"]
+)
 def market(request):
     name = request.param
     if "-" in name:
         frames = [pd.read_parquet(real_market(name) / f"{kind}.parquet") for kind in ("book", "trades")]
-        return real_model(name), *frames
+        morning = (frame[frame.ts < frames[0].ts.quantile(0.3)] for frame in frames)
+        return quietly(lob.calibrate, *morning), *frames
     frames = [frame.to_pandas() for frame in simulated("medium" if name == "flow" else name)]
-    return quietly(lob.calibrate, *frames) if name == "flow" else published(name), *frames
+    return adapting_model() if name == "flow" else published(name), *frames
 
 
 @pytest.fixture(scope="module")
@@ -124,3 +136,15 @@ def test_rescaling_prices_or_sizes_changes_nothing_else(method, price, size):
         found["expected_filled"] /= factors[1]
         results.append(found[[*PRICES, *CHANCES_AND_TIMES, "fair_value", "expected_filled"]])
     np.testing.assert_allclose(*results, rtol=1e-4, atol=1e-7)
+
+
+def test_no_gain_lies_outside_what_the_markets_own_fills_gained(market, orders):
+    model, book, trades = market
+    if model.method == "paper":
+        pytest.skip("the paper's model has seen no fills")
+    gained = quietly(lob.replay_orders, model, book, orders_at_best(book, 20, queue_ahead=0.0), trades, 60)
+    low, high = gained.to_pandas().realised_gain.quantile([0.001, 0.999])
+    far = orders.assign(price=orders.price - 900 * model.tick, size=1e4 * model.mean_depth(1)[0])
+    for horizon in (1, 3600):
+        gains = valued(market, pd.concat([orders, far[far.price > 0]]), horizon).gain_if_filled
+        assert low <= gains.min() < gains.max() <= high

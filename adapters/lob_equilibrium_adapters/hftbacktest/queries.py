@@ -56,7 +56,9 @@ def order_and_queue_value(address: int, order_id: int) -> tuple[float, float]:
         return np.nan, np.nan
     ticket = valuer.tickets[index]
     if ticket.valued_at != progress.version:
-        values = replay_queries.order_and_queue_value(progress.replay, ticket.slot, progress.now, progress.horizon)
+        values = replay_queries.order_and_queue_value(
+            progress.replay, ticket.slot, progress.now, progress.horizon, ticket.places
+        )
         (ticket.order_value, ticket.queue_value), ticket.valued_at = values, progress.version
     return ticket.order_value, ticket.queue_value
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from lob_equilibrium_adapters.hftbacktest import ffi
 from lob_equilibrium_plugin.adapter_api.hosts import Floats, Ints, Records
-from lob_equilibrium_plugin.adapter_api.kernels import BLANK, Pinned, PinnedReplay, ReplayState, reader
+from lob_equilibrium_plugin.adapter_api.kernels import BLANK, Pinned, PinnedReplay, ReplayState, reader, replay_queries
 
 PROGRESS = np.dtype(
     [
@@ -36,6 +36,7 @@ TICKET = np.dtype(
         ("has_landed", "i8"),  # whether the feed has come past that
         ("was_reached", "i8"),  # whether the tracker would have filled it
         *[(name, "f8") for name in ("level_on_arrival", "quantity", "left", "order_value", "queue_value")],
+        ("places", replay_queries.KEPT_PLACES),
     ]
 )
 

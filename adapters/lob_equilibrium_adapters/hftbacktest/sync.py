@@ -20,6 +20,7 @@ from lob_equilibrium_plugin.adapter_api.kernels import (
     inlined,
     join_queue,
     on_book,
+    on_same_book,
     on_trade,
     side_of,
 )
@@ -40,15 +41,18 @@ def update(address: int) -> bool:
     fed_at = max(hbt.last_feed(host, now), progress.fed_at)
     progress.exchange_ts, moved = host.exchange_ts, read_book(valuer)
     # A trade alone is no news of the book, which would seem to have won back the volume that traded.
-    if moved or fed_at > progress.fed_at:
-        progress.fed_at = fed_at
+    if moved or (fed_at > progress.fed_at and not on_same_book(progress.replay, fed_at)):
+        _forget_places(valuer)
         if on_book(progress.replay, fed_at, best_faults(valuer.replay.levels), True) & FILLED:
             changed = _undo_fills(valuer)
+    progress.fed_at = fed_at
     now, has_room = max(now, fed_at), True
     if not _orders_match_tickets(valuer):
         has_room, changed = _take_orders(address, now), True
     if progress.landing:
         changed |= _land_orders(address, now)
+    if changed:
+        _forget_places(valuer)
     if changed or moved or now - progress.now > progress.max_age:
         progress.now, progress.version = now, progress.version + 1
     return has_room
@@ -60,6 +64,12 @@ def find_ticket(tickets: Records, count: int, order_id: int) -> int:
         if tickets[index].order_id == order_id:
             return index
     return NONE
+
+
+@inlined
+def _forget_places(valuer: ValuerState) -> None:
+    for index in range(valuer.progress[0].count):
+        valuer.tickets[index].places.are_current = False
 
 
 @inlined

@@ -206,7 +206,7 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
             """The venue asks only when it sees a touch, and volume may fall due on a later update."""
             for instrument_id, followed in self._followed.items() if self._options.fill_orders else ():
                 for key in followed.mirror.replay.newly_due():
-                    order = self.cache.order(followed.mirror.orders[key].client_order_id)
+                    order = self.cache.order(followed.mirror.orders[str(key)].client_order_id)
                     if order.liquidity_side == enums.LiquiditySide.MAKER:
                         self.exchange.get_matching_engine(instrument_id).fill_limit_order(order)
 

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from lob_equilibrium_plugin.book.batch import side_of
 from lob_equilibrium_plugin.calibration.fits.priors import Equations, terms_of, values_in
 from lob_equilibrium_plugin.calibration.statistics.probes import FRONT, ProbeSample
 from lob_equilibrium_plugin.compiled import Floats, Records, kernel
 from lob_equilibrium_plugin.equilibrium.lookup import FILL, find_cell, read_field
-from lob_equilibrium_plugin.model.kernel import Valuer, locate
-from lob_equilibrium_plugin.model.terms import Coefficients, derive_scales, odds_factor
+from lob_equilibrium_plugin.model.kernel import Valuer
+from lob_equilibrium_plugin.model.terms import Coefficients, derive_scales, own_log_odds, own_log_speed, table_place
 
 _HORIZONS = np.array([0.2, 1, 3, 10, 25, 60, 200, 600])
 # Probes a second apart share much of their fate, and more of it over a long horizon.
@@ -41,22 +42,24 @@ _TERMS_MOVING = {
     _SLOPE: _positions_of("odds", named="slope"),
 }
 
-_USUAL_SCATTER = 0.3  # the standard deviation of a term about its prior, before any data is seen
+_USUAL_SCATTER = 0.12  # the standard deviation of a term about its prior, before any data is seen
 _SCATTERS = {
-    **dict.fromkeys(terms_of("odds_signals"), 0.1),
+    **dict.fromkeys(terms_of("odds_signals"), 0.25),
+    **dict.fromkeys(terms_of("odds"), 0.3),
     ("clock", "constant"): 2.0,
-    ("clock", "mid_travel_slow"): 0.08,  # a few hours hold only a few of its windows
+    ("clock", "mid_travel_slow"): 0.03,  # a few hours hold only a few of its windows
     ("odds", "constant"): 1.0,
-    ("place", "spread"): 0.5,
-    ("place", "paper_shift"): 0.5,
-    ("place", "ticks_behind"): 0.5,
-    ("place", "queue"): 1.0,
-    ("speed", "flow_pull"): 2.0,
-    ("speed", "imbalance"): 0.5,
-    ("speed", "not_first"): 0.5,
+    ("place", "constant"): 0.3,
+    ("place", "spread"): 0.2,
+    ("place", "paper_shift"): 0.2,
+    ("place", "ticks_behind"): 0.2,
+    ("place", "queue"): 0.4,
+    ("speed", "flow_pull"): 0.8,
+    ("speed", "imbalance"): 0.2,
+    ("speed", "not_first"): 0.2,
 }
 # More volume ahead, more distance or more size must never make a fill likelier, nor more time make it less so.
-_BOUNDS = {
+BOUNDS = {
     **{("speed", name): (-np.inf, 0.0) for name in ("volume_ahead", "not_first", "ticks_behind", "size")},
     **{("odds", name): (-np.inf, 0.0) for name in ("volume_ahead", "not_first")},
     ("place", "constant"): (-0.4, 1.0),
@@ -114,7 +117,7 @@ class _Problem:
 
 def fit_fills(valuer: Valuer, sample: ProbeSample, spacing: float, prior: Coefficients) -> Equations:
     """Set the valuer's place, clock, speed and odds terms, by Fisher scoring within their bounds."""
-    low, high = np.array([_BOUNDS.get(term, (-np.inf, np.inf)) for term in _TERMS]).T
+    low, high = np.array([BOUNDS.get(term, (-np.inf, np.inf)) for term in _TERMS]).T
     problem = _Problem(valuer, sample, spacing, values_in(prior, _TERMS))
     point = np.clip(problem.prior, low, high)
     loss, gradient, information = problem.evaluate(point)
@@ -139,13 +142,16 @@ def fit_fills(valuer: Valuer, sample: ProbeSample, spacing: float, prior: Coeffi
 
 @kernel
 def _locate_all(constants: Records, features: Records, probes: Records, inputs: Floats) -> None:
-    terms = constants[0].terms
+    curves, terms = constants[0].curves, constants[0].terms
     for i in range(len(probes)):
-        order = probes[i].order
-        distance, queue, speed = locate(constants[0], features[i], order, order.better, order.ahead)
-        inputs[i, _DISTANCE], inputs[i, _QUEUE], inputs[i, _SPEED] = distance, queue, math.log(speed)
-        factor = odds_factor(terms, features[i], order, order.better + order.ahead + order.size)
-        inputs[i, _CONSTANT], inputs[i, _SLOPE] = terms.odds.constant + math.log(factor), terms.odds.slope
+        order, seen = probes[i].order, features[i]
+        side, volume = side_of(order.sign), order.better + order.ahead
+        inputs[i, _DISTANCE], inputs[i, _QUEUE] = table_place(curves, terms, seen, order, volume)
+        inputs[i, _SPEED] = seen.side_speed[side] + own_log_speed(curves, terms, seen, order, volume, order.size)
+        inputs[i, _CONSTANT] = (
+            terms.odds.constant + seen.side_odds[side] + own_log_odds(terms, seen, volume + order.size)
+        )
+        inputs[i, _SLOPE] = terms.odds.slope
 
 
 @kernel

@@ -6,22 +6,22 @@ import numpy as np
 
 from lob_equilibrium_plugin.calibration.fits.priors import Equations, Term, terms_of, values_in
 from lob_equilibrium_plugin.calibration.statistics.probes import SHORT_WATCH, ProbeSample
-from lob_equilibrium_plugin.compiled import Floats, Records
+from lob_equilibrium_plugin.compiled import Floats, Records, kernel
 from lob_equilibrium_plugin.model.gains import OUTLIER, Markouts
-from lob_equilibrium_plugin.model.kernel import ESTIMATES, Valuer
-from lob_equilibrium_plugin.model.terms import TERM_NAMES, Coefficients
+from lob_equilibrium_plugin.model.kernel import Valuer, chance_and_gain
+from lob_equilibrium_plugin.model.terms import FEATURES, TERM_NAMES, Coefficients, read_features
 
 _PULL, _GAIN = terms_of("pull"), terms_of("adverse", "gain", "gain_signals")
 # The seconds of data that each term's prior is worth.
 _PRIOR_SECONDS = {
-    **dict.fromkeys(_PULL, 120),
+    **dict.fromkeys(_PULL, 1000),
     ("pull", "paper_shift"): 10,
     ("pull", "imbalance"): 10,
-    **dict.fromkeys(_GAIN, 3000),
+    **dict.fromkeys(_GAIN, 8000),
     ("gain", "constant"): 30,
 }
-_LEAST = {("pull", "paper_shift"): -1, ("pull", "imbalance"): 0}  # a longer bid queue never lowers the fair value
-_LEAST |= {("gain", "table"): -1}
+# A longer bid queue never lowers the fair value, nor a higher gain in the table the gain.
+LEAST = {("pull", "paper_shift"): -1, ("pull", "imbalance"): 0, ("gain", "table"): -1}
 _KIND_WEIGHTS = np.array([2, 1, 1, 0.5, 0.3, 0.5]) / 5  # by kind of probe: most orders rest at the best price
 _WILD_MOVE = 2.5  # standard deviations at which a later move of the mid is cut
 _PLAUSIBLE = 2.5  # standard deviations of markouts, from their mean, within which an expected gain must lie
@@ -60,17 +60,18 @@ def fit_pull(valuer: Valuer, moments: Records, spacing: float, prior: Coefficien
 def fit_gains(valuer: Valuer, sample: ProbeSample, spacing: float, prior: Coefficients, std: float) -> Equations:
     """Regress what the filled probes gained, against the mid some seconds after the fill."""
     filled = sample.probes["wait"] <= SHORT_WATCH
-    probes, features = sample.probes[filled], valuer.read(sample.market_states[filled])
-    orders, market_states = np.ascontiguousarray(probes["order"]), sample.market_states[filled]
+    probes, market_states = sample.probes[filled], sample.market_states[filled]
+    orders = np.ascontiguousarray(probes["order"])
     orders["level"] = orders["ahead"]  # with no back to compare it with, the gain is linear in the terms
 
     def gain() -> Floats:
-        estimates = valuer.estimate(valuer.read(market_states), orders, SHORT_WATCH)
-        return np.asarray(estimates[ESTIMATES.index("gain_if_filled")] / std)
+        gains = np.empty(len(orders))
+        _gain_all(valuer.constants, valuer.table(), market_states, orders, np.empty(1, FEATURES), gains)
+        return gains / std
 
     fit = _Ridge(valuer, _GAIN, np.ones(len(_GAIN)), values_in(prior, _GAIN), gain)
     miss = np.clip(probes["gain"] / std - fit.output(), -OUTLIER, OUTLIER)
-    return fit.solve(miss, spacing * _calm(features) * _KIND_WEIGHTS[probes["kind"]])
+    return fit.solve(miss, spacing * _calm(valuer.read(market_states)) * _KIND_WEIGHTS[probes["kind"]])
 
 
 class _Ridge:
@@ -90,7 +91,7 @@ class _Ridge:
         information, gradient = design.T @ (design * seconds[:, None]), design.T @ (seconds * miss)
         mean_squares = np.diag(information) / max(float(seconds.sum()), 1e-9)
         precision = np.array([_PRIOR_SECONDS[term] for term in self._terms]) * (mean_squares + 1e-3)
-        least = np.array([_LEAST.get(term, -np.inf) for term in self._terms])
+        least = np.array([LEAST.get(term, -np.inf) for term in self._terms])
         root = np.linalg.cholesky(information + np.diag(precision))
         change = lsq_linear(root.T, np.linalg.solve(root, gradient), (least - self._prior, np.inf), "bvls").x
         self._set(np.maximum(self._prior + change, least))
@@ -119,3 +120,14 @@ def _trimmed(values: Floats, deviations: float) -> Floats:
     known = values[~np.isnan(values)]
     centre, limit = (float(known.mean()), max(deviations * float(known.std()), 1.0)) if len(known) else (0.0, 1.0)
     return np.clip(values, centre - limit, centre + limit)
+
+
+@kernel
+def _gain_all(
+    constants: Records, table: Floats, market_states: Records, orders: Records, features: Records, gains: Floats
+) -> None:
+    model = constants[0]
+    for i in range(len(orders)):
+        if i == 0 or market_states[i].ts != market_states[i - 1].ts:
+            read_features(model.curves, model.terms, market_states[i], features[0])
+        _, gains[i] = chance_and_gain(model, table, features[0], orders[i], float(SHORT_WATCH))

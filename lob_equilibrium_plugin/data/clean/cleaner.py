@@ -30,7 +30,7 @@ class Cleaner:
 
     def __init__(self, tick: float, trade_lag: float | None) -> None:
         self._tick, self._memory, self._ledger = tick, new_cleaning(), new_ledger(trade_lag)
-        self._last_row = np.empty((2, 2, 0))
+        self._last_row: Floats = np.empty((2, 2, 0))
 
     @property
     def trade_timing(self) -> TradeTiming:

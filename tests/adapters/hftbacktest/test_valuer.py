@@ -240,3 +240,18 @@ def test_compiled_code_is_cached_for_each_release_of_the_host():
 @pytest.mark.parametrize("release", ["2.4.3", "2.5.0"])
 def test_a_release_whose_layout_is_unchecked_is_refused(release):
     assert f"does not know that of release {release}" in imported_under(release).stderr
+
+
+@pytest.mark.parametrize("adapt", [True, False])
+def test_the_valuer_adapts_as_the_batch_path_does(adapt):
+    (book, trades), events = simulated(), to_events(*simulated(), tick=0.01)
+    hbt = hft.HashMapMarketDepthBacktest([asset(events)])
+    valuer = attach(hbt, flow_model(), adapt=adapt)
+    for _ in range(len(book) // 2):
+        hbt.wait_next_feed(False, 10**12)
+        valuer.update()
+    order = {"ts": [hbt.current_timestamp], "side": ["buy"], "price": [hbt.depth(0).best_bid]}
+    same, other = (lob.value_orders(flow_model(), book, order, trades, adapt=each) for each in (adapt, not adapt))
+    found = valuer.value_new(hft.BUY, order["price"][0], 0.0).order_value
+    assert found == pytest.approx(same["order_value"][0].as_py(), rel=1e-9)
+    assert found != pytest.approx(other["order_value"][0].as_py(), rel=1e-4)

@@ -227,3 +227,14 @@ def test_a_fill_model_of_the_hosts_still_reaches_the_venue():
     events = [*snapshot(0, [(100.0, 35)], [(100.01, 50)]), delta(9, "sell", 100.01, 51)]
     run(events, {1: lambda s: s.limit("x", "buy", 100.01, 20)}, fill_model=Asked())
     assert Asked.asked
+
+
+@pytest.mark.parametrize("adapt", [True, False])
+def test_the_tracker_adapts_as_the_batch_path_does(adapt):
+    (book, trades), (orders, _) = simulated(), joining_orders([500], 30)
+    side, price = orders["side"][0].as_py(), orders["price"][0].as_py()
+    steps = {500: lambda s: s.tracker.replay(A).value_new(side, price, 30, ts=at(500)).order_value}
+    found = run(simulated_events(), steps, models={A: flow_model()}, adapt=adapt).seen[500]
+    same, other = (lob.value_orders(flow_model(), book, orders, trades, adapt=each) for each in (adapt, not adapt))
+    assert found == pytest.approx(same["order_value"][0].as_py(), rel=1e-9)
+    assert found != pytest.approx(other["order_value"][0].as_py(), rel=1e-4)

@@ -1,0 +1,75 @@
+"""Learn what markets have in common, and write it into the package as the prior of the fitted terms.
+
+    python benchmarks/priors.py MARKET_FOLDER...
+
+A folder holds book.parquet, trades.parquet and probes.parquet. Only the first half of each market is used. The probes'
+stamps say where that ends, and their outcomes are never read: the terms are fitted to our own tracker's.
+"""
+
+import json
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import lsq_linear
+
+import lob_equilibrium_plugin as lob
+from lob_equilibrium_plugin.calibration.calibrate import fit
+from lob_equilibrium_plugin.calibration.fits import fills, prices, priors
+from lob_equilibrium_plugin.calibration.fits.flow import fit_flow
+from lob_equilibrium_plugin.calibration.statistics.gather import gather
+from lob_equilibrium_plugin.plugins import reader_for
+
+Prior = dict[str, dict[str, float]]
+
+# Each market is fitted about this, which owes nothing to any other. The table's own gain is too wild to start from.
+NEUTRAL = {"gain": {"table": -0.75}}
+NEUTRAL_WEIGHT = 0.1  # in markets
+
+
+def evidence(folder: Path) -> list[priors.Equations]:
+    """Return what the first half of a market says of each group of terms."""
+    stamps = pd.read_parquet(folder / "probes.parquet", columns=["ts"]).ts.sort_values()
+    frames = (pd.read_parquet(folder / f"{name}.parquet") for name in ("book", "trades"))
+    book, trades = (frame[frame.ts <= stamps.iloc[len(stamps) // 2]] for frame in frames)
+    statistics = gather(book, trades, reader_for({}))
+    _, equations = fit_flow(fit(statistics).equilibrium, statistics.trades, statistics.sample, NEUTRAL)
+    return equations
+
+
+def pooled(markets: Sequence[list[priors.Equations]]) -> Prior:
+    prior: Prior = {}
+    for of_group in zip(*markets, strict=True):
+        for (group, name), value in zip(of_group[0].terms, _common_terms(of_group), strict=True):
+            prior.setdefault(group, {})[name] = round(float(value), 4) + 0.0
+    return prior
+
+
+def _common_terms(markets: Sequence[priors.Equations]) -> np.ndarray:
+    """Return the likeliest mean of the markets' terms, if each market's scatter about it with the prior's precision P.
+
+    With I and m a market's information and moments, and W = P (I + P)⁻¹, that is the solution of Σ W I mean = Σ W m.
+    A long market then counts for no more than one that is just long enough.
+    """
+    terms, anchor = markets[0].terms, NEUTRAL_WEIGHT * np.mean([market.precision for market in markets], axis=0)
+    information, moments = np.diag(anchor), anchor * priors.values_in(NEUTRAL, terms)
+    for market in markets:
+        weight = market.precision[:, None] * np.linalg.inv(market.information + np.diag(market.precision))
+        information, moments = information + weight @ market.information, moments + weight @ market.moments
+    bounds = np.array([fills.BOUNDS.get(term, (prices.LEAST.get(term, -np.inf), np.inf)) for term in terms]).T
+    root = np.linalg.cholesky((information + information.T) / 2)
+    return lsq_linear(root.T, np.linalg.solve(root, moments), tuple(bounds), "bvls").x
+
+
+def main(folders: list[str]) -> None:
+    warnings.simplefilter("ignore", lob.LobWarning)
+    prior, path = pooled([evidence(Path(folder)) for folder in folders]), Path(priors.__file__).with_suffix(".json")
+    path.write_text(json.dumps(prior, indent=1) + "\n", encoding="utf-8")
+    print(f"Wrote the prior of {len(folders)} markets to {path}.")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:]) if sys.argv[1:] else sys.exit(__doc__)

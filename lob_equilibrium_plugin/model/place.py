@@ -1,0 +1,106 @@
+"""An order's place in the life table, and what is read there.
+
+A place holds all that stays the same while the book stands still, so that a host which asks at every event can keep it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lob_equilibrium_plugin.book.batch import side_of
+from lob_equilibrium_plugin.compiled import Floats, Record, inlined
+from lob_equilibrium_plugin.equilibrium.lookup import SHARE, VALUE, Cell, find_cell, read_field, tilted
+from lob_equilibrium_plugin.equilibrium.numerics import quick_exp
+from lob_equilibrium_plugin.model.gains import gain_on_fill, own_gain_terms
+from lob_equilibrium_plugin.model.terms import own_log_odds, own_log_speed, table_place
+
+_MOST_LOG = 30.0  # of a speed or of odds
+
+
+class Place(NamedTuple):
+    sign: int
+    price: float
+    distance: float
+    # Its Cell.
+    u: int
+    du: float
+    x: int
+    dx: float
+    q: int
+    dq: float
+    # What it adds to the terms of its side.
+    log_speed: float
+    log_odds: float
+    given_away: float
+    gain: float
+    adverse: float
+
+
+# The same, to keep. Kernels take either.
+PLACE = np.dtype([(name, "i8" if kind is int else "f8") for name, kind in Place.__annotations__.items()])
+
+
+@inlined
+def find_place(model: Record, table: Floats, features: Record, order: Record, volume: float, unit: float) -> Place:
+    """Return the place of the unit that is so far into an order with `volume` ahead in all."""
+    curves, terms = model.curves, model.terms
+    distance, queue = table_place(curves, terms, features, order, volume)
+    u, du, x, dx, q, dq = find_cell(model.axes, table, order.size, distance, queue)
+    log_speed = own_log_speed(curves, terms, features, order, volume, unit)
+    log_odds = own_log_odds(terms, features, volume + unit)
+    given_away, gain, adverse = own_gain_terms(model, features, order, volume + unit)
+    return Place(order.sign, order.price, distance, u, du, x, dx, q, dq, log_speed, log_odds, given_away, gain, adverse)
+
+
+@inlined
+def keep_place(place: Place, kept: Record) -> None:
+    kept.sign, kept.price, kept.distance = place.sign, place.price, place.distance
+    kept.u, kept.du, kept.x, kept.dx, kept.q, kept.dq = cell_of(place)
+    kept.log_speed, kept.log_odds = place.log_speed, place.log_odds
+    kept.given_away, kept.gain, kept.adverse = place.given_away, place.gain, place.adverse
+
+
+@inlined
+def cell_of(place: Record) -> Cell:
+    return place.u, place.du, place.x, place.dx, place.q, place.dq
+
+
+@inlined
+def speed_at(features: Record, place: Record) -> float:
+    """Return the speed at which the table's time passes."""
+    return _factor(features.side_speed[side_of(place.sign)] + place.log_speed)
+
+
+@inlined
+def odds_factor_at(features: Record, place: Record) -> float:
+    """Return what the table's odds of a fill are multiplied by."""
+    return _factor(features.side_odds[side_of(place.sign)] + place.log_odds)
+
+
+@inlined
+def share_and_gain(
+    model: Record, table: Floats, features: Record, place: Record, horizon: float
+) -> tuple[float, float]:
+    """Return the mean share of an order that fills, and the gain in ticks on each unit that does, from its middle."""
+    time, cell = horizon * speed_at(features, place), cell_of(place)
+    share, value = read_field(model.axes, table, cell, time, SHARE), read_field(model.axes, table, cell, time, VALUE)
+    adverse = place.distance - value / share if share > 0 else place.distance
+    return tilted(share, odds_factor_at(features, place)), gain_on_fill(model.terms, features, place, adverse)
+
+
+@inlined
+def against_back(share: float, gain: float, share_at_back: float, gain_at_back: float) -> tuple[float, float]:
+    """Return an order's gain, and its value over that at the back of its level.
+
+    The fills that only a better place gets are those where the price did not come through, which are the good ones.
+    The fitted adverse selection falls on all fills alike, so the gain is held to where the place is worth no less.
+    """
+    lead = share * gain - share_at_back * gain_at_back
+    if not share > 0:
+        return gain, 0.0
+    return (gain, lead) if lead >= 0 else (gain - lead / share, 0.0)
+
+
+@inlined
+def _factor(log: float) -> float:
+    return quick_exp(min(max(log, -_MOST_LOG), _MOST_LOG))
