@@ -54,13 +54,17 @@ def _take_trade(model: Record, table: Floats, learner: Learner, trade: Record) -
     """The learner's own ledger sees only the best prices, whatever the stream shows."""
     progress = learner.progress[0]
     _catch_up(model, table, learner, trade.ts)
+    if is_break(progress.trade_gaps, trade.ts - progress.traded_at):
+        abandon(learner)
+        copy_record(progress.fits, progress.fits_at_trade)
     note_gap(progress.trade_gaps, trade.ts - progress.traded_at)
     progress.traded_at = trade.ts
     copy_record(progress.trade, trade)
     enter_trade(progress.ledger, progress.trade)
     if tracker.on_trade(learner.fronts, progress.trade, False) + tracker.on_trade(learner.backs, progress.trade, False):
         progress.next_mark = min(progress.next_mark, trade.ts + MARKOUT * SECOND)
-    publish(progress)
+    if progress.has_learnt:
+        publish(progress)
 
 
 @kernel

@@ -44,6 +44,7 @@ PROBE = np.dtype(
         ("gain", "f8"),  # NaN until it is marked, or if the book was then unusable
     ]
 )
+FITS = np.dtype([("odds", regression_of(_ODDS_TERMS)), ("level", LEVEL), ("gain", regression_of(_GAIN_TERMS))])
 LEARNING = np.dtype(
     [
         ("is_on", "i8"),
@@ -60,9 +61,9 @@ LEARNING = np.dtype(
         ("next_round", "i8"),
         ("next_mark", "i8"),
         ("ledger", LEDGER),
-        ("odds", regression_of(_ODDS_TERMS)),
-        ("level", LEVEL),  # of the odds
-        ("gain", regression_of(_GAIN_TERMS)),
+        ("fits", FITS),
+        ("has_learnt", "i8"),  # since the last trade
+        ("fits_at_trade", FITS),  # to go back to, if the trades turn out to have been missing since
         ("corrections", CORRECTIONS),  # the weights as of the last trade
         # Room to work in.
         ("trade", TRADE),
@@ -106,11 +107,13 @@ class Learner(NamedTuple):
         progress["flow"], progress["ledger"] = new_flow_state()[0], new_ledger(model.trade_lag)[0]
         progress["news_gaps"] = progress["trade_gaps"] = FIRST_GAP
         learner.fronts.orders[:] = new_orders(1, model.cancel_rule)
-        odds, gain, terms = progress["odds"], progress["gain"], model.valuer.constants["terms"]["odds"][0]
+        fits = progress["fits"]
+        odds, gain, terms = fits["odds"], fits["gain"], model.valuer.constants["terms"]["odds"][0]
         odds["kept"], gain["kept"] = math.exp(-SPACING / _ODDS_MEMORY), math.exp(-SPACING / _GAIN_MEMORY)
-        progress["level"]["kept"], progress["level"]["noise"] = math.exp(-SPACING / _LEVEL_MEMORY), _LEVEL_NOISE
+        fits["level"]["kept"], fits["level"]["noise"] = math.exp(-SPACING / _LEVEL_MEMORY), _LEVEL_NOISE
         odds["penalty"], gain["penalty"] = _ODDS_PENALTIES, _GAIN_PENALTIES
         odds["highest"], gain["highest"] = np.inf, np.inf
         # More volume ahead must never make a fill likelier.
         odds["highest"][[NOT_FIRST, VOLUME_AHEAD]] = -terms["not_first"], -terms["volume_ahead"]
+        progress["fits_at_trade"] = fits
         return learner

@@ -21,7 +21,7 @@ from lob_equilibrium_plugin.book.order_flow import read_market_state
 from lob_equilibrium_plugin.book.queue.own_orders import MARKOUT, drop_finished, enlist, join_level
 from lob_equilibrium_plugin.book.sessions import is_break
 from lob_equilibrium_plugin.book.status import Status
-from lob_equilibrium_plugin.compiled import Floats, Record, inlined, kernel
+from lob_equilibrium_plugin.compiled import Floats, Record, copy_record, inlined, kernel
 from lob_equilibrium_plugin.equilibrium.lookup import tilted
 from lob_equilibrium_plugin.equilibrium.numerics import octaves_to
 from lob_equilibrium_plugin.model.gains import OUTLIER
@@ -42,9 +42,10 @@ def run_round(model: Record, table: Floats, learner: Learner, ts: int) -> None:
         for slot in range(first, first + PER_ROUND):
             if learner.probes[slot].is_open:
                 _learn_from(progress, learner.probes[slot], learner.fronts.orders[slot], model.terms.markouts.std)
-        step(progress.odds)
-        step_level(progress.level, progress.odds.weights[CONSTANT])
-        step(progress.gain)
+        step(progress.fits.odds)
+        step_level(progress.fits.level, progress.fits.odds.weights[CONSTANT])
+        step(progress.fits.gain)
+        progress.has_learnt = True
     if not _is_worth_probing(progress, ts):
         return
     drop_finished(learner.fronts, ts)
@@ -85,8 +86,10 @@ def abandon(learner: Learner) -> None:
 
 @inlined
 def publish(progress: Record) -> None:
-    odds, gain, corrections = progress.odds.weights, progress.gain.weights, progress.corrections
-    corrections.odds.constant, corrections.gain.constant = progress.level.value, gain[CONSTANT]
+    progress.has_learnt = False
+    copy_record(progress.fits_at_trade, progress.fits)
+    odds, gain, corrections = progress.fits.odds.weights, progress.fits.gain.weights, progress.corrections
+    corrections.odds.constant, corrections.gain.constant = progress.fits.level.value, gain[CONSTANT]
     corrections.odds.not_first, corrections.gain.not_first = odds[NOT_FIRST], gain[NOT_FIRST]
     corrections.odds.volume_ahead = odds[VOLUME_AHEAD]
     for i in range(len(corrections.odds_signals)):
@@ -133,18 +136,18 @@ def _rest(order: Record, position: Record, ts: int) -> None:
 def _learn_from(progress: Record, probe: Record, order: Record, markout_std: float) -> None:
     """The odds are a logistic regression, and the gain a linear one; the frozen model's answer is each one's offset."""
     wait = (order.last_fill - order.placed) / SECOND if order.done else np.inf
-    level = progress.level
-    departure = level.value - progress.odds.weights[CONSTANT]
-    factor, score, information = math.exp(fitted(progress.odds, probe.odds_terms) + departure), 0.0, 0.0
+    level = progress.fits.level
+    departure = level.value - progress.fits.odds.weights[CONSTANT]
+    factor, score, information = math.exp(fitted(progress.fits.odds, probe.odds_terms) + departure), 0.0, 0.0
     for i, horizon in enumerate(HORIZONS):
         chance = tilted(probe.chances[i], factor)
         surprise = (wait <= horizon) - chance
         score += _HORIZON_WEIGHTS[i] * surprise
         information += _HORIZON_WEIGHTS[i] * max(chance * (1 - chance), _LEAST_INFORMATION * abs(surprise))
-    add_outcome(progress.odds, probe.odds_terms, score + information * departure, information)
+    add_outcome(progress.fits.odds, probe.odds_terms, score + information * departure, information)
     level.moment += score + information * level.value
     level.information += information
     if not np.isnan(probe.gain):
-        miss = (probe.gain - probe.expected_gain) / markout_std - fitted(progress.gain, probe.gain_terms)
-        add_outcome(progress.gain, probe.gain_terms, min(max(miss, -OUTLIER), OUTLIER), 1.0)
+        miss = (probe.gain - probe.expected_gain) / markout_std - fitted(progress.fits.gain, probe.gain_terms)
+        add_outcome(progress.fits.gain, probe.gain_terms, min(max(miss, -OUTLIER), OUTLIER), 1.0)
     probe.is_open = False
