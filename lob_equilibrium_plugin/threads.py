@@ -3,11 +3,13 @@
 How work is divided never depends on the number of cores, so neither does any result.
 """
 
+import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing
-from typing import TypeVar
+from contextlib import closing, contextmanager
+from functools import cache
+from typing import Any, TypeVar
 
 import numba
 
@@ -16,6 +18,8 @@ R = TypeVar("R")
 
 _MOST_THREADS = 8
 _AHEAD = 2  # items
+_BLAS_LOCK = threading.Lock()
+_BLAS_LIMITS: list[Any] = []  # one for each piece of work under way; the first knows the user's own setting
 
 
 def cores() -> int:
@@ -54,3 +58,23 @@ def work_behind(work: Callable[[T], R], items: Iterable[T], threads: int = 1) ->
 
 def parts(count: int, length: int) -> list[slice]:
     return [slice(start, min(start + length, count)) for start in range(0, count, length)]
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep sums in one order, whatever the machine's size. On our small matrices, BLAS's threads only spin."""
+    with _BLAS_LOCK:
+        _BLAS_LIMITS.append(blas().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _BLAS_LOCK:
+            _BLAS_LIMITS.pop().restore_original_limits()
+
+
+@cache
+def blas() -> Any:
+    import scipy.linalg  # noqa: F401  # it has a BLAS of its own, and only those already loaded are found
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")

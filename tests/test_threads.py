@@ -7,7 +7,7 @@ import pytest
 
 import lob_equilibrium_plugin as lob
 from lob_equilibrium_plugin.model.file import to_json
-from lob_equilibrium_plugin.threads import work_behind
+from lob_equilibrium_plugin.threads import blas, work_behind
 from replay.venue import MODEL
 from support import orders_at_best, quietly
 
@@ -26,6 +26,15 @@ def test_a_model_and_its_values_do_not_depend_on_the_cores(market, monkeypatch):
         model = quietly(lob.calibrate, book[: len(book) // 2], trades)
         results.append((to_json(model), quietly(lob.value_orders, model, book, orders, trades)))
     assert results[0] == results[1]
+
+
+def test_nor_on_the_threads_of_blas_which_are_left_as_they_were(market):
+    (book, trades, _), models = market, []
+    for threads in (1, 2):
+        with blas().limit(limits=threads):
+            models.append(to_json(quietly(lob.calibrate, book, trades)))
+            assert {library["num_threads"] for library in blas().info()} <= {threads}
+    assert models[0] == models[1]
 
 
 def test_many_orders_get_the_values_that_each_would_among_few(market):

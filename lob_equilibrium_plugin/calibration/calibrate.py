@@ -33,6 +33,7 @@ from lob_equilibrium_plugin.errors import DataError, warn
 from lob_equilibrium_plugin.model.model import Model
 from lob_equilibrium_plugin.model.parameters import Evidence
 from lob_equilibrium_plugin.plugins import reader_for
+from lob_equilibrium_plugin.threads import one_blas_thread
 
 _FEWEST_MOVES, _AMPLE_MOVES = 30, 2000
 _STILL_SHARE = 0.35  # of the samples: with fewer that show no move, single jumps cannot be told apart
@@ -86,6 +87,7 @@ def calibrate(
     return model
 
 
+@one_blas_thread()
 def fit(statistics: Statistics, *, noise: str = "shape", seed: int = 0) -> Model:
     statistics.quality.require_usable()
     if statistics.quality.rows_used < _FEWEST_MOVES:

@@ -44,6 +44,7 @@ from lob_equilibrium_plugin.model.terms import (
     pack_terms,
     read_features,
 )
+from lob_equilibrium_plugin.threads import one_blas_thread
 
 # Everything of a model that compiled code needs, but for the life table.
 CONSTANTS = np.dtype([("tick", "f8"), ("curves", CURVES), ("axes", AXES), ("terms", TERMS)])
@@ -123,6 +124,7 @@ class Valuer:
     def _weightless_table(self) -> Floats:
         return self._solve(sized=False)
 
+    @one_blas_thread()
     def _solve(self, sized: bool) -> Floats:
         odds = self.constants["terms"]["odds"][0]
         return life_table(

@@ -10,6 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.errors import LobError, MissingExtraError, ParameterError
+from lob_equilibrium_plugin.threads import one_blas_thread
 from lob_equilibrium_plugin.universe import tasks
 from lob_equilibrium_plugin.universe.processes import Processes
 from lob_equilibrium_plugin.universe.tasks import Fault
@@ -60,7 +61,7 @@ class _Inline(Executor):
 
 @contextmanager
 def _here() -> Iterator[Workers]:
-    with tasks.one_blas_thread():
+    with one_blas_thread():
         yield Workers(_Inline(), lambda: 1, tasks.attempt)
 
 

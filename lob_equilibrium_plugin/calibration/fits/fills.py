@@ -8,7 +8,7 @@ import numpy as np
 from lob_equilibrium_plugin.book.batch import side_of
 from lob_equilibrium_plugin.calibration.fits.priors import Equations, bounds_of, terms_of, values_in
 from lob_equilibrium_plugin.calibration.statistics.probes import FRONT, ProbeSample
-from lob_equilibrium_plugin.compiled import Floats, Ints, Records, kernel
+from lob_equilibrium_plugin.compiled import Floats, Ints, Records, inlined, kernel
 from lob_equilibrium_plugin.equilibrium.lookup import FILL, find_cell, read_field
 from lob_equilibrium_plugin.model.kernel import Valuer
 from lob_equilibrium_plugin.model.terms import Coefficients, derive_scales, own_log_odds, own_log_speed, table_place
@@ -26,6 +26,7 @@ _FRONT_WEIGHT, _OTHER_WEIGHT = 2.5, 0.6  # a front probe's fate is known; the ot
 #
 # where the score and I are those of the inputs. Most of J is zero, and _TERMS_MOVING picks out the rest.
 _INPUTS = _DISTANCE, _QUEUE, _SIZE, _SPEED, _CONSTANT, _SLOPE = range(6)
+_PAIRS = [(a, b) for a in _INPUTS for b in range(a + 1)]  # I is symmetric
 _GROUPS = ("place", "clock", "speed", "odds", "odds_signals")
 _TERMS = terms_of(*_GROUPS)
 
@@ -36,9 +37,10 @@ def _positions_of(*groups: str, named: str | None = None) -> slice:
     return slice(found[0], found[-1] + 1)
 
 
+_PLACE = _positions_of("place")
 _TERMS_MOVING = {
-    _DISTANCE: _positions_of("place"),
-    _QUEUE: _positions_of("place"),
+    _DISTANCE: _PLACE,
+    _QUEUE: _PLACE,
     _SIZE: _positions_of("place", named="size"),
     _SPEED: _positions_of("clock", "speed"),
     _CONSTANT: _positions_of("odds", "odds_signals"),
@@ -64,6 +66,8 @@ _SCATTERS = {
     ("speed", "bulk"): 0.3,
 }
 _MOST_STEPS = 15
+_NUDGE = 1e-3
+_NUDGES = _NUDGE * np.eye(len(_TERMS))
 _PART = 6000  # probes scored at a time, on one core
 
 
@@ -78,9 +82,13 @@ class _Problem:
         self.precision = np.array([_SCATTERS.get(term, _USUAL_SCATTER) for term in _TERMS]) ** -2.0
         self._valuer, self._market_states = valuer, np.ascontiguousarray(sample.moments["market_state"])
         self._moment_of = sample.moment_of
+        self._orders = np.ascontiguousarray(self.probes["order"])
+        # By input, the terms that move it, by probes.
+        self._jacobian = [np.empty((terms.stop - terms.start, len(self.probes))) for terms in _TERMS_MOVING.values()]
         origin = np.zeros(len(_TERMS))
         base = self._inputs(origin)
-        self._jacobian = np.array([self._derivative(origin, base, term) for term in range(len(_TERMS))])
+        for term in range(_PLACE.stop, len(_TERMS)):
+            self._differentiate(term, self._inputs(origin + _NUDGES[term]), base)
 
     def set(self, point: Floats) -> None:
         for group in _GROUPS:
@@ -89,33 +97,40 @@ class _Problem:
 
     def evaluate(self, point: Floats) -> tuple[float, Floats, Floats]:
         """Return the loss, its gradient, and Fisher's information."""
-        inputs = self._inputs(point)
-        for term in range(len(_TERMS))[_positions_of("place")]:  # only these act in a way that depends on the point
-            self._jacobian[term] = self._derivative(point, inputs, term)
+        self.set(point)
+        features = self._valuer.read(self._market_states)
+        inputs = self._inputs(point, features)
+        for term in range(_PLACE.stop):  # only these act in a way that depends on the point, and never on the features
+            self._differentiate(term, self._inputs(point + _NUDGES[term], features), inputs)
         pull = self.precision * (point - self.prior)
         penalty = pull @ (point - self.prior) / 2, pull, np.diag(self.precision)
-        scored = in_parallel(partial(self._evaluate_part, inputs), parts(len(inputs), _PART))
+        scored = in_parallel(partial(self._evaluate_part, inputs), parts(len(self.probes), _PART))
         loss, gradient, curvature = map(sum, zip(penalty, *scored, strict=True))
         return float(loss), np.asarray(gradient), np.asarray(curvature)
 
     def _evaluate_part(self, inputs: Floats, part: slice) -> tuple[float, Floats, Floats]:
-        probes, jacobian = self.probes[part], self._jacobian[..., part]
-        scores, information = np.zeros((len(_INPUTS), len(probes))), np.zeros((len(_INPUTS), len(_INPUTS), len(probes)))
-        loss = score_all(self.constants, self.table, probes, self.weights[part], inputs[part], scores, information)
-        gradient, curvature = np.zeros(len(_TERMS)), np.zeros((len(_TERMS), len(_TERMS)))
-        for a, rows in _TERMS_MOVING.items():
-            gradient[rows] += jacobian[rows, a] @ scores[a]
-            for b, columns in _TERMS_MOVING.items():
-                curvature[rows, columns] += (jacobian[rows, a] * information[a, b]) @ jacobian[columns, b].T
-        return loss, gradient, curvature
+        probes, jacobian = self.probes[part], [block[:, part] for block in self._jacobian]
+        scores, information = np.zeros((len(_INPUTS), len(probes))), np.zeros((len(_PAIRS), len(probes)))
+        located = np.ascontiguousarray(inputs[:, part])
+        loss = score_all(self.constants, self.table, probes, self.weights[part], located, scores, information)
+        gradient, half = np.zeros(len(_TERMS)), np.zeros((len(_TERMS), len(_TERMS)))
+        for a in _INPUTS:
+            gradient[_TERMS_MOVING[a]] += jacobian[a] @ scores[a]
+        for (a, b), shared in zip(_PAIRS, information, strict=True):
+            block = jacobian[a] @ (jacobian[b] * shared).T
+            half[_TERMS_MOVING[a], _TERMS_MOVING[b]] += block / 2 if a == b else block
+        return loss, gradient, half + half.T
 
-    def _derivative(self, point: Floats, inputs: Floats, term: int) -> Floats:
-        return np.asarray((self._inputs(point + 1e-3 * np.eye(len(point))[term]) - inputs).T * 1e3)
+    def _differentiate(self, term: int, nudged: Floats, inputs: Floats) -> None:
+        for a, terms in _TERMS_MOVING.items():
+            if terms.start <= term < terms.stop:
+                self._jacobian[a][term - terms.start] = (nudged[a] - inputs[a]) * (1 / _NUDGE)
 
-    def _inputs(self, point: Floats) -> Floats:
+    def _inputs(self, point: Floats, features: Records | None = None) -> Floats:
         self.set(point)
-        inputs, features = np.empty((len(self.probes), len(_INPUTS))), self._valuer.read(self._market_states)
-        locate_all(self.constants, features, self._moment_of, self.probes, inputs)
+        features = self._valuer.read(self._market_states) if features is None else features
+        inputs = np.empty((len(_INPUTS), len(self._orders)))
+        locate_all(self.constants, features, self._moment_of, self._orders, inputs)
         return inputs
 
 
@@ -145,18 +160,18 @@ def fit_fills(valuer: Valuer, sample: ProbeSample, spacing: float, prior: Coeffi
 
 
 @kernel
-def locate_all(constants: Records, features: Records, moment_of: Ints, probes: Records, inputs: Floats) -> None:
+def locate_all(constants: Records, features: Records, moment_of: Ints, orders: Records, inputs: Floats) -> None:
     curves, terms = constants[0].curves, constants[0].terms
-    for i in range(len(probes)):
-        order, seen = probes[i].order, features[moment_of[i]]
+    for i in range(len(orders)):
+        order, seen = orders[i], features[moment_of[i]]
         side, volume = side_of(order.sign), order.better + order.ahead
-        inputs[i, _DISTANCE], inputs[i, _QUEUE] = table_place(curves, terms, seen, order, volume)
-        inputs[i, _SIZE] = order.size * terms.per_size
-        inputs[i, _SPEED] = seen.side_speed[side] + own_log_speed(curves, terms, seen, order, volume, order.size)
-        inputs[i, _CONSTANT] = (
+        inputs[_DISTANCE, i], inputs[_QUEUE, i] = table_place(curves, terms, seen, order, volume)
+        inputs[_SIZE, i] = order.size * terms.per_size
+        inputs[_SPEED, i] = seen.side_speed[side] + own_log_speed(curves, terms, seen, order, volume, order.size)
+        inputs[_CONSTANT, i] = (
             terms.odds.constant + seen.side_odds[side] + own_log_odds(terms, seen, volume + order.size)
         )
-        inputs[i, _SLOPE] = terms.odds.slope
+        inputs[_SLOPE, i] = terms.odds.slope
 
 
 @kernel
@@ -169,11 +184,11 @@ def score_all(
     scores: Floats,
     information: Floats,
 ) -> float:
-    """Return the log-loss, and add up each probe's gradient and information in the inputs."""
+    """Return the log-loss, and add up each probe's gradient in the inputs, and its information in _PAIRS."""
     axes, loss = constants[0].axes, 0.0
     for i in range(len(probes)):
-        distance, queue, size, slope = inputs[i, _DISTANCE], inputs[i, _QUEUE], inputs[i, _SIZE], inputs[i, _SLOPE]
-        dx, dq, speed = 0.01 + 0.01 * distance, 0.01 * (queue + 1 / axes.queue.per_scale), math.exp(inputs[i, _SPEED])
+        distance, queue, size, slope = inputs[_DISTANCE, i], inputs[_QUEUE, i], inputs[_SIZE, i], inputs[_SLOPE, i]
+        dx, dq, speed = 0.01 + 0.01 * distance, 0.01 * (queue + 1 / axes.queue.per_scale), math.exp(inputs[_SPEED, i])
         cell = find_cell(axes, table, size, distance, queue)
         farther = find_cell(axes, table, size, distance + dx, queue)
         longer = find_cell(axes, table, size, distance, queue + dq)
@@ -193,11 +208,20 @@ def score_all(
                 1.0,
                 odds,
             )
-            fitted = 1 / (1 + math.exp(-inputs[i, _CONSTANT] - (1 + slope) * odds))
+            fitted = 1 / (1 + math.exp(-inputs[_CONSTANT, i] - (1 + slope) * odds))
             filled = probes[i].wait <= _HORIZONS[h]
             loss -= weight * math.log(max(fitted if filled else 1 - fitted, 1e-300))
-            for a in range(len(slopes)):
-                scores[a, i] += weight * (fitted - filled) * slopes[a]
-                for b in range(len(slopes)):
-                    information[a, b, i] += weight * fitted * (1 - fitted) * slopes[a] * slopes[b]
+            _add_horizon(
+                slopes, weight * (fitted - filled), weight * fitted * (1 - fitted), scores[:, i], information[:, i]
+            )
     return loss
+
+
+@inlined
+def _add_horizon(slopes: tuple[float, ...], miss: float, variance: float, score: Floats, information: Floats) -> None:
+    pair = 0
+    for a in range(len(slopes)):
+        score[a] += miss * slopes[a]
+        for b in range(a + 1):
+            information[pair] += variance * slopes[a] * slopes[b]
+            pair += 1

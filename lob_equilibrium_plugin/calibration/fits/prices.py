@@ -9,10 +9,10 @@ from lob_equilibrium_plugin.book.queue.own_orders import MARKOUT
 from lob_equilibrium_plugin.calibration.fits.priors import Equations, Term, bounds_of, terms_of, values_in
 from lob_equilibrium_plugin.calibration.statistics.moments import PULL_HORIZONS, mid_moves
 from lob_equilibrium_plugin.calibration.statistics.probes import SHORT_WATCH, ProbeSample
-from lob_equilibrium_plugin.compiled import Floats, Records, kernel
+from lob_equilibrium_plugin.compiled import Floats, Ints, Records, kernel
 from lob_equilibrium_plugin.model.gains import OUTLIER, Markouts
 from lob_equilibrium_plugin.model.kernel import Valuer, chance_and_gain
-from lob_equilibrium_plugin.model.terms import FEATURES, TERM_NAMES, Coefficients, read_features
+from lob_equilibrium_plugin.model.terms import TERM_NAMES, Coefficients
 
 _PULL, _GAIN = terms_of("pull"), terms_of("adverse", "gain", "gain_signals")
 # The seconds of data that each term's prior is worth.
@@ -61,18 +61,19 @@ def fit_pull(valuer: Valuer, moments: Records, spacing: float, prior: Coefficien
 def fit_gains(valuer: Valuer, sample: ProbeSample, spacing: float, prior: Coefficients, std: float) -> Equations:
     """Regress what the filled probes gained, against the mid some seconds after the fill."""
     filled = sample.probes["wait"] <= SHORT_WATCH
-    probes, market_states = sample.probes[filled], sample.market_states[filled]
+    probes, moment_of = sample.probes[filled], sample.moment_of[filled]
+    market_states = np.ascontiguousarray(sample.moments["market_state"])
     orders = np.ascontiguousarray(probes["order"])
     orders["level"] = orders["ahead"]  # with no back to compare it with, the gain is linear in the terms
 
     def gain() -> Floats:
         gains = np.empty(len(orders))
-        gain_all(valuer.constants, valuer.table(), market_states, orders, np.empty(1, FEATURES), gains)
+        gain_all(valuer.constants, valuer.table(), valuer.read(market_states), moment_of, orders, gains)
         return gains / std
 
     fit = _Ridge(valuer, _GAIN, np.ones(len(_GAIN)), values_in(prior, _GAIN), gain)
     miss = np.clip(probes["gain"] / std - fit.output(), -OUTLIER, OUTLIER)
-    return fit.solve(miss, spacing * _calm(valuer.read(market_states)) * _KIND_WEIGHTS[probes["kind"]])
+    return fit.solve(miss, spacing * _calm(valuer.read(market_states)[moment_of]) * _KIND_WEIGHTS[probes["kind"]])
 
 
 class _Ridge:
@@ -125,10 +126,7 @@ def _trimmed(values: Floats, deviations: float) -> Floats:
 
 @kernel
 def gain_all(
-    constants: Records, table: Floats, market_states: Records, orders: Records, features: Records, gains: Floats
+    constants: Records, table: Floats, features: Records, moment_of: Ints, orders: Records, gains: Floats
 ) -> None:
-    model = constants[0]
     for i in range(len(orders)):
-        if i == 0 or market_states[i].ts != market_states[i - 1].ts:
-            read_features(model.curves, model.terms, market_states[i], features[0])
-        _, gains[i] = chance_and_gain(model, table, features[0], orders[i], float(SHORT_WATCH))
+        _, gains[i] = chance_and_gain(constants[0], table, features[moment_of[i]], orders[i], float(SHORT_WATCH))
