@@ -106,7 +106,8 @@ def _orders(sheet: Sheet, required: Sequence[str], may_have_times: bool) -> Orde
         valid &= (size > 0) & horizon_is_valid
     for message in (*clock.days.notes, *_warnings(sheet.table, sheet.found, valid, sheet.source.name, may_have_times)):
         warn(message)
-    ts, sign, price = np.where(valid, ts, 0), np.where(valid, sign, 1), np.where(valid, price, 0.0)
+    if not valid.all():
+        ts, sign, price = np.where(valid, ts, 0), np.where(valid, sign, 1), np.where(valid, price, 0.0)
     return Orders(sheet.typed(), ts, sign, price, size, ahead, horizon, valid, unread, clock.zone, clock.undated)
 
 

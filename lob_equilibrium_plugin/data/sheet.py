@@ -24,8 +24,11 @@ from lob_equilibrium_plugin.data.parse.values import (
 )
 from lob_equilibrium_plugin.data.sources.source import Source
 from lob_equilibrium_plugin.errors import DataError
+from lob_equilibrium_plugin.threads import in_parallel, parts
 
 T = TypeVar("T")
+
+_SIDES_AT_A_TIME = 2**17
 
 
 class Sheet:
@@ -84,6 +87,8 @@ class Sheet:
             return np.full(len(self), default), np.ones(len(self), np.bool_)
         values = self.numbers(name)
         possible = (values >= 0) & (values < np.inf)
+        if possible.all():
+            return values, possible
         return np.where(possible, values, default), possible | ~self.is_given(name)
 
     def signs(self) -> Ints:
@@ -117,7 +122,8 @@ def _numbers(column: pa.Array, decimal: str) -> Floats:
 
 
 def _sides(column: pa.Array) -> Ints:
-    sign = parse_sides(column)
+    pieces = [column[part] for part in parts(len(column), _SIDES_AT_A_TIME)] or [column]
+    sign = np.concatenate(in_parallel(parse_sides, pieces))
     # One odd word is a bad row, but a column of them is a spelling that the user must hear about.
     return parse_sides(column, lenient=False) if len(sign) > 1 and not sign.any() else sign
 

@@ -104,8 +104,9 @@ class BatchValuation:
         self._stream = MarketStream(model, adapt, self._has_sizes)
         self._quantiles = {f"wait_q{100 * chance:g}": chance for chance in wait_quantiles}
         self.ticks, self.status = np.empty(len(orders)), np.empty(len(orders), np.uint8)
-        self.columns = {name: np.empty(len(orders)) for name in (*ESTIMATES, *self._quantiles)}
-        in_parallel(self._prepare, parts(len(orders), 8 * _BLOCK))
+        self._columns = {name: np.empty(len(orders)) for name in (*ESTIMATES, *self._quantiles)}
+        self._is_valued = np.zeros(len(orders), np.bool_)
+        in_parallel(self._prepare, parts(len(orders), 4 * _BLOCK))
         self.by_time, self._stamps = _in_time_order(orders.ts, self.status == Status.NO_BOOK)
         self._waiting, self._tally = self.by_time, _Tally()
 
@@ -121,15 +122,27 @@ class BatchValuation:
         self._tally = _Tally(*map(sum, zip(self._tally, *tallies, strict=True)))
         self._waiting, self._stamps = self._waiting[due:], self._stamps[due:]
 
+    @property
+    def columns(self) -> dict[str, Floats]:
+        """The estimates so far, with NaN for each order that has none."""
+        unvalued = np.flatnonzero(~self._is_valued)
+        for column in self._columns.values():
+            column[unvalued] = np.nan
+        return self._columns
+
     def warn(self, feed: Feed) -> None:
         for message in self.warnings(feed):
             warn(message)
 
     def table(self, more: Mapping[str, pa.Array] | None = None) -> pa.Table:
-        columns = {name: nullable(values) for name, values in self.columns.items()}
-        return with_columns(
-            self._orders.table, {**columns, **(more or {}), "status": flat(words(STATUSES, self.status))}
-        )
+        def as_arrow(values: Floats | Ints) -> pa.Array:
+            return flat(words(STATUSES, self.status)) if values is self.status else nullable(values)
+
+        columns = {"status": self.status} | self.columns
+        convert = in_parallel if len(self.status) > 4 * _BLOCK else map
+        arrays = dict(zip(columns, convert(as_arrow, list(columns.values())), strict=True))
+        status = arrays.pop("status")
+        return with_columns(self._orders.table, {**arrays, **(more or {}), "status": status})
 
     def _prepare(self, rows: slice) -> None:
         ticks = self._orders.price[rows] / self._model.tick
@@ -137,8 +150,6 @@ class BatchValuation:
         status[:] = Status.NO_BOOK
         status[~on_grid(ticks)] = Status.OFF_GRID
         status[~self._orders.valid[rows]] = Status.INVALID
-        for column in self.columns.values():
-            column[rows] = np.nan
 
     def _observed(self, batch: SessionBatch, part: slice, is_last: bool) -> _Block:
         return self._waiting[part], *self._stream.observe(batch, self._stamps[part], finish=is_last)
@@ -162,7 +173,8 @@ class BatchValuation:
     def _write(self, rows: slice | Ints, orders: RestingOrders) -> None:
         waits = {name: self._estimators.wait_quantile(orders, chance) for name, chance in self._quantiles.items()}
         for name, values in (self._estimators(orders) | waits).items():
-            self.columns[name][rows] = values
+            self._columns[name][rows] = values
+        self._is_valued[rows] = True
 
     def warnings(self, feed: Feed) -> Iterator[str]:
         model, tally = self._model, self._tally
