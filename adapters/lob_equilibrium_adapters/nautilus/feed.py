@@ -10,7 +10,6 @@ from lob_equilibrium_plugin.adapter_api.hosts import Floats, HostedReplay
 
 _LAST, _TOP_OF_BOOK, _SNAPSHOT, _BY_PRICE = 128, 64, 32, 16  # record flags
 _ADD, _DELETE, _CLEAR = enums.BookAction.ADD, enums.BookAction.DELETE, enums.BookAction.CLEAR
-_UPDATE = enums.BookAction.UPDATE
 _STOPPED = {"HALT", "PAUSE", "SUSPEND", "NOT_AVAILABLE_FOR_TRADING", "CLOSE", "POST_CLOSE"}
 _STOPPED |= {"PRE_OPEN", "PRE_CROSS", "CROSS", "QUOTING", "ROTATION"}  # auctions
 _SKIPS_STALE_DATA = VERSION > (1, 221)
@@ -27,10 +26,8 @@ class MarketFeed:
         self._open_at: int | None = None  # the stamp of a message whose end has not come
         self._tops: dict[int, list[tuple[float, float]]] = {1: [], -1: []}  # by sign, from F_TOB deltas
         self._has_new_top = False
-        self._last_offer: tuple[int | None, float] = (
-            None,
-            0.0,
-        )  # the sign and price of the last delta, unless it deleted
+        # The sign and price of the last delta, unless it deleted.
+        self._last_offer: tuple[int | None, float] = None, 0.0
         self.handlers: dict[type, Callable[[Any], object]] = {
             data.TradeTick: self._trade,
             data.InstrumentStatus: self._status,
@@ -39,7 +36,7 @@ class MarketFeed:
         if self._is_l1:
             self.handlers[data.QuoteTick] = self._quote
         else:
-            on_delta = self._lone_level if holds_levels and not self._by_order else self._delta
+            on_delta = self._plain_level if holds_levels and not self._by_order else self._delta
             self.handlers |= {data.OrderBookDelta: on_delta, data.OrderBookDeltas: self._deltas}
 
     def catch_up(self, now: int) -> None:
@@ -95,12 +92,16 @@ class MarketFeed:
             self._delta(delta, more=True)
         self._delta(final)
 
-    def _lone_level(self, delta: Any) -> None:
-        """Take the commonest delta, a level's new size as a whole message, with none of the checks that others need."""
-        if delta.flags == _LAST and self._open_at is None and self._marks_last and delta.action is _UPDATE:
+    def _plain_level(self, delta: Any) -> None:
+        """Take the commonest delta, a level's new size in a feed that marks its messages, with fewer checks."""
+        flags, ts, action = delta.flags, delta.ts_init, delta.action
+        is_plain = (flags == _LAST or not flags) and self._marks_last and action is not _CLEAR
+        if is_plain and (self._open_at is None or self._open_at == ts):
             order = delta.order
-            if size := order.signed_size():
-                self._hold_level((delta.ts_init, 1 if size > 0 else -1, order.price.as_double(), abs(size), True))
+            if sign := SIDE_SIGNS.get(order.side):  # `signed_size` is quicker, but aborts the process if there is none
+                size = 0.0 if action is _DELETE else order.size.as_double()
+                self._open_at, self._in_snapshot = None if flags else ts, False
+                self._hold_level((ts, sign, order.price.as_double(), size, flags == _LAST))
                 return
         self._delta(delta)
 

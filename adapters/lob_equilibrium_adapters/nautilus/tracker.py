@@ -222,14 +222,16 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
 
     def _catch_up(self) -> None:
         """Pass on the events that were held back. Many in a row take a fraction of the time, as all is in the cache."""
-        waiting, instrument_id, followed = self._waiting, None, None
+        waiting, kind, instrument_id, handle = self._waiting, None, None, None
         while waiting:
             data = waiting.popleft()
-            if (its_own := getattr(data, "instrument_id", None)) is not instrument_id:  # which is slow to hash
-                instrument_id, followed = its_own, self._followed.get(its_own)
-            if followed and (handle := followed.feed.handlers.get(type(data))):
+            if type(data) is not kind or instrument_id is None or data.instrument_id != instrument_id:
+                kind, instrument_id = type(data), getattr(data, "instrument_id", None)
+                followed = self._followed.get(instrument_id)  # an id is slow to hash, so a run of events shares this
+                handle = followed.feed.handlers.get(kind) if followed else None
+            if handle:
                 if IS_V2:
-                    followed.mirror.poll(self.cache, instrument_id)
+                    self._followed[instrument_id].mirror.poll(self.cache, instrument_id)
                 handle(data)
 
     def _start_afresh(self, book_type: Any) -> None:

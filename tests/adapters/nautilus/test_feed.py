@@ -46,6 +46,15 @@ def test_an_l3_venue_is_tracked_exactly(events, expected):
     assert stepped.seen[4] == expected
 
 
+@pytest.mark.parametrize("action", ["UPDATE", "DELETE"])
+def test_a_level_without_a_side_can_be_emptied_and_is_otherwise_passed_over(action):
+    gone = data.BookOrder(NO_SIDE, rig.price(100.0), rig.size(0 if action == "DELETE" else 5), 0)
+    sideless = data.OrderBookDelta(A, getattr(rig.enums.BookAction, action), gone, rig.LAST, 0, at(3), at(3))
+    events = [delta(0, "buy", 100.0, 30), delta(0, "buy", 99.99, 9), delta(0, "sell", 100.01, 9), sideless]
+    stepped = run([*events, delta(9, "sell", 100.02, 1)], JOIN | {4: ahead})
+    assert stepped.seen[4] == (0 if action == "DELETE" else 30)
+
+
 def test_a_resent_l3_snapshot_shows_who_left():
     resent = [data.OrderBookDelta.clear(A, 0, at(3), at(3)), order(3, "ADD", 2, "buy", 100.0, 70, rig.SNAPSHOT)]
     resent += [order(3, "ADD", 4, "buy", 100.0, 30, rig.SNAPSHOT), order(3, "ADD", 3, "sell", 100.01, 9)]
