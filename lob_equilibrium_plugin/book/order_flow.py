@@ -153,11 +153,11 @@ def _advance(flow: Record, ts: int) -> None:
 def _fade(sums: Record, nanoseconds: int, faded: Record) -> None:
     """Fade each sum over its window. Each window is a quarter of the next, so one exponential serves them all."""
     over_1024 = math.exp(-max(nanoseconds, 0) * (1 / (1024 * SECOND)))
-    over_256 = over_1024**4
-    over_64 = over_256**4
-    over_16 = over_64**4
-    over_4 = over_16**4 if over_16 > 1e-18 else 0.0  # denormal numbers are slow
-    over_1 = over_4**4
+    over_256 = _fourth_power(over_1024)
+    over_64 = _fourth_power(over_256)
+    over_16 = _fourth_power(over_64)
+    over_4 = _fourth_power(over_16) if over_16 > 1e-18 else 0.0  # denormal numbers are slow
+    over_1 = _fourth_power(over_4)
     was, now = sums.directions, faded.directions
     now.trade_flow = _shrunk(was.trade_flow, over_4)
     now.quote_flow_fast = _shrunk(was.quote_flow_fast, over_1)
@@ -184,3 +184,9 @@ def _fade_activities(
 @inlined
 def _shrunk(total: float, factor: float) -> float:
     return total * factor if abs(total) > 1e-30 else 0.0
+
+
+@inlined
+def _fourth_power(x: float) -> float:
+    square = x * x  # for `**`, numba would first compile a general routine
+    return square * square

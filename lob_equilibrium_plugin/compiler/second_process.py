@@ -19,7 +19,8 @@ def compile_elsewhere(module: str, kernel: Any) -> None:
     is_python = Path(sys.executable or "").name.lower().startswith("python")  # and not a program that embeds it
     if not (is_python and _is_wanted(kernel)):
         return
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+    # OpenBLAS's threads spin when it loads, on the cores that are compiling.
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
     nowhere = subprocess.DEVNULL
     with suppress(OSError):
         process = subprocess.Popen(

@@ -26,7 +26,7 @@ from lob_equilibrium_plugin.equilibrium.book import Equilibrium
 from lob_equilibrium_plugin.equilibrium.jumps import JumpLaw
 from lob_equilibrium_plugin.equilibrium.noise import NoiseLaw
 from lob_equilibrium_plugin.equilibrium.numerics import Grid, cell_means
-from lob_equilibrium_plugin.threads import read_ahead
+from lob_equilibrium_plugin.threads import in_parallel, read_ahead
 
 MAX_HORIZON = 3600.0
 _MAX_CLOCK = 4 * MAX_HORIZON  # leaves room for an activity clock that runs fast
@@ -91,10 +91,14 @@ def solve_life(book: Equilibrium, flow: OrderFlow, grids: LifeGrids, sized: bool
     # The rates do not depend on the solution, so another core can work them out meanwhile.
     for queues in read_ahead(list(map(rates.behind, places)) for places in _runs(len(rates.queues))):
         solver.solve_behind(queues)
-    at_steps = solver.stages[:, :, 1::2].transpose(3, 4, 0, 1, 2)
-    solution = np.zeros((*at_steps.shape[:-1], len(grids.clock.nodes)))
+    filled, gain = in_parallel(_from_time_zero, list(solver.stages[:, :, 1::2].transpose(3, 4, 0, 1, 2)))
+    return filled, gain
+
+
+def _from_time_zero(at_steps: Floats) -> Floats:
+    solution = np.zeros((*at_steps.shape[:-1], at_steps.shape[-1] + 1))
     solution[..., 1:] = at_steps
-    return solution[0], solution[1]
+    return solution
 
 
 def _runs(queues: int) -> list[range]:

@@ -1,6 +1,7 @@
 """Fit the terms that bear on prices: the fair value's pull, and the gain on a fill. Each is a ridge regression."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from lob_equilibrium_plugin.compiled import Floats, Ints, Records, kernel
 from lob_equilibrium_plugin.model.gains import OUTLIER, Markouts
 from lob_equilibrium_plugin.model.kernel import Valuer, chance_and_gain
 from lob_equilibrium_plugin.model.terms import TERM_NAMES, Coefficients
+from lob_equilibrium_plugin.threads import in_parallel, parts
 
 _PULL, _GAIN = terms_of("pull"), terms_of("adverse", "gain", "gain_signals")
 # The seconds of data that each term's prior is worth.
@@ -29,6 +31,7 @@ _PLAUSIBLE = 2.5  # standard deviations of markouts, from their mean, within whi
 _LEAST_STD = 0.2  # ticks
 _GUESSED_FILLS, _AMPLE_FILLS = 5, 100
 _STEP = 1e-4
+_PART = 6000  # probes valued at a time, on one core
 
 
 def measure_markouts(sample: ProbeSample) -> Markouts:
@@ -68,7 +71,8 @@ def fit_gains(valuer: Valuer, sample: ProbeSample, spacing: float, prior: Coeffi
 
     def gain() -> Floats:
         gains = np.empty(len(orders))
-        gain_all(valuer.constants, valuer.table(), valuer.read(market_states), moment_of, orders, gains)
+        work = partial(gain_all, valuer.constants, valuer.table(), valuer.read(market_states))
+        in_parallel(lambda part: work(moment_of[part], orders[part], gains[part]), parts(len(orders), _PART))
         return gains / std
 
     fit = _Ridge(valuer, _GAIN, np.ones(len(_GAIN)), values_in(prior, _GAIN), gain)

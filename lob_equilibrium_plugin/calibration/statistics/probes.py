@@ -150,33 +150,29 @@ class ProbeSampler:
 
     def _open(self, batch: SessionBatch, market_states: Records, rows: Ints) -> None:
         self._moments = joined([self._moments, new_moments(market_states, batch.levels, rows)])
-        placed = [
-            self._place(batch, market_states, rows, probe, sign)
-            for probe in self._layout(market_states)
-            for sign in (1, -1)
-        ]
-        probes = joined([self._probes, *(probes for probes, _ in placed)])
-        orders = joined([self._orders, *(orders for _, orders in placed)])
+        layout = [(probe, sign) for probe in self._layout(market_states) for sign in (1, -1)]
+        if not layout:
+            return
+        placed = [self._place(batch, market_states, rows, probe, sign) for probe, sign in layout]
+        probes, laid_by = joined(placed), np.repeat(np.arange(len(layout)), list(map(len, placed)))
         by_time = np.argsort(probes["ts"], kind="stable")
-        self._probes, self._orders = probes.take(by_time), orders.take(by_time)
+        probes, laid_by = probes.take(by_time), laid_by.take(by_time)
+        orders = start_orders(probes["order"], probes["ts"], probes["watch"], None)
+        usual_rule = self._rule if batch.removals is None else None
+        rules = joined([new_orders(1, probe.rule or usual_rule) for probe, _ in layout])
+        for field in ("rule", "rule_parameter"):
+            orders[field] = rules[field][laid_by]
+        self._probes, self._orders = joined([self._probes, probes]), joined([self._orders, orders])
 
-    def _place(
-        self, batch: SessionBatch, market_states: Records, rows: Ints, probe: Probe, sign: int
-    ) -> tuple[Records, Records]:
+    def _place(self, batch: SessionBatch, market_states: Records, rows: Ints, probe: Probe, sign: int) -> Records:
         probes = np.zeros(len(market_states), PROBE)
-        probes["ts"], probes["kind"], probes["watch"], probes["gain"] = (
-            market_states["ts"],
-            probe.kind,
-            probe.watch,
-            np.nan,
-        )
+        probes["ts"], probes["kind"] = market_states["ts"], probe.kind
+        probes["watch"], probes["gain"] = probe.watch, np.nan
         best = market_states["quote"]["bid" if sign > 0 else "ask"]
         order = place(batch.levels, rows, sign, best - sign * probe.behind)
         order["ahead"], order["size"] = order["level"] * probe.place, order["level"] * probe.size
         probes["order"] = order
-        probes = probes.compress(order["unseen"] == 0)
-        rule = probe.rule or (self._rule if batch.removals is None else None)
-        return probes, start_orders(probes["order"], probes["ts"], probes["watch"], rule)
+        return probes.compress(order["unseen"] == 0)
 
     def _record_outcomes(self, batch: SessionBatch) -> None:
         probes, orders = self._probes, self._orders
