@@ -104,7 +104,7 @@ class BatchValuation:
         self._stream = MarketStream(model, adapt, self._has_sizes)
         self._quantiles = {f"wait_q{100 * chance:g}": chance for chance in wait_quantiles}
         self.ticks, self.status = np.empty(len(orders)), np.empty(len(orders), np.uint8)
-        self._columns = {name: np.empty(len(orders)) for name in (*ESTIMATES, *self._quantiles)}
+        self._columns: dict[str, Floats] = {name: np.empty(len(orders)) for name in (*ESTIMATES, *self._quantiles)}
         self._is_valued = np.zeros(len(orders), np.bool_)
         in_parallel(self._prepare, parts(len(orders), 4 * _BLOCK))
         self.by_time, self._stamps = _in_time_order(orders.ts, self.status == Status.NO_BOOK)
@@ -135,14 +135,11 @@ class BatchValuation:
             warn(message)
 
     def table(self, more: Mapping[str, pa.Array] | None = None) -> pa.Table:
-        def as_arrow(values: Floats | Ints) -> pa.Array:
-            return flat(words(STATUSES, self.status)) if values is self.status else nullable(values)
-
-        columns = {"status": self.status} | self.columns
         convert = in_parallel if len(self.status) > 4 * _BLOCK else map
-        arrays = dict(zip(columns, convert(as_arrow, list(columns.values())), strict=True))
-        status = arrays.pop("status")
-        return with_columns(self._orders.table, {**arrays, **(more or {}), "status": status})
+        columns = dict(zip(self._columns, convert(nullable, list(self.columns.values())), strict=True))
+        return with_columns(
+            self._orders.table, {**columns, **(more or {}), "status": flat(words(STATUSES, self.status))}
+        )
 
     def _prepare(self, rows: slice) -> None:
         ticks = self._orders.price[rows] / self._model.tick

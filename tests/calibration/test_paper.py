@@ -5,10 +5,11 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 from scipy import integrate
+from scipy.optimize import minimize
 
 import lob_equilibrium_plugin as lob
 from lob_equilibrium_plugin.calibration.calibrate import fit
-from lob_equilibrium_plugin.calibration.fits.jumps import MoveLikelihood
+from lob_equilibrium_plugin.calibration.fits.jumps import _BOUNDS, MoveLikelihood, fit_jumps
 from lob_equilibrium_plugin.calibration.statistics.gather import gather
 from lob_equilibrium_plugin.plugins import reader_for
 from support import STOCKS, book_frame, published, quietly, real_market, simulated
@@ -132,3 +133,12 @@ def test_too_little_data_is_an_error_that_says_how_much_is_needed():
 def test_a_wrong_option_is_refused(option):
     with pytest.raises(lob.ParameterError):
         lob.calibrate(simulated().book, **option)
+
+
+@pytest.mark.parametrize("counts", [[9000, 700, 90, 20, 6, 2], [400, 380, 300, 200, 120, 50], [5000, 40, 0, 0, 0, 0]])
+def test_scipy_finds_no_likelier_jumps_than_our_scoring(counts):
+    sizes, counts = np.arange(6.0), np.array(counts)
+    fit, likelihood = fit_jumps(sizes, counts, 1.0), MoveLikelihood(sizes, counts)
+    start = [np.log(fit.jump_rate), fit.jumps.stability, np.log(fit.jumps.scale)]
+    best = minimize(lambda point: -likelihood(point), start, method="Nelder-Mead", bounds=_BOUNDS, tol=1e-9)
+    assert -best.fun < fit.log_likelihood + 1e-4

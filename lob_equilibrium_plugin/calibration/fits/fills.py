@@ -7,6 +7,7 @@ import numpy as np
 
 from lob_equilibrium_plugin.book.batch import side_of
 from lob_equilibrium_plugin.calibration.fits.priors import Equations, bounds_of, terms_of, values_in
+from lob_equilibrium_plugin.calibration.scoring import Score, minimise
 from lob_equilibrium_plugin.calibration.statistics.probes import FRONT, ProbeSample
 from lob_equilibrium_plugin.compiled import Floats, Ints, Records, inlined, kernel
 from lob_equilibrium_plugin.equilibrium.lookup import FILL, find_cell, read_field
@@ -95,8 +96,7 @@ class _Problem:
             self._valuer.coefficients(group)[:] = point[_positions_of(group)]
         derive_scales(self.constants["terms"])
 
-    def evaluate(self, point: Floats) -> tuple[float, Floats, Floats]:
-        """Return the loss, its gradient, and Fisher's information."""
+    def evaluate(self, point: Floats) -> Score:
         self.set(point)
         features = self._valuer.read(self._market_states)
         inputs = self._inputs(point, features)
@@ -106,7 +106,7 @@ class _Problem:
         penalty = pull @ (point - self.prior) / 2, pull, np.diag(self.precision)
         scored = in_parallel(partial(self._evaluate_part, inputs), parts(len(self.probes), _PART))
         loss, gradient, curvature = map(sum, zip(penalty, *scored, strict=True))
-        return float(loss), np.asarray(gradient), np.asarray(curvature)
+        return Score(float(loss), np.asarray(gradient), np.asarray(curvature))
 
     def _evaluate_part(self, inputs: Floats, part: slice) -> tuple[float, Floats, Floats]:
         probes, jacobian = self.probes[part], [block[:, part] for block in self._jacobian]
@@ -136,24 +136,8 @@ class _Problem:
 
 def fit_fills(valuer: Valuer, sample: ProbeSample, spacing: float, prior: Coefficients) -> Equations:
     """Set the valuer's place, clock, speed and odds terms, by Fisher scoring within their bounds."""
-    low, high = bounds_of(_TERMS)
     problem = _Problem(valuer, sample, spacing, values_in(prior, _TERMS))
-    point = np.clip(problem.prior, low, high)
-    loss, gradient, information = problem.evaluate(point)
-    damping = 0.01
-    for _ in range(_MOST_STEPS):
-        free = ~(((point <= low) & (gradient > 0)) | ((point >= high) & (gradient < 0)))
-        damped = (information + damping * np.diag(np.diag(information)))[np.ix_(free, free)]
-        trial = point.copy()
-        trial[free] -= np.linalg.solve(damped, gradient[free])
-        trial = np.clip(trial, low, high)
-        outcome = problem.evaluate(trial)
-        gained = loss - outcome[0]
-        if gained > 0:
-            point, (loss, gradient, information) = trial, outcome
-        damping *= 0.2 if gained > 0 else 10
-        if abs(gained) < 1e-4 * loss:
-            break
+    point, (_, gradient, information) = minimise(problem.evaluate, problem.prior, bounds_of(_TERMS), 1e-4, _MOST_STEPS)
     problem.set(point)
     moments = information @ point - gradient - problem.precision * problem.prior
     return Equations(_TERMS, information - np.diag(problem.precision), moments, problem.precision)

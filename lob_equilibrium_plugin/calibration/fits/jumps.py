@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from lob_equilibrium_plugin.calibration.scoring import Score, minimise
 from lob_equilibrium_plugin.compiled import Floats, Ints
 from lob_equilibrium_plugin.equilibrium.jumps import StableJumps
 from lob_equilibrium_plugin.equilibrium.price_moves import MoveLaw
@@ -19,7 +20,7 @@ from lob_equilibrium_plugin.equilibrium.price_moves import MoveLaw
 JUMP_PARAMETERS = ("jump_rate", "stability", "jump_scale")
 # The search is over log(λi Δt), a and log σ. Past a hundred jumps to an interval, only λi σ^a can be seen.
 _BOUNDS = np.array([[math.log(1e-4), math.log(100)], [1.05, 1.99], [math.log(0.05), math.log(1e5)]])
-_GENERATIONS = 45
+_GENERATIONS, _MOST_STEPS = 45, 80  # of the search, and of the scoring that polishes it
 _RAREST_MOVE = 1e-16
 
 
@@ -50,24 +51,23 @@ class MoveLikelihood:
         steps = 1e-4 * np.eye(3)
         return np.array([self.log_chances(point + h) - self.log_chances(point - h) for h in steps]).T / 2e-4
 
-    def information(self, point: Floats) -> Floats:
+    def score(self, point: Floats) -> Score:
+        """The ridge gives a parameter that the data says nothing about a huge error, instead of a singular matrix."""
         scores = self.scores(point)
-        return np.asarray(scores.T @ (scores * self.counts[:, None]))
+        return Score(-self(point), -self.counts @ scores, scores.T @ (scores * self.counts[:, None]) + 1e-4 * np.eye(3))
 
 
 def fit_jumps(sizes: Floats, counts: Ints, interval: float, seed: int = 0) -> JumpFit:
     """Fit the counts of each size of move, in ticks, over `interval` seconds."""
     likelihood = MoveLikelihood(sizes, counts)
-    point = _polish(likelihood, _search(likelihood, seed))
+    point, score = minimise(likelihood.score, _search(likelihood, seed), _BOUNDS.T, 1e-12, _MOST_STEPS)
     pinned = np.abs(point[:, None] - _BOUNDS).min(axis=1) < 1e-3
-    # The ridge gives a parameter that the data says nothing about a huge error, instead of a singular matrix.
-    covariance = np.linalg.inv(likelihood.information(point) + 1e-4 * np.eye(3))
     log_jumps, stability, log_scale = point.tolist()
     return JumpFit(
         math.exp(log_jumps) / interval,
         StableJumps(stability, math.exp(log_scale)),
-        likelihood(point),
-        covariance,
+        -score.loss,
+        np.linalg.inv(score.information),
         tuple(name for name, stuck in zip(JUMP_PARAMETERS, pinned, strict=True) if stuck),
     )
 
@@ -99,14 +99,3 @@ def _cma_class() -> Any:
         with suppress(ImportError, KeyError):
             return runpy.run_path(str(file))["CMA"]
     return import_module("cmaes").CMA
-
-
-def _polish(likelihood: MoveLikelihood, point: Floats) -> Floats:
-    from scipy.optimize import minimize
-
-    def loss(trial: Floats) -> tuple[float, Floats]:
-        return -likelihood(trial), -likelihood.counts @ likelihood.scores(trial)
-
-    options = {"ftol": 1e-13, "gtol": 1e-5, "maxiter": 60}
-    polished = minimize(loss, point, jac=True, method="L-BFGS-B", bounds=_BOUNDS, options=options)
-    return np.asarray(polished.x if -polished.fun >= likelihood(point) else point)

@@ -90,16 +90,13 @@ class _Ridge:
         self._set(prior)
 
     def solve(self, miss: Floats, seconds: Floats) -> Equations:
-        from scipy.optimize import lsq_linear
-
         known = ~np.isnan(miss)
         design, miss, seconds = self._design()[known], miss[known], seconds[known]
         information, gradient = design.T @ (design * seconds[:, None]), design.T @ (seconds * miss)
         mean_squares = np.diag(information) / max(float(seconds.sum()), 1e-9)
         precision = np.array([_PRIOR_SECONDS[term] for term in self._terms]) * (mean_squares + 1e-3)
         least, _ = bounds_of(self._terms)
-        root = np.linalg.cholesky(information + np.diag(precision))
-        change = lsq_linear(root.T, np.linalg.solve(root, gradient), (least - self._prior, np.inf), "bvls").x
+        change = _solve_above(information + np.diag(precision), gradient, least - self._prior)
         self._set(np.maximum(self._prior + change, least))
         return Equations(self._terms, information, gradient + information @ self._prior, precision)
 
@@ -114,6 +111,17 @@ class _Ridge:
     def _set(self, values: Floats) -> None:
         for (group, name), value in zip(self._terms, values * self._units, strict=True):
             self._valuer.coefficients(group)[TERM_NAMES[group].index(name)] = value
+
+
+def _solve_above(matrix: Floats, vector: Floats, least: Floats) -> Floats:
+    """Solve the normal equations of a regression whose terms have lower bounds."""
+    root = np.linalg.cholesky(matrix)
+    target = np.linalg.solve(root, vector)
+    if ((unbounded := np.linalg.solve(root.T, target)) >= least).all():
+        return unbounded
+    from scipy.optimize import lsq_linear
+
+    return np.asarray(lsq_linear(root.T, target, (least, np.inf), "bvls").x)
 
 
 def _calm(features: Records) -> Floats:
