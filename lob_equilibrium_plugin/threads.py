@@ -64,7 +64,7 @@ def parts(count: int, length: int) -> list[slice]:
 def one_blas_thread() -> Iterator[None]:
     """Keep sums in one order, whatever the machine's size. On our small matrices, BLAS's threads only spin."""
     with _BLAS_LOCK:
-        _BLAS_LIMITS.append(blas().limit(limits=1))
+        _BLAS_LIMITS.append(_blas().limit(limits=1))
     try:
         yield
     finally:
@@ -73,8 +73,8 @@ def one_blas_thread() -> Iterator[None]:
 
 
 @cache
-def blas() -> Any:
-    import scipy.linalg  # noqa: F401  # it has a BLAS of its own, and only those already loaded are found
+def _blas() -> Any:
+    """Return the libraries of BLAS that are loaded. We call only NumPy's."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")

@@ -4,10 +4,11 @@ import threading
 
 import numba
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import lob_equilibrium_plugin as lob
 from lob_equilibrium_plugin.model.file import to_json
-from lob_equilibrium_plugin.threads import blas, work_behind
+from lob_equilibrium_plugin.threads import work_behind
 from replay.venue import MODEL
 from support import orders_at_best, quietly
 
@@ -30,10 +31,11 @@ def test_a_model_and_its_values_do_not_depend_on_the_cores(market, monkeypatch):
 
 def test_nor_on_the_threads_of_blas_which_are_left_as_they_were(market):
     (book, trades, _), models = market, []
+    quietly(lob.calibrate, book, trades)  # a first run loads another BLAS
     for threads in (1, 2):
-        with blas().limit(limits=threads):
+        with threadpool_limits(threads, "blas"):
             models.append(to_json(quietly(lob.calibrate, book, trades)))
-            assert {library["num_threads"] for library in blas().info()} <= {threads}
+            assert {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"} == {threads}
     assert models[0] == models[1]
 
 

@@ -8,7 +8,6 @@ from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
 from lob_equilibrium_plugin.compiled import Floats
 from lob_equilibrium_plugin.equilibrium.numerics import RAY, RAY_STEP, Complexes
@@ -75,10 +74,12 @@ class NormalJumps(JumpLaw):
         return random.normal(0, self.scale, count)
 
     def _survival(self, x: Floats) -> Floats:
+        from scipy.special import ndtr
+
         return np.asarray(ndtr(-x))
 
     def _mean_excess(self, x: Floats) -> Floats:
-        return np.asarray(np.maximum(np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi) - x * ndtr(-x), 0))
+        return np.asarray(np.maximum(np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi) - x * self._survival(x), 0))
 
     def _characteristic_gap(self, z: Complexes) -> Complexes:
         return np.asarray(-np.expm1(-(z**2) / 2))

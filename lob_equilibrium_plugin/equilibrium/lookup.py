@@ -4,7 +4,6 @@ import math
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import expit, logit
 
 from lob_equilibrium_plugin.compiled import Floats, Record, Records, inlined, record_of
 from lob_equilibrium_plugin.equilibrium.book import Equilibrium, conditional_gain, mean_spread
@@ -49,13 +48,19 @@ def life_table(grids: LifeGrids, filled: Floats, gain: Floats, constant: float =
         chance, part = chances[:, x], table[:, x]
         mean_gain = gain[:, x] / np.maximum(filled[:, x], 1e-300) * (filled[:, x] > 1e-14)
         if constant or slope:
-            chance = expit(constant + (1 + slope) * logit(chance))
+            chance = _with_log_odds(chance, constant, 1 + slope)
         part[..., FILL], part[..., WAIT] = chance, (1 - chance) @ over_time
         part[..., SHARE] = np.tensordot(over_size, chance, 1)
         part[..., VALUE] = np.tensordot(over_size, chance * mean_gain, 1)
 
     in_parallel(write, parts(filled.shape[1], max(_SLAB // len(sizes), 1)))
     return table
+
+
+def _with_log_odds(chance: Floats, constant: float, factor: float) -> Floats:
+    with np.errstate(divide="ignore", over="ignore"):  # chances of 0 and 1 stay as they are
+        log_odds = constant + factor * np.log(chance / (1 - chance))
+        return np.asarray(1 / (1 + np.exp(-log_odds)))
 
 
 def _monotone(filled: Floats) -> Floats:

@@ -1,11 +1,11 @@
 """Laws of Q, the signed size of a noise trade. They are symmetric, so P(Q > 0) is one half."""
 
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
 
 from lob_equilibrium_plugin.compiled import Floats
 
@@ -19,11 +19,25 @@ class GaussianNoise:
 
     def survival(self, size: ArrayLike) -> Floats:
         """Return P(Q > size), for a size of zero or more."""
+        from scipy.special import ndtr
+
         return np.asarray(ndtr(-np.asarray(size) / self.sigma))
 
     def inverse_survival(self, chance: ArrayLike) -> Floats:
         """Return the size that Q exceeds with this chance; zero from one half up."""
-        return np.asarray(0.0 - self.sigma * ndtri(np.clip(chance, _RAREST, 0.5)))
+        return np.asarray(0.0 - self.sigma * self._quantile(np.clip(chance, _RAREST, 0.5)))
+
+    def _quantile(self, chance: Floats) -> Floats:
+        from scipy.special import ndtri
+
+        return np.asarray(ndtri(chance))
+
+
+class BriefGaussianNoise(GaussianNoise):
+    """The same law for a few thousand values, which take far less time than importing SciPy does."""
+
+    def _quantile(self, chance: Floats) -> Floats:
+        return np.asarray(np.vectorize(NormalDist().inv_cdf, [float])(chance))
 
 
 @dataclass(frozen=True)

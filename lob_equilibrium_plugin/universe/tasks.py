@@ -6,12 +6,13 @@ from functools import cache
 from importlib.metadata import version
 from typing import TypeVar
 
+from threadpoolctl import threadpool_limits
+
 from lob_equilibrium_plugin.calibration.calibrate import fit
 from lob_equilibrium_plugin.calibration.statistics.gather import Statistics, gather
 from lob_equilibrium_plugin.errors import DataError, LobError
 from lob_equilibrium_plugin.model.file import from_json, to_json
 from lob_equilibrium_plugin.plugins import reader_for
-from lob_equilibrium_plugin.threads import blas
 from lob_equilibrium_plugin.universe.kept_days import packed
 from lob_equilibrium_plugin.universe.manifest import Day, Options
 
@@ -74,7 +75,9 @@ def prepare_worker(wanted_release: str) -> None:
         raise LobError(
             f"A worker has release {release()}, which may give other models. {release_advice(wanted_release)}"
         )
-    blas().limit(limits=1)  # or workers would compete for cores
+    import scipy.linalg  # noqa: F401  # it has a BLAS of its own, and only those already loaded are limited
+
+    threadpool_limits(1, "blas")  # or workers would compete for cores
 
 
 def release_advice(wanted_release: str) -> str:

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from lob_equilibrium_plugin.book.recent_books import LOOK_SECONDS
 from lob_equilibrium_plugin.compiled import Floats
@@ -72,6 +71,8 @@ def move_if_missed(fill_chance: Floats, variance: Floats) -> Missed:
     By the reflection principle a fill has the chance s = 2 Phi(-z), and paths that miss it end at x > -z with the
     density phi(x) - phi(x + 2z). Its moments are z s, and 1 - s + 2 z phi(z) - 2 z² s.
     """
+    from scipy.special import ndtri
+
     s = fill_chance.clip(1e-12, 1)
     z = -ndtri(s / 2)
     square = 1 - s + z * np.sqrt(2 / np.pi) * np.exp(-(z**2) / 2) - 2 * z**2 * s
