@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint bench accuracy clean
+.PHONY: demo test lint docs bench accuracy clean
 
 demo: $(INSTALLED)
 	$(BIN)/lob-eq demo
@@ -16,11 +16,19 @@ lint: $(INSTALLED)-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Writes docs/python.md from the docstrings, and builds the site. Any warning is an error.
+docs: $(INSTALLED)-docs
+	$(BIN)/python docs/site/python_reference.py
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --nitpicky --conf-dir docs/site . build/site
+	@echo "Open build/site/README.html"
+
 # The benchmarks run the real hosts, in an environment of their own. Nautilus 1.231 needs PYTHON to be 3.12 or later.
 bench: .venv-bench/installed
 	.venv-bench/bin/python benchmarks/run.py $(ONLY)
 
+# MARKETS is a folder of markets; see docs/accuracy.md.
 accuracy: $(INSTALLED)
+	$(BIN)/python benchmarks/estimates.py $(MARKETS)
 	$(BIN)/python benchmarks/accuracy.py $(MARKETS)
 	$(BIN)/python benchmarks/costs.py $(MARKETS)
 	$(BIN)/python benchmarks/audit.py $(MARKETS)
@@ -32,6 +40,10 @@ $(INSTALLED): pyproject.toml
 
 $(INSTALLED)-dev: $(INSTALLED)
 	$(BIN)/pip install --quiet -e '.[dev,databento,dask]'
+	touch $@
+
+$(INSTALLED)-docs: $(INSTALLED)
+	$(BIN)/pip install --quiet -e '.[docs]'
 	touch $@
 
 .venv-bench/installed: pyproject.toml

@@ -1,37 +1,18 @@
 """Print the tables of docs/accuracy.md on fill rates by decile, and on orders that have no true outcome on file.
 
-    python benchmarks/accuracy.py MARKET_FOLDER...
-
-A folder holds book.parquet, trades.parquet and probes.parquet, whose `wait` is each order's true time to its fill.
-The first half of each market calibrates, and the second is scored.
+python benchmarks/accuracy.py MARKETS...
 """
 
 import sys
-import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import lob_equilibrium_plugin as lob
+from markets import Market, markets_in, show
 
 HORIZONS = (1, 10, 60)
 FEWEST_ORDERS = 500
-
-
-class Market:
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.name = folder, folder.name
-        self.book, self.trades, probes = (
-            pd.read_parquet(folder / f"{n}.parquet") for n in ("book", "trades", "probes")
-        )
-        self.cut = probes.ts.sort_values().iloc[len(probes) // 2]
-        self.probes = probes[probes.ts > self.cut]
-        self.model = lob.calibrate(self.book[self.book.ts <= self.cut], self.trades[self.trades.ts <= self.cut])
-        self.mid = (self.book.bid_price_0 + self.book.ask_price_0).to_numpy() / 2
-
-    def rows_at(self, ts: pd.Series) -> np.ndarray:
-        return np.searchsorted(self.book.ts, ts, "right") - 1
 
 
 def deciles(markets: list[Market]) -> pd.DataFrame:
@@ -84,19 +65,10 @@ def other_order_scores(markets: list[Market]) -> pd.DataFrame:
     return by_kind.mean().assign(slope=by_kind.slope.median()).rename(lambda kind: f"{kind} ({by_kind.size()[kind]})")
 
 
-def show(title: str, table: pd.DataFrame, digits: int) -> None:
-    lines = [["", *table.columns], ["---", *["--:"] * table.shape[1]]]
-    cells = table.map(lambda value: value if isinstance(value, str) else f"{value:z.{digits}f}")
-    lines += [[str(name), *row] for name, row in cells.iterrows()]
-    print(f"\n{title}\n", *(f"| {' | '.join(line)} |" for line in lines), sep="\n", flush=True)
-
-
-def main(folders: list[str]) -> None:
-    warnings.simplefilter("ignore", lob.LobWarning)
-    markets = [Market(Path(folder)) for folder in folders]
+def main(markets: list[Market]) -> None:
     show("Fill rates by decile, pooled", deciles(markets), 3)
     show("Other orders, and the markets that have enough of them", other_order_scores(markets), 3)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:]) if sys.argv[1:] else sys.exit(__doc__)
+    main(markets_in(sys.argv[1:], __doc__))

@@ -1,18 +1,18 @@
 """Print the table of docs/audit.md: how often a replay tells whether a real order filled.
 
-    python benchmarks/audit.py MARKET_FOLDER...
+    python benchmarks/audit.py MARKETS...
 
-A folder holds book.parquet, trades.parquet and events.parquet. Every order in the events was somebody's live order.
+Only markets with order events count. Every order in those was somebody's live order.
 """
 
 import sys
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import lob_equilibrium_plugin as lob
+from markets import Market, markets_in, show
 
 ORDERS, SHORTEST, LONGEST = 2000, 0.5, 600
 
@@ -58,9 +58,12 @@ def scores(folder: Path) -> dict[str, object]:
     }
 
 
+def main(markets: list[Market]) -> None:
+    table = pd.DataFrame({market.name: scores(market.folder) for market in markets if market.events}).T
+    if len(table):
+        table.loc["Mean"] = table.mean()
+        show("Real orders whose fate a replay tells", table.assign(Orders=table.Orders.map("{:,.0f}".format)), 3)
+
+
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", lob.LobWarning)
-    folders = [folder for folder in map(Path, sys.argv[1:]) if (folder / "events.parquet").exists()]
-    table = pd.DataFrame({folder.name: scores(folder) for folder in folders}).T
-    table.loc["Mean"] = table.mean()
-    print(table.round(4).to_string())
+    main(markets_in(sys.argv[1:], __doc__))

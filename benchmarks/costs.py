@@ -1,20 +1,18 @@
 """Print the tables of docs/accuracy.md on costs: crossing, tactics and impact.
 
-    python benchmarks/costs.py MARKET_FOLDER...
+    python benchmarks/costs.py MARKETS...
 
-The folders are those of accuracy.py. Where one also holds events.parquet, fills come from the true queues.
+Where a market has order events, fills come from the true queues.
 """
 
 import sys
-import warnings
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from accuracy import Market, show
 
 import lob_equilibrium_plugin as lob
+from markets import Market, markets_in, show
 
 QUEUES = (0.1, 1, 5)
 HORIZON, ORDER_QUEUES, EVERY = 60, 0.25, 20
@@ -58,7 +56,7 @@ def realised_cost(market: Market, orders: pd.DataFrame, crossed: np.ndarray, lev
     best = np.where(buy, market.book.bid_price_0.to_numpy()[start], market.book.ask_price_0.to_numpy()[start])
     size, price = orders["size"].to_numpy(), best - sign * level * market.model.tick
     resting = orders.assign(price=price, size=size * (1 - crossed))
-    book, trades = (events_of(market), None) if events_of(market) else (market.book, market.trades)
+    book, trades = (market.events, None) if market.events else (market.book, market.trades)
     filled = lob.replay_orders(market.model, book, resting, trades, HORIZON, independent=True)["filled"].to_numpy()
     left = size * (1 - crossed) - filled
 
@@ -67,10 +65,6 @@ def realised_cost(market: Market, orders: pd.DataFrame, crossed: np.ndarray, lev
 
     moved = sign * (filled * price + left * market.mid[end] - (filled + left) * market.mid[start])
     return (cross(size * crossed, start) + moved + cross(left, end)) / size / market.model.tick
-
-
-def events_of(market: Market) -> Path | None:
-    return next(market.folder.glob("events.parquet"), None)
 
 
 def tactics(market: Market) -> dict[str, float | str]:
@@ -125,11 +119,12 @@ def impact_ratios(market: Market) -> dict[str, float]:
     }
 
 
-def main(folders: list[str]) -> None:
-    warnings.simplefilter("ignore", lob.LobWarning)
-    markets = [Market(Path(folder)) for folder in folders]
+def main(markets: list[Market]) -> None:
     deep = [market for market in markets if market.book.filter(like="bid_price_1").notna().any(axis=None)]
-    show("Crossing with no book: error in %", pd.DataFrame({each.name: crossing_errors(each) for each in deep}).T, 0)
+    if deep:
+        show(
+            "Crossing with no book: error in %", pd.DataFrame({each.name: crossing_errors(each) for each in deep}).T, 0
+        )
     show("Tactics, in ticks", pd.DataFrame({each.name: tactics(each) for each in markets}).T, 2)
     ratios = pd.DataFrame({each.name: impact_ratios(each) for each in markets})
     quartiles = ratios.quantile([0.25, 0.5, 0.75], axis=1).set_axis(["Lower quartile", "Median", "Upper quartile"])
@@ -137,4 +132,4 @@ def main(folders: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:]) if sys.argv[1:] else sys.exit(__doc__)
+    main(markets_in(sys.argv[1:], __doc__))

@@ -1,29 +1,25 @@
-"""Score the estimates with each market's own data left out of the prior, and show what each step adds.
+"""Print the tables of docs/accuracy.md on fills, fair value and order value, and on what each step adds.
 
-    python benchmarks/estimates.py SCORECARD.py MARKET_FOLDER...
+    python benchmarks/estimates.py MARKETS...
 
-The scorecard is the script that is kept with the data, and defines the scores. Markets of several days are also
-calibrated on their first day alone, and scored on each later one.
+Each market is left out of the prior, which is learnt afresh from the others; a lone market has the prior as shipped.
+One of several days is also calibrated on its first day alone, and scored on each later one.
 """
 
-import runpy
 import sys
-import warnings
 from contextlib import ExitStack
-from functools import partial
-from pathlib import Path
-from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
 import pandas as pd
-import priors as learning
-from accuracy import show
 
 import lob_equilibrium_plugin as lob
+import priors as learning
+import scores
 from lob_equilibrium_plugin.calibration.fits import fills, prices, priors
+from markets import ORDER, Market, markets_in, show
+from scores import Scorer
 
-SHOWN = ["fill10", "fill60", "fair", "worth", "slope", "bias"]
 FEWEST_DAYS = 3
 # Whether each step has the signals, the prior and adaptation.
 STEPS = {
@@ -32,13 +28,17 @@ STEPS = {
     "and the prior": (True, True, False),
     "and adaptation": (True, True, True),
 }
+TABLES = {
+    "Fills": ["Fills, 10 s", "Logistic, 10 s", "Fills, 60 s", "Logistic, 60 s"],
+    "Fair value": ["Fair value", "Imbalance regression", "Micro-price"],
+    "Order value": ["Value: skill", "Ridge", "Slope", "Bias", "Bias of the past mean"],
+}
 
 
-def product_with(prior: learning.Prior, has_signals: bool = True, adapt: bool = True) -> ExitStack:
+def product_with(prior: learning.Prior, has_signals: bool = True) -> ExitStack:
     """Return a context in which the product has another prior. It has no setting for any of this."""
     stack = ExitStack()
     stack.enter_context(mock.patch.object(priors, "shipped_prior", return_value=prior))
-    stack.enter_context(mock.patch.object(lob, "value_orders", partial(lob.value_orders, adapt=adapt)))
     if not has_signals:
         stack.enter_context(mock.patch.dict(fills._SCATTERS, dict.fromkeys(priors.terms_of("odds_signals"), 1e-6)))
         stack.enter_context(
@@ -47,53 +47,89 @@ def product_with(prior: learning.Prior, has_signals: bool = True, adapt: bool = 
     return stack
 
 
-def later_days(card: SimpleNamespace, market: object, prior: learning.Prior) -> dict[str, dict[str, float]]:
+def our_scores(scorer: Scorer, model: lob.Model, adapt: bool = True) -> dict[str, float]:
+    """An order that was given no value counts as one forecast not to fill."""
+    market = scorer.market
+    short, long = (
+        lob.value_orders(model, market.book, market.probes[ORDER], market.trades, horizon, adapt=adapt).to_pandas()
+        for horizon in (10, 60)
+    )
+    shift = (short.fair_value - market.mid[market.rows_at(market.probes.ts)]).fillna(0).to_numpy() / market.tick
+    value = long.order_value.fillna(0).to_numpy() / market.tick
+    return {
+        "Fills, 10 s": scorer.skill(short.fill_probability.fillna(0).to_numpy(), scorer.filled(10)),
+        "Fills, 60 s": scorer.skill(long.fill_probability.fillna(0).to_numpy(), scorer.filled(60)),
+        "Fair value": scorer.fair_skill(shift),
+        "Value: skill": scorer.skill(value, scorer.value),
+        "Slope": scorer.slope(value),
+        "Bias": scorer.bias(value),
+    }
+
+
+def rival_scores(scorer: Scorer) -> dict[str, float]:
+    return {
+        "Logistic, 10 s": scorer.skill(scores.logistic_regression(scorer, 10), scorer.filled(10)),
+        "Logistic, 60 s": scorer.skill(scores.logistic_regression(scorer, 60), scorer.filled(60)),
+        "Imbalance regression": scorer.fair_skill(scores.imbalance_regression(scorer)),
+        "Micro-price": scorer.fair_skill(scores.micro_price(scorer)),
+        "Ridge": scorer.skill(scores.ridge_regression(scorer), scorer.value),
+        "Bias of the past mean": scorer.bias(scorer.usual(scorer.value)[scorer.later]),
+    }
+
+
+def step_scores(scorer: Scorer, prior: learning.Prior) -> dict[str, dict[str, float]]:
+    found = {"The paper's method": our_scores(scorer, lob.calibrate(*scorer.market.first_half, method="paper"))}
+    for step, (has_signals, has_prior, adapt) in STEPS.items():
+        with product_with(prior if has_prior else learning.NEUTRAL, has_signals):
+            found[step] = our_scores(scorer, lob.calibrate(*scorer.market.first_half), adapt)
+    return found
+
+
+def later_days(scorer: Scorer, prior: learning.Prior) -> dict[str, dict[str, float]]:
     """Return each later day's skills over the first day's means, frozen and adapting."""
-    days = market.probes.ts.dt.date.to_numpy()
+    market, days = scorer.market, scorer.probes.ts.dt.date.to_numpy()
     first, *later = np.unique(days)
     if len(later) + 1 < FEWEST_DAYS:
         return {}
     with product_with(prior):
         model = lob.calibrate(*(frame[frame.ts.dt.date == first] for frame in (market.book, market.trades)))
-    value = partial(lob.value_orders, model, market.book, market.probes[card.ORDER], market.trades)
-    rows: dict[str, dict[str, float]] = {f"{market.folder.name}, {day}": {} for day in later}
-    for name, horizon, column, truth in (
-        ("Fills, 10 s", 10, "fill_probability", (market.probes.wait <= 10) * 1.0),
-        ("Fills, 60 s", 60, "fill_probability", (market.probes.wait <= 60) * 1.0),
-        ("Value", 60, "order_value", market.probes.gain.fillna(0)),
+    rows: dict[str, dict[str, float]] = {f"{market.name}, {day}": {} for day in later}
+    for name, horizon, column, real in (
+        ("Fills, 10 s", 10, "fill_probability", scorer.filled(10)),
+        ("Fills, 60 s", 60, "fill_probability", scorer.filled(60)),
+        ("Value", 60, "order_value", scorer.value * market.tick),
     ):
-        usual = truth[days == first].groupby(market.group[days == first]).mean().reindex(market.group).to_numpy()
+        usual = scorer.usual(real, days == first)
         for label, adapt in ((f"{name}: frozen", False), (f"{name}: adapting", True)):
-            forecast = value(horizon, adapt=adapt).to_pandas()[column].fillna(0)
-            errors, baseline = (((each - truth) ** 2).groupby(days).mean() for each in (forecast, usual))
+            found = lob.value_orders(model, market.book, scorer.probes[ORDER], market.trades, horizon, adapt=adapt)
+            forecast = found[column].fill_null(0).to_numpy()
             for row, day in zip(rows.values(), later, strict=True):
-                row[label] = 1 - errors[day] / baseline[day]
+                row[label] = scores.skill(forecast[days == day], usual[days == day], real[days == day])
     return rows
 
 
-def main(scorecard: str, folders: list[Path]) -> None:
-    warnings.simplefilter("ignore", lob.LobWarning)
-    card, evidence = SimpleNamespace(**runpy.run_path(scorecard)), [learning.evidence(folder) for folder in folders]
-    scores: dict[str, dict[str, dict[str, float]]] = {step: {} for step in STEPS}
-    days = {}
-    for number, folder in enumerate(folders):
-        market, prior = card.Market(folder), learning.pooled(evidence[:number] + evidence[number + 1 :])
-        rivals = card.rivals(market, ["estimates"])
-        for step, (has_signals, has_prior, adapt) in STEPS.items():
-            with product_with(prior if has_prior else learning.NEUTRAL, has_signals, adapt):
-                scores[step][folder.name] = rivals | card.product(market, ["estimates"], "flow")
-        days |= later_days(card, market, prior)
+def overall(table: pd.DataFrame) -> pd.Series:
+    """Return the means over the markets, but the median slope."""
+    return table.agg({name: "median" if name == "Slope" else "mean" for name in table})
 
-    tables = {step: pd.DataFrame(rows).T.astype(float).sort_index(axis=1) for step, rows in scores.items()}
-    *_, final = tables.values()
-    show("Each market, left out of its prior", pd.concat([final, final.agg(["mean", "median"])]), 3)
-    missed = [name for name, holds in card.TARGETS["estimates"].items() if not holds(final)]
-    print("\nMissed: " + "; ".join(missed) if missed else "\nEvery target holds.")
-    steps = {step: table[SHOWN].mean().to_dict() | {"slope": table.slope.median()} for step, table in tables.items()}
-    show("What each step adds", pd.DataFrame(steps).T, 3)
+
+def main(markets: list[Market]) -> None:
+    evidence, steps, rivals, days = list(map(learning.evidence, markets)), {}, {}, {}
+    for number, market in enumerate(markets):
+        others, scorer = evidence[:number] + evidence[number + 1 :], Scorer(market)
+        prior = learning.pooled(others) if others else priors.shipped_prior()
+        steps[market.name], rivals[market.name] = step_scores(scorer, prior), rival_scores(scorer)
+        days |= later_days(scorer, prior)
+
+    by_step = {step: pd.DataFrame({name: each[step] for name, each in steps.items()}).T for step in steps[market.name]}
+    final = by_step["and adaptation"].join(pd.DataFrame(rivals).T)
+    final.loc["Mean"] = overall(final)
+    for title, columns in TABLES.items():
+        show(title, final[columns], 3)
+    show("What each step adds", pd.DataFrame({step: overall(table) for step, table in by_step.items()}).T, 3)
     if days:
         show("A model of the first day, on each later day", pd.DataFrame(days).T, 3)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], [Path(folder) for folder in sys.argv[2:]]) if sys.argv[2:] else sys.exit(__doc__)
+    main(markets_in(sys.argv[1:], __doc__))

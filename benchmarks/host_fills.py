@@ -1,12 +1,10 @@
 """Fill times from levels and trades, ours and the hosts', against the truth from order-by-order data.
 
-    python benchmarks/host_fills.py MARKET_FOLDER...
+    python benchmarks/host_fills.py MARKETS...
 
-A folder holds book.parquet, trades.parquet and probes.parquet, whose `wait` is the true time to a fill of a weightless
-order. Folders without probes at the back of the best queue are passed over. Needs both extras.
+Only markets with order events count, as the orders join the back of the best queue. Needs both extras.
 """
 
-import argparse
 import sys
 import warnings
 from pathlib import Path
@@ -24,9 +22,9 @@ sys.path.append(str(Path(__file__).parents[1] / "examples"))
 import nautilus_backtest as nt
 from example_market import decimals
 
-from adapters import level_deltas
+from hosts import level_deltas
+from markets import Market, markets_in, show
 
-MARKETS = Path(__file__).parents[2] / "shared" / "data" / "markets"
 SECOND = 10**9
 LOT = 0.001  # a probe's size in a host, which needs one
 QUEUE_MODELS = [
@@ -92,14 +90,13 @@ def nautilus_waits(model: lob.Model, events: np.ndarray, trades: pd.DataFrame, p
     }
 
 
-def errors(folder: Path) -> dict[str, float]:
-    book, trades, probes = (pd.read_parquet(folder / f"{name}.parquet") for name in ("book", "trades", "probes"))
-    cut = probes.ts.sort_values().iloc[len(probes) // 2]
-    probes = probes[(probes.ts > cut) & (probes.position == "back") & (probes.level == 0)].sort_values("ts")
+def errors(market: Market) -> dict[str, float]:
+    book, trades, probes = market.book, market.trades, market.probes
+    probes = probes[(probes.position == "back") & (probes.level == 0)].sort_values("ts")
     if probes.empty:
         return {}
-    past = book[book.ts <= cut], trades[trades.ts <= cut]
-    model, later = lob.calibrate(*past), (book[len(past[0]) - 1 :], trades[trades.ts > cut])
+    model, past = market.model, market.first_half
+    later = book[len(past[0]) - 1 :], trades[trades.ts > market.cut]
     ours = lob.replay_orders(model, later[0], probes[["ts", "side", "price"]], later[1], WATCH)
     waits = {"Ours, from levels": ours["wait"].to_numpy()}
 
@@ -107,7 +104,7 @@ def errors(folder: Path) -> dict[str, float]:
     orders = probes.ts.astype("int64").to_numpy(), np.where(probes.side == "buy", 1, -1), probes.price.to_numpy()
     closest = closest_queue_model(model, *past)
     print(
-        f"{folder.name}: {len(probes)} probes; our rule is {model.cancel_rule}, closest to {closest}", file=sys.stderr
+        f"{market.name}: {len(probes)} probes; our rule is {model.cancel_rule}, closest to {closest}", file=sys.stderr
     )
     queue_models = {f"`{each}`": each for each in QUEUE_MODELS} | {"as `closest_queue_model` chose": closest}
     for name, queue_model in queue_models.items():
@@ -117,20 +114,13 @@ def errors(folder: Path) -> dict[str, float]:
     return {name: float(np.abs(np.fmin(wait, WATCH) - truth).mean()) for name, wait in waits.items()}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("markets", nargs="*", type=Path, default=sorted(MARKETS.glob("*/")))
-    with warnings.catch_warnings(action="ignore"):
-        found = {folder.name: row for folder in parser.parse_args().markets if (row := errors(folder))}
-    if not found:
-        parser.error("no market has probes at the back of the best queue")
-    table = pd.DataFrame(found)
-    table["Mean"] = table.mean(axis=1)
-    print("| Mean error of the fill time, s |", " | ".join(table.columns), "|")
-    print("|---|" + "---:|" * len(table.columns))
-    for name, row in table.iterrows():
-        print(f"| {name} |", " | ".join(f"{error:.3f}" for error in row), "|")
+def main(markets: list[Market]) -> None:
+    with warnings.catch_warnings(action="ignore"):  # the host's use of pandas
+        table = pd.DataFrame({market.name: row for market in markets if (row := errors(market))})
+    if table.empty:
+        sys.exit("No market has order events, from which the true fill times come.")
+    show("Mean error of the fill time, in seconds", table.assign(Mean=table.mean(axis=1)), 3)
 
 
 if __name__ == "__main__":
-    main()
+    main(markets_in(sys.argv[1:], __doc__))

@@ -1,27 +1,25 @@
 """Learn what markets have in common, and write it into the package as the prior of the fitted terms.
 
-    python benchmarks/priors.py MARKET_FOLDER...
+    python benchmarks/priors.py MARKETS...
 
-A folder holds book.parquet, trades.parquet and probes.parquet. Only the first half of each market is used. The probes'
-stamps say where that ends, and their outcomes are never read: the terms are fitted to our own tracker's.
+Only the first half of each market is used. The probes' stamps say where that ends, and their outcomes play no part:
+the terms are fitted to our own tracker's.
 """
 
 import json
 import sys
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from scipy.optimize import lsq_linear
 
-import lob_equilibrium_plugin as lob
 from lob_equilibrium_plugin.calibration.calibrate import fit
 from lob_equilibrium_plugin.calibration.fits import priors
 from lob_equilibrium_plugin.calibration.fits.flow import fit_flow
 from lob_equilibrium_plugin.calibration.statistics.gather import gather
 from lob_equilibrium_plugin.plugins import reader_for
+from markets import Market, markets_in
 
 Prior = dict[str, dict[str, float]]
 
@@ -30,12 +28,9 @@ NEUTRAL = {"gain": {"table": -0.75}}
 NEUTRAL_WEIGHT = 0.1  # in markets
 
 
-def evidence(folder: Path) -> list[priors.Equations]:
+def evidence(market: Market) -> list[priors.Equations]:
     """Return what the first half of a market says of each group of terms."""
-    stamps = pd.read_parquet(folder / "probes.parquet", columns=["ts"]).ts.sort_values()
-    frames = (pd.read_parquet(folder / f"{name}.parquet") for name in ("book", "trades"))
-    book, trades = (frame[frame.ts <= stamps.iloc[len(stamps) // 2]] for frame in frames)
-    statistics = gather(book, trades, reader_for({}))
+    statistics = gather(*market.first_half, reader_for({}))
     _, equations = fit_flow(fit(statistics).equilibrium, statistics.trades, statistics.sample, NEUTRAL)
     return equations
 
@@ -63,12 +58,11 @@ def _common_terms(markets: Sequence[priors.Equations]) -> np.ndarray:
     return lsq_linear(root.T, np.linalg.solve(root, moments), tuple(priors.bounds_of(terms)), "bvls").x
 
 
-def main(folders: list[str]) -> None:
-    warnings.simplefilter("ignore", lob.LobWarning)
-    prior, path = pooled([evidence(Path(folder)) for folder in folders]), Path(priors.__file__).with_suffix(".json")
+def main(markets: list[Market]) -> None:
+    prior, path = pooled(list(map(evidence, markets))), Path(priors.__file__).with_suffix(".json")
     path.write_text(json.dumps(prior, indent=1) + "\n", encoding="utf-8")
-    print(f"Wrote the prior of {len(folders)} markets to {path}.")
+    print(f"Wrote the prior of {len(markets)} markets to {path}.")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:]) if sys.argv[1:] else sys.exit(__doc__)
+    main(markets_in(sys.argv[1:], __doc__))

@@ -5,10 +5,9 @@ import platform
 import sys
 
 import book_builder
+import calibration
 import first_run
 import hosts
-
-import calibration
 import valuation
 
 # By name: the work, its baseline, the target for our time over the baseline's, and what measures the two.

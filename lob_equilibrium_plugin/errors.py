@@ -36,6 +36,18 @@ class MissingExtraError(LobError, ImportError):
 
     @classmethod
     def naming(cls, extra: str) -> "MissingExtraError":
+        """Make the error for one extra.
+
+        Parameters
+        ----------
+        extra
+            Its name, such as "dask".
+
+        Returns
+        -------
+        MissingExtraError
+            Its message says how to install that.
+        """
         return cls(
             f"This needs the '{extra}' extra. Install the project again with it, as in: pip install '.[{extra}]'"
         )

@@ -20,7 +20,13 @@ _QUANTILE_HORIZONS = np.geomspace(1e-3, MAX_HORIZON, 128)
 
 
 class RestingOrders:
-    """A batch of resting orders, each with the usable book that it stands in. Each array has one entry per order."""
+    """What an estimator is given: a batch of resting orders, each in a usable book. Each array has an entry for each.
+
+    Attributes
+    ----------
+    model, horizon
+        What the user asked with. The horizon is in seconds.
+    """
 
     def __init__(self, model: Model, horizon: float, market_states: Records, positions: Records) -> None:
         self.model, self.horizon = model, horizon
@@ -42,6 +48,7 @@ class RestingOrders:
 
     @property
     def price(self) -> Floats:
+        """The limit price, in price units."""
         return np.asarray(self._positions["price"] * self.model.tick)
 
     @property
@@ -61,12 +68,13 @@ class RestingOrders:
 
     @property
     def quote(self) -> Quote:
+        """The best `bid`, `bid_size`, `ask` and `ask_size`."""
         quotes, tick = self._market_states["quote"], self.model.tick
         return Quote(quotes["bid"] * tick, quotes["bid_size"], quotes["ask"] * tick, quotes["ask_size"])
 
     @property
     def estimates(self) -> dict[str, Floats]:
-        """The model's own answers, by the names of the columns of `value_orders`."""
+        """The model's own answers, by the names of the fields of `Valuation`, to build on."""
         if self._estimates is None:  # before Python 3.12, a cached_property lets in one thread at a time
             valuer = self.model.valuer
             columns = valuer.estimate(valuer.read(self._market_states), self._positions, self.horizon)
@@ -74,12 +82,29 @@ class RestingOrders:
         return self._estimates
 
     def wait_quantile(self, chance: float) -> Floats:
-        """Return the model's wait for a complete fill with this chance; NaN if it is over an hour."""
+        """Give the model's wait for a complete fill.
+
+        Parameters
+        ----------
+        chance
+            That of filling within the wait, such as 0.9.
+
+        Returns
+        -------
+        numpy.ndarray
+            In seconds; NaN if it is over an hour.
+        """
         valuer = self.model.valuer
         return valuer.wait_quantile(valuer.read(self._market_states), self._positions, chance)
 
     def at_back(self) -> RestingOrders:
-        """Return the same orders at the back of their levels."""
+        """Put the same orders at the back of their levels.
+
+        Returns
+        -------
+        RestingOrders
+            A new batch.
+        """
         positions = self._positions.copy()
         positions["ahead"] = np.maximum(positions["level"], positions["ahead"])
         return RestingOrders(self.model, self.horizon, self._market_states, positions)
@@ -94,7 +119,17 @@ class Quote(NamedTuple):
 
 @dataclass(frozen=True)
 class Fills:
-    """What a fill model says. Whatever it leaves out is null, but `expected_filled`, which is then all or nothing."""
+    """What a fill model says. Each field has an entry for each order, and means what it does in `Valuation`.
+
+    Attributes
+    ----------
+    fill_probability
+        The one field that is needed.
+    expected_filled
+        If it is left out, orders fill whole or not at all.
+    expected_wait, median_wait
+        In seconds; null if they are left out.
+    """
 
     fill_probability: Floats
     expected_filled: Floats | None = None
@@ -102,7 +137,18 @@ class Fills:
     median_wait: Floats | None = None
 
     def share(self, size: Floats) -> Floats:
-        """Return the mean share of each order that fills."""
+        """Give the mean share of each order that fills.
+
+        Parameters
+        ----------
+        size
+            Each order's.
+
+        Returns
+        -------
+        numpy.ndarray
+            From 0 to 1.
+        """
         if self.expected_filled is None:
             return self.fill_probability
         return np.asarray(
@@ -112,7 +158,15 @@ class Fills:
 
 @dataclass(frozen=True)
 class Values:
-    """What a value estimator says. Whatever it leaves out is null."""
+    """What a value estimator says. Each field has an entry for each order, and means what it does in `Valuation`.
+
+    Attributes
+    ----------
+    fair_value
+        The one field that is needed.
+    gain_if_filled, adverse_selection, order_value, queue_value, equilibrium_gain
+        Per unit, in price units; null if they are left out.
+    """
 
     fair_value: Floats
     gain_if_filled: Floats | None = None
@@ -124,20 +178,47 @@ class Values:
 
 @dataclass(frozen=True)
 class MarketOnTick:
-    """A market on one tick, in price units and seconds. An analyzer may leave out what it does not know."""
+    """A market on one tick, in price units and seconds. An analyzer may leave out all but the first two fields.
+
+    Attributes
+    ----------
+    tick, mean_spread
+        The tick, and the mean spread on it.
+    spread_distribution
+        The chance of each spread, by its ticks.
+    depth
+        The mean volume at the best price, and at each tick behind it.
+    queue_value
+        That of the front of the best queue over its back, for the horizon.
+    best_queue_value
+        The paper's, given a fill by the next event.
+    mean_time_to_trade
+        Between trades in the whole market.
+    fill_probability
+        On joining the best queue with the given size.
+    immediate_cost, passive_cost
+        Per unit of that size.
+    """
 
     tick: float
     mean_spread: float
-    spread_distribution: dict[int, float] | None = None  # by ticks
-    depth: tuple[float, ...] | None = None  # at the best price, and at each tick behind it
-    queue_value: float | None = None  # of the front of the best queue over its back, for the horizon
-    best_queue_value: float | None = None  # the paper's, given a fill by the next event
+    spread_distribution: dict[int, float] | None = None
+    depth: tuple[float, ...] | None = None
+    queue_value: float | None = None
+    best_queue_value: float | None = None
     mean_time_to_trade: float | None = None
-    fill_probability: float | None = None  # on joining the best queue
+    fill_probability: float | None = None
     immediate_cost: float | None = None
     passive_cost: float | None = None
 
     def figures(self) -> dict[str, float | None]:
+        """Gather the fields that are single numbers.
+
+        Returns
+        -------
+        dict
+            By name, with `spread_in_ticks`, `best_depth` and `second_depth`.
+        """
         return {
             "tick": self.tick,
             "mean_spread": self.mean_spread,
@@ -149,17 +230,66 @@ class MarketOnTick:
 
 
 class FillModel(Protocol):
-    def __call__(self, orders: RestingOrders, /) -> Fills: ...
+    """Any function that says whether and when orders fill."""
+
+    def __call__(self, orders: RestingOrders, /) -> Fills:
+        """Estimate the fills.
+
+        Parameters
+        ----------
+        orders
+            A batch.
+
+        Returns
+        -------
+        Fills
+            Within `orders.horizon`.
+        """
 
 
 class ValueEstimator(Protocol):
-    def __call__(self, orders: RestingOrders, fill_model: FillModel, /) -> Values: ...
+    """Any function that gives the fair value, and what orders are worth."""
+
+    def __call__(self, orders: RestingOrders, fill_model: FillModel, /) -> Values:
+        """Estimate the values.
+
+        Parameters
+        ----------
+        orders
+            A batch.
+        fill_model
+            The one that the user chose, by which to weigh the gains.
+
+        Returns
+        -------
+        Values
+            Over `orders.horizon`.
+        """
 
 
 class TickAnalyzer(Protocol):
-    """One that has a keyword argument `estimators` is also given the chosen fill model and value estimator."""
+    """Any function that describes a market on another tick.
 
-    def __call__(self, model: Model, tick: float, size: float, horizon: float, /) -> MarketOnTick: ...
+    One that has a keyword argument `estimators` is also given the chosen fill model and value estimator.
+    """
+
+    def __call__(self, model: Model, tick: float, size: float, horizon: float, /) -> MarketOnTick:
+        """Describe the market.
+
+        Parameters
+        ----------
+        model
+            On its own tick.
+        tick
+            In price units.
+        size, horizon
+            The order, and its seconds, behind the fills and the costs.
+
+        Returns
+        -------
+        MarketOnTick
+            On that tick.
+        """
 
 
 def built_in(estimator: F) -> F:

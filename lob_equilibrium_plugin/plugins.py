@@ -66,7 +66,28 @@ class Registry(dict[str, T]):
 
 
 class Plugins:
-    """Everything registered with a pluggy manager: the host's own, or one that loads the installed plugins."""
+    """The estimators and adapters that plugins registered. Pass it as `plugins=`.
+
+    Parameters
+    ----------
+    manager
+        A host's own pluggy manager, with our hookspecs. By default, one that loads the installed plugins.
+
+    Attributes
+    ----------
+    fill_models, value_estimators, tick_analyzers, adapters
+        Each is a dict by name.
+
+    Raises
+    ------
+    PluginError
+        If a plugin fails to load, or registers a name that is taken.
+
+    Examples
+    --------
+    >>> "equilibrium" in lob.Plugins().fill_models
+    True
+    """
 
     def __init__(self, manager: pluggy.PluginManager | None = None) -> None:
         manager = manager or plugin_manager()

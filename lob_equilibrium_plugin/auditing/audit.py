@@ -48,15 +48,20 @@ def audit(
     adapt: bool = True,
     **read: Unpack[ReadOptions],
 ) -> Audit:
-    """Set a history of orders beside the market's data. docs/audit.md describes the answers.
+    """Replay a history of your own orders through the market's data, and set the result beside what happened.
 
     Parameters
     ----------
+    model
+        From `calibrate`, `load` or `Model.from_parameters`.
+    book, trades
+        Paths, Arrow tables or frames. The trades may be left out, or be in the book's own files.
     orders
-        With `order_id`, `ts`, `side`, `price`, `size` and `ended`, which is null while an order is live. A later row
-        of one id is an amendment. Nautilus's order report and `Replay.log()` will do too.
+        A path or a frame with `order_id`, `ts`, `side`, `price`, `size` and `ended`, which is null while an order is
+        live. A later row of one id is an amendment. Nautilus's order report and `Replay.log` will do too.
     fills
-        With `order_id`, `ts`, `price`, `size`, and perhaps `fee`. None takes them from the orders' own `filled`.
+        Likewise, with `order_id`, `ts`, `price`, `size`, and perhaps `fee`. None takes them from the orders' own
+        `filled`.
     backtest
         Whether the orders came from a backtest, and so are not in the market's data. By default only a log's did.
     by
@@ -64,9 +69,39 @@ def audit(
     horizon
         The seconds over which orders are valued, and for which a cancelled one is imagined to stay.
     cancel_rule
-        For the `replayed_` columns. By default the queue is exact where the data is order by order, else the model's.
+        For the `replayed_` columns. By default the queue is exact where the data is order by order, and otherwise
+        follows the model's rule.
     latency, clock_offset
         The seconds from an order's stamp to the venue, and those to add to every stamp. By default both are found.
+    fill_model, value_estimator
+        The names of estimators that plugins registered.
+    progress
+        Called with the number of book rows in each batch that is read.
+    adapt
+        Whether the model follows the market, by learning from the data that calibration did not see.
+    **read
+        How to read the data: see `ReadOptions`.
+
+    Returns
+    -------
+    Audit
+        Whether a backtest would have filled the orders, what the fills earned, and what cancelling and crossing cost.
+
+    Raises
+    ------
+    DataError
+        If the data, the orders or the fills cannot be read.
+    ParameterError
+        If an argument is out of range.
+
+    Examples
+    --------
+    >>> order = {"order_id": [1], "side": ["buy"], "price": [283.86], "size": [10]}
+    >>> orders = order | {"ts": ["2024-01-02 09:30:01"], "ended": ["2024-01-02 09:30:05.370920630"]}
+    >>> fills = order | {"ts": orders["ended"]}
+    >>> found = lob.audit(model, "market/book.parquet", orders, fills, "market/trades.parquet", backtest=True)
+    >>> found.orders.select(["filled", "replayed_filled"]).to_pylist()
+    [{'filled': 10.0, 'replayed_filled': 10.0}]
     """
     model, horizon, reader = checked_model(model), checked_horizon(horizon), reader_for(read)
     estimators = ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))

@@ -25,20 +25,53 @@ _KEY = f"Brackets hold 95% intervals from blocks of time. Under {FEWEST_ORDERS} 
 
 @dataclass(frozen=True)
 class Audit:
-    orders: pa.Table  # the user's own, in their order, each with what was found
-    fills: pa.Table  # likewise
-    tables: dict[str, pa.Table]  # by the keys of TITLES
-    rule: str  # behind the `replayed_` columns
-    latency: float  # seconds from an order's stamp to the venue
-    clock_offset: float  # seconds that were added to the user's stamps
+    """What `audit` found.
+
+    Attributes
+    ----------
+    orders, fills
+        Your own rows, in your order, each with what was found. Those columns are in price units, per unit.
+    tables
+        The summaries, as Arrow tables by name: `rules`, `best_fit`, `markouts`, `places`, `cancelling`, `crossing` and
+        `groups`. Their means are in ticks.
+    rule
+        The cancellation rule behind the `replayed_` columns.
+    latency
+        The seconds from an order's stamp to the venue.
+    clock_offset
+        The seconds that were added to your stamps.
+    notes, warnings
+        What was assumed, and what is doubtful.
+    """
+
+    orders: pa.Table
+    fills: pa.Table
+    tables: dict[str, pa.Table]
+    rule: str
+    latency: float
+    clock_offset: float
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
     def summary(self) -> Summary:
+        """Lay out the tables, the notes and the warnings.
+
+        Returns
+        -------
+        Summary
+            Text, which a notebook shows as tables.
+        """
         tables = [self._table(name) for name in TITLES if len(self.tables[name])]
         return Summary(tables, [*self.notes, *[_KEY] * bool(tables), *(f"Warning: {each}" for each in self.warnings)])
 
     def to_dict(self) -> dict[str, Any]:
+        """Gather all but the rows of `orders` and `fills`.
+
+        Returns
+        -------
+        dict
+            Plain values, for JSON.
+        """
         found = {"rule": self.rule, "latency": self.latency, "clock_offset": self.clock_offset}
         tables = {name: table.to_pylist() for name, table in self.tables.items()}
         return {

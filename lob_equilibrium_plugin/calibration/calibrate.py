@@ -56,24 +56,48 @@ def calibrate(
 ) -> Model:
     """Calibrate a model on order-book data.
 
+    Use whole days, and several if you have them. An hour is a sensible least.
+
     Parameters
     ----------
     book, trades
-        Paths, Arrow tables or streams, or pandas or polars frames. Top-of-book data is enough; trades are optional.
+        Paths, Arrow tables or frames. The trades may be left out, or be in the book's own files. Best quotes are
+        enough, but fills need the trades.
     method
         "flow" keeps the equilibrium and learns from the observed order flow; "paper" is exactly the paper's.
     tick
-        Inferred from the prices if it is not given.
+        In price units. It is inferred from the prices if it is not given.
     hours
         The times of day to use, as in "10:00-15:00".
     interval
-        Seconds between samples of the reference price; chosen from the data if it is not given.
+        The seconds between samples of the reference price. It is chosen from the data if it is not given.
     noise
         The law of noise trades: "shape", "gaussian" or "histogram".
     seed
         Seeds the search for the likelihood's maximum.
     progress
         Called with the number of book rows in each batch that is read.
+    **read
+        How to read the data: see `ReadOptions`.
+
+    Returns
+    -------
+    Model
+        Its `warnings` are also given as a `LobWarning` each.
+
+    Raises
+    ------
+    DataError
+        If the data cannot be read, is mostly unusable, or is too short.
+    ParameterError
+        If an argument is out of range.
+
+    Examples
+    --------
+    >>> model = lob.calibrate("market/book.parquet", "market/trades.parquet")
+    >>> model
+    <Model: flow method, tick 0.02, mean spread 0.02998>
+    >>> model.save("model.json")
     """
     checks.choice("noise law", noise, NOISE_FITS)
     if method == "flow":

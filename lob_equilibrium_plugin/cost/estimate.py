@@ -43,12 +43,20 @@ def estimate_cost(
     at: str | datetime.time | None = None,
     **read: Unpack[ReadOptions],
 ) -> CostEstimate:
-    """Estimate what an order costs, per unit, against the mid at its arrival.
+    """Estimate what an order will cost if it crosses at once, if it rests, and at best.
 
     Parameters
     ----------
+    model
+        From `calibrate`, `load` or `Model.from_parameters`.
+    side
+        "buy" or "sell".
+    size
+        In the data's own unit.
+    horizon
+        The seconds after which whatever is left must cross.
     book, trades
-        The live book: a Replay, or data whose last row is taken. Without one, costs are means over usual books.
+        The live book: a `Replay`, or data whose last row is taken. Without one, costs are means over the usual books.
     level
         The ticks behind the best price at which `passive` rests.
     slices
@@ -60,12 +68,32 @@ def estimate_cost(
     price
         The price for basis points, where there is no live book.
     fill_model, value_estimator
-        Names that plugins registered.
+        The names of estimators that plugins registered.
     adapt
-        Whether the model follows the market through the data of a live book. A Replay keeps its own setting.
+        Whether the model follows the market through the data of a live book. A `Replay` keeps its own setting.
     at
         With no live book, the time of day, as in "14:30", in the zone of the calibration's data. By default, the mean
         over the day.
+    **read
+        How to read the data: see `ReadOptions`.
+
+    Returns
+    -------
+    CostEstimate
+        Costs per unit, in price units, against the mid at the order's arrival.
+
+    Raises
+    ------
+    DataError
+        If a live book cannot be read or used.
+    ParameterError
+        If an argument is out of range.
+
+    Examples
+    --------
+    >>> costs = lob.estimate_cost(model, "buy", size=200, horizon=10)
+    >>> round(costs.immediate.ticks, 1), round(costs.passive.ticks, 1)
+    (0.9, 0.6)
     """
     reader, estimators = reader_for(read), ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))
     planner = Planner(model, estimators, level, slices, maker_fee, taker_fee, risk_aversion, price)

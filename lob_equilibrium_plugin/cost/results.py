@@ -10,27 +10,69 @@ TACTICS = ("immediate", "passive", "best")
 
 @dataclass(frozen=True)
 class TacticCost:
-    """A cost per unit, in price units, against the mid at arrival. Positive is paid."""
+    """What one way of trading costs, per unit and in price units, against the mid at arrival. Positive is paid.
+
+    Attributes
+    ----------
+    cost, std
+        The mean, and its standard deviation.
+    ticks, basis_points, total
+        The same cost in other units, and for the whole order. Basis points are None with no book or `price`.
+    spread
+        The part of `cost` that is paid, or earned, at the best price. This and the next five add up to it.
+    depth
+        What is paid past the best price.
+    adverse_selection
+        The move of the price away from a resting order that does not fill.
+    clean_up
+        The spread and the depth that the remainder pays at the horizon.
+    fees
+        Less rebates.
+    impact
+        That of earlier slices on later ones.
+    crossed_share
+        The share that crosses at once.
+    level, fill_probability
+        The ticks behind the best price at which the rest waits, and its chance of filling whole. None if nothing rests.
+    extrapolated_share
+        The share that was priced on depth that was not seen.
+    """
 
     cost: float
     std: float
     ticks: float
-    basis_points: float | None  # None with no price to measure against
+    basis_points: float | None
     total: float
     spread: float
     depth: float
     adverse_selection: float
     clean_up: float
     fees: float
-    impact: float  # of earlier slices on later ones
-    crossed_share: float  # the share that crosses at once
-    level: int | None  # the ticks behind the best price at which the rest waits
-    fill_probability: float | None  # of that rest
-    extrapolated_share: float  # the share priced on depth that was not seen
+    impact: float
+    crossed_share: float
+    level: int | None
+    fill_probability: float | None
+    extrapolated_share: float
 
 
 @dataclass(frozen=True)
 class CostEstimate:
+    """What `estimate_cost` found.
+
+    Attributes
+    ----------
+    side, size, horizon, slices
+        The order, as it was given.
+    immediate
+        The cost of crossing at once.
+    passive
+        That of resting, and crossing what is left at the horizon.
+    best
+        That of the cheapest mix of the two, at the best level.
+    warnings
+        Doubts, such as a size too large for the model, or a time outside the hours that calibration saw.
+    """
+
     side: str
     size: float
     horizon: float
@@ -41,6 +83,13 @@ class CostEstimate:
     warnings: tuple[str, ...]
 
     def summary(self) -> Summary:
+        """Lay out the three tactics side by side.
+
+        Returns
+        -------
+        Summary
+            Text, which a notebook shows as tables.
+        """
         columns = [asdict(getattr(self, tactic)) for tactic in TACTICS]
         indent = {name: f"  {name}" for name in (*PARTS, "impact")}
         names = ["cost", *indent, *(name for name in columns[0] if name != "cost" and name not in indent)]

@@ -51,11 +51,43 @@ def estimate_costs(
     at: str | datetime.time | None = None,
     **read: Unpack[ReadOptions],
 ) -> pa.Table:
-    """Return each order with the fields of its three costs, as in `immediate_cost` and `best_level`.
+    """Estimate the costs of a table of orders.
 
-    Orders have `side` and `size`, and may have their own `horizon`. With a `book` they need `ts`, and each meets the
-    book as it stood then. With none, each meets the usual books at the time of day of its `ts`, or else of `at`.
-    The other arguments are those of `estimate_cost`.
+    Parameters
+    ----------
+    model
+        From `calibrate`, `load` or `Model.from_parameters`.
+    orders
+        A path or a frame with `side` and `size`, and perhaps `horizon` and `ts`. With no `book`, an order that has a
+        `ts` is costed at that time of day, to the minute, and the others at `at`. Stamps without a zone are in the
+        calibration's.
+    horizon
+        In seconds, for the orders that have none of their own.
+    book, trades
+        Market data. With it the orders need `ts`, and each meets the book as it stood then.
+    level, slices, maker_fee, taker_fee, risk_aversion, price, fill_model, value_estimator, adapt, at
+        As for `estimate_cost`.
+    **read
+        How to read the data: see `ReadOptions`.
+
+    Returns
+    -------
+    pyarrow.Table
+        The orders, with the fields of each tactic's `TacticCost`, as in `immediate_cost` and `best_level`, and a
+        `status`.
+
+    Raises
+    ------
+    DataError
+        If the orders or the data cannot be read.
+    ParameterError
+        If an argument is out of range.
+
+    Examples
+    --------
+    >>> costs = lob.estimate_costs(model, {"side": ["buy", "buy"], "size": [10, 400]})
+    >>> [round(ticks, 1) for ticks in costs["immediate_ticks"].to_pylist()]
+    [0.8, 1.2]
     """
     reader, estimators = reader_for(read), ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))
     planner = Planner(model, estimators, level, slices, maker_fee, taker_fee, risk_aversion, price)

@@ -25,10 +25,34 @@ class Adapter(Protocol):
     """
 
     def recognizes(self, source: Source) -> bool:
-        """Say, from the source's name, first bytes or columns, whether it is in this format."""
+        """Say, from a source's name, first bytes or columns, whether it is in this format.
+
+        Parameters
+        ----------
+        source
+            One file or frame.
+
+        Returns
+        -------
+        bool
+            The first adapter that says so reads it.
+        """
 
     def read(self, source: Source, options: ReadOptions) -> Iterator[Batch]:
-        """Yield (kind, rows) in the canonical columns, from the start. It may be called more than once."""
+        """Read a source from its start. This may be called more than once.
+
+        Parameters
+        ----------
+        source
+            One file or frame.
+        options
+            What the user gave.
+
+        Yields
+        ------
+        tuple[str, pyarrow.RecordBatch]
+            A kind, which is "book", "trades", "levels", "events" or "orders", and rows in its canonical columns.
+        """
 
 
 class UnknownFormatError(DataError):

@@ -16,7 +16,42 @@ class HasAdapters(Protocol):
 
 
 class ReadOptions(TypedDict, total=False):
-    """How to read data where the files do not say. docs/data.md describes each option."""
+    """How to read data where the files do not say. These are keyword arguments of every function that reads data.
+
+    Each but `plugins` is also a flag of the commands, as in `--time-unit`.
+
+    Attributes
+    ----------
+    format
+        The book's format, if it is not detected.
+    columns
+        Your name for each of ours, in whichever input has it, as in `{"ts": "time"}` or `--column ts=time`.
+    trade_columns
+        Likewise for the trades, to which `columns` then does not apply. The flag is `--trade-column`.
+    symbol
+        Which to read. Several are never blended: the error lists them.
+    publisher
+        The one venue whose quotes and trades to read.
+    timezone
+        The zone of `hours`, and of stamps that have none.
+    date
+        The day of times of day, as in "2024-01-31".
+    day_first
+        How to read "01/02/2024". The flags are `--day-first` and `--month-first`.
+    time_unit
+        "s", "ms", "us" or "ns", since 1970 or since midnight; "digits" for HHMMSS and its fraction; "excel" for a
+        spreadsheet's days.
+    price_scale
+        What to divide the market data's prices by. Orders are always in price units.
+    size_scale
+        What to multiply the book's sizes by. Trades keep theirs, unless they come from its order events.
+    decimal
+        The decimal mark, "." or ",".
+    encoding
+        That of text without a byte-order mark, such as "cp1252".
+    plugins
+        The `Plugins` among which to find adapters and estimators; by default, the installed ones.
+    """
 
     format: str
     columns: Mapping[str, str]

@@ -21,10 +21,35 @@ def read(
     hours: str | None = None,
     **read: Unpack[ReadOptions],
 ) -> MarketData:
-    """Return the cleaned book and trades, as Arrow tables in the canonical columns, and warn of what was changed.
+    """Return the book and the trades as calibration sees them, and warn of what was changed.
 
-    Where rows were left out, one with no prices marks the end of the row before. If trading ever halts, the book
-    has a `halted` column too. The arguments are those of `calibrate`.
+    Parameters
+    ----------
+    book, trades
+        Paths, Arrow tables or frames. The trades may be left out, or be in the book's own files.
+    tick
+        In price units. It is inferred from the prices if it is not given.
+    hours
+        The times of day to use, as in "10:00-15:00".
+    **read
+        How to read the data: see `ReadOptions`.
+
+    Returns
+    -------
+    MarketData
+        The pair `book, trades`, as Arrow tables in the canonical columns. Where rows were left out, one with no prices
+        marks the end of the row before. If trading ever halts, the book has a `halted` column too.
+
+    Raises
+    ------
+    DataError
+        If the data cannot be read.
+
+    Examples
+    --------
+    >>> book, trades = lob.read("market/book.parquet", "market/trades.parquet")
+    >>> len(book), trades.column_names
+    (6884, ['ts', 'price', 'size', 'side'])
     """
 
     def whole(feed: Feed) -> tuple[list[MarketData], DataQuality]:

@@ -34,9 +34,16 @@ from lob_equilibrium_plugin.model.summary import PARAMETERS, summarise
 class Model(Parameters):
     """An immutable model of one instrument. Get one from `calibrate`, `load` or `Model.from_parameters`.
 
-    Distances are from the efficient price, and formulas are for the ask side, which the bid mirrors.
-    `equilibrium`, `flow_fit`, `cost_fit`, `evidence`, `order_flow`, `valuer` and `version` are private, and may
+    Prices and distances are in price units, and volumes in the data's own unit. Distances are from the efficient price,
+    and formulas are for the ask side, which the bid mirrors. Members that have no description are private, and may
     change.
+
+    Attributes
+    ----------
+    tick
+        α: the step of the price grid.
+    cancel_rule
+        The `CancelRule` that calibration chose, or else the default.
     """
 
     @classmethod
@@ -52,7 +59,40 @@ class Model(Parameters):
         informed_share: float | None = None,
         jump_law: str = "stable",
     ) -> "Model":
-        """Build the paper's model with Gaussian noise, from either its half spread or its informed share."""
+        """Build the paper's model, with Gaussian noise trades.
+
+        Parameters
+        ----------
+        tick
+            α, in price units.
+        jump_rate
+            λi, per second.
+        jump_scale
+            σ, in price units. For normal jumps it is their standard deviation.
+        noise_sigma
+            The standard deviation of a noise trade's signed size.
+        stability
+            a, the exponent of the jumps' tail.
+        half_spread, informed_share
+            μ in price units, or else r. Each follows from the other.
+        jump_law
+            "stable", "normal", or "pareto", for which P(B > x) = (1 + x/σ)^-a / 2.
+
+        Returns
+        -------
+        Model
+            Of the method "paper".
+
+        Raises
+        ------
+        ParameterError
+            If an argument is out of range, or not just one of `half_spread` and `informed_share` is given.
+
+        Examples
+        --------
+        >>> lob.Model.from_parameters(tick=0.01, jump_rate=0.08, jump_scale=0.02, half_spread=0.007, noise_sigma=270)
+        <Model: paper method, tick 0.01, mean spread 0.024>
+        """
         tick = checks.positive("tick", tick)
         jumps = checked_jumps(jump_law, stability, checks.positive("jump_scale", jump_scale) / tick)
         if (half_spread is None) == (informed_share is None):
@@ -103,53 +143,163 @@ class Model(Parameters):
 
     @property
     def mean_spread(self) -> float:
+        """2μ + α: the mean spread over time."""
         return mean_spread(self.half_spread, self.tick)
 
     @property
     def standard_errors(self) -> dict[str, float | None]:
-        """By parameter; empty for a model that was not calibrated."""
+        """Those of the parameters, by name; empty for a model that was not calibrated."""
         return dict(self.evidence.standard_errors) if self.evidence else {}
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """The doubts that calibration had."""
         return self.evidence.warnings if self.evidence else ()
 
     def spread_distribution(self) -> dict[int, float]:
-        """Return the chance of each spread, in ticks."""
+        """Give the chance of each spread.
+
+        Returns
+        -------
+        dict[int, float]
+            By the spread in ticks.
+        """
         return spread_distribution(self.equilibrium.half_spread)
 
     def depth(self, distance: ArrayLike) -> Floats:
-        """Return L(x), the volume within a distance of the efficient price."""
+        """Give L(x), the volume within a distance of the efficient price.
+
+        Parameters
+        ----------
+        distance
+            From the efficient price, in price units.
+
+        Returns
+        -------
+        numpy.ndarray
+            A volume for each distance.
+        """
         return self.equilibrium.depth(np.divide(distance, self.tick))
 
     def level_depth(self, distance: ArrayLike) -> Floats:
-        """Return the volume at the tick that lies at a distance from the efficient price."""
+        """Give the volume at the tick that lies at a distance from the efficient price.
+
+        Parameters
+        ----------
+        distance
+            From the efficient price, in price units.
+
+        Returns
+        -------
+        numpy.ndarray
+            A volume for each distance.
+        """
         return self.equilibrium.pile(np.divide(distance, self.tick))
 
     def far_depth(self, distance: ArrayLike) -> Floats:
-        """Return the form that `depth` tends to far from the price, where jumps have a power-law tail."""
+        """Give the form that `depth` tends to, many ticks away.
+
+        Parameters
+        ----------
+        distance
+            From the efficient price, in price units.
+
+        Returns
+        -------
+        numpy.ndarray
+            A volume for each distance.
+
+        Raises
+        ------
+        ParameterError
+            If the jumps have no power-law tail.
+        """
         if not self.equilibrium.jumps.tail_weight:
             raise ParameterError("The paper gives the far shape only for jumps with a power-law tail. Use depth.")
         return self.equilibrium.far_depth(np.divide(distance, self.tick))
 
     def mean_depth(self, levels: int = 10) -> Floats:
-        """Return the mean volume at the best price, and at each tick behind it."""
+        """Give the mean volume at the best price, and at each tick behind it.
+
+        Parameters
+        ----------
+        levels
+            The number of ticks.
+
+        Returns
+        -------
+        numpy.ndarray
+            A volume for each.
+
+        Raises
+        ------
+        ParameterError
+            If an argument is out of range.
+        """
         return self.equilibrium.mean_piles(checks.whole("levels", levels, 1, 10_000))
 
     def gain(self, distance: ArrayLike, volume_ahead: ArrayLike = 0.0) -> Floats:
-        """Return G(x, q), the gain given a fill by the next event. The volume ahead includes better prices."""
+        """Give G(x, q), the gain of an order given a fill by the very next event (Theorem 5.1).
+
+        Parameters
+        ----------
+        distance
+            From the efficient price, in price units.
+        volume_ahead
+            At its own price and at better ones.
+
+        Returns
+        -------
+        numpy.ndarray
+            Per unit, in price units.
+        """
         return self.tick * self.equilibrium.gain(np.divide(distance, self.tick), volume_ahead)
 
     def queue_value(self, distance: ArrayLike, queue_ahead: ArrayLike = 0.0) -> Floats:
-        """Return G at a place in the equilibrium queue at a distance, which is zero at its back."""
+        """Give G at a place in the equilibrium's queue, which is zero at its back.
+
+        Parameters
+        ----------
+        distance
+            From the efficient price, in price units.
+        queue_ahead
+            The volume ahead at that price alone.
+
+        Returns
+        -------
+        numpy.ndarray
+            Per unit, in price units.
+        """
         return self.tick * self.equilibrium.queue_value(np.divide(distance, self.tick), queue_ahead)
 
     def best_queue_value(self, as_published: bool = False) -> float:
-        """Return the mean of G at the front of the best queue; with `as_published`, by the paper's misprint."""
+        """Give the mean of G at the front of the best queue.
+
+        Parameters
+        ----------
+        as_published
+            Whether to let noise trades on both sides fill an ask, as the paper's tables do.
+
+        Returns
+        -------
+        float
+            Per unit, in price units.
+        """
         return self.tick * self.equilibrium.best_queue_value(as_published)
 
     def mean_time_to_trade(self, with_tick: bool = True) -> float:
-        """Return the mean seconds to the next trade: as seen for the flow method, as implied for the paper's."""
+        """Give the mean time to the next trade: as seen for the flow method, and as implied for the paper's.
+
+        Parameters
+        ----------
+        with_tick
+            False gives what the paper implies for a market with no tick.
+
+        Returns
+        -------
+        float
+            In seconds.
+        """
         if not with_tick:
             return trade_time.mean_time_without_tick(self.equilibrium, self.order_flow.rate)
         if self.flow_fit:
@@ -157,20 +307,94 @@ class Model(Parameters):
         return trade_time.mean_time_with_tick(self.equilibrium, self.noise_rate)
 
     def move_probability(self, ticks: ArrayLike, horizon: float) -> Floats:
-        """Return the chance that the reference price moves by exactly this many ticks in `horizon` seconds."""
+        """Give the chance of a move of the reference price (Proposition 4.1).
+
+        Parameters
+        ----------
+        ticks
+            Its exact size.
+        horizon
+            In seconds.
+
+        Returns
+        -------
+        numpy.ndarray
+            A chance for each size.
+
+        Raises
+        ------
+        ParameterError
+            If an argument is out of range.
+        """
         return MoveLaw(ticks).probabilities(
             self.equilibrium.jumps, self.jump_rate * checks.positive("horizon", horizon)
         )
 
     def up_probability(self, imbalance: ArrayLike, horizon: float, spread: ArrayLike | None = None) -> Floats:
-        """Return the chance that the reference price is higher after `horizon`. The spread defaults to one tick."""
+        """Give the chance that the reference price ends higher.
+
+        Parameters
+        ----------
+        imbalance
+            (bid size - ask size) / (bid size + ask size).
+        horizon
+            In seconds.
+        spread
+            In price units; by default, one tick.
+
+        Returns
+        -------
+        numpy.ndarray
+            A chance for each imbalance.
+
+        Raises
+        ------
+        ParameterError
+            If an argument is out of range.
+        """
         return self._move_probabilities(imbalance, horizon, spread)[0]
 
     def down_probability(self, imbalance: ArrayLike, horizon: float, spread: ArrayLike | None = None) -> Floats:
+        """Give the chance that the reference price ends lower.
+
+        Parameters
+        ----------
+        imbalance, horizon, spread
+            As for `up_probability`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A chance for each imbalance.
+
+        Raises
+        ------
+        ParameterError
+            If an argument is out of range.
+        """
         return self._move_probabilities(imbalance, horizon, spread)[1]
 
     def fair_value(self, bid: ArrayLike, ask: ArrayLike, bid_size: ArrayLike, ask_size: ArrayLike) -> Floats:
-        """Return the fair value that a quote implies with no recent order flow; NaN if it is not a usable quote."""
+        """Give the fair value that a quote implies, with no recent order flow. `value_orders` and `Replay` use that
+        too.
+
+        Parameters
+        ----------
+        bid, ask
+            The best prices.
+        bid_size, ask_size
+            The volumes there.
+
+        Returns
+        -------
+        numpy.ndarray
+            In price units; NaN where the quote is crossed, locked or empty.
+
+        Examples
+        --------
+        >>> model.fair_value(100.00, 100.02, bid_size=[10, 400], ask_size=100).round(3).tolist()
+        [100.008, 100.012]
+        """
         bid, ask = (np.round(np.divide(price, self.tick)) for price in (bid, ask))
         bid, bid_size, ask, ask_size = quotes = np.broadcast_arrays(bid, bid_size, ask, ask_size)
         usable = (bid < ask) & (bid_size > 0) & (ask_size > 0)
@@ -180,11 +404,28 @@ class Model(Parameters):
         return values
 
     def summary(self) -> Summary:
-        """Return the parameters, their standard errors, the data used and the warnings, for printing."""
+        """Lay out the parameters, their standard errors, the data used and the warnings.
+
+        Returns
+        -------
+        Summary
+            Text, which a notebook shows as tables.
+        """
         return summarise(self, figures(self))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as versioned JSON, whole or not at all."""
+        """Write the model as JSON, whole or not at all. Every later release can load it.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+
+        Raises
+        ------
+        ParameterError
+            If it cannot be written.
+        """
         write_file(self, path)
 
     def __repr__(self) -> str:
@@ -207,7 +448,23 @@ class Model(Parameters):
         return Valuer(self.tick, self.equilibrium, fit.flow, fit.coefficients, fit.usual, fit.markouts)
 
     def on_tick(self, tick: float) -> "Model":
-        """Return the same market, and the same traders, on another tick."""
+        """Put the same market, and the same traders, on another tick.
+
+        Parameters
+        ----------
+        tick
+            In price units.
+
+        Returns
+        -------
+        Model
+            A new one.
+
+        Raises
+        ------
+        ParameterError
+            If the tick is not within a thousand times the model's own.
+        """
         ratio = checks.positive("tick", tick) / self.tick
         checks.number("the new tick over the old", ratio, 1e-3, 1e3)
         return replace(
@@ -237,7 +494,28 @@ def checked_horizon(horizon: float) -> float:
 
 
 def load(path: str | os.PathLike[str]) -> Model:
-    """Read a model that `Model.save` wrote, in this release or an earlier one."""
+    """Read a model that was saved by this release or an earlier one.
+
+    Parameters
+    ----------
+    path
+        Its file.
+
+    Returns
+    -------
+    Model
+        As it was saved.
+
+    Raises
+    ------
+    ModelFileError
+        If the file is missing, damaged, or from a later release.
+
+    Examples
+    --------
+    >>> lob.load("model.json").tick
+    0.02
+    """
     return model_of(read_file(path))
 
 

@@ -78,6 +78,7 @@ class Parameters:
 
     @property
     def method(self) -> str:
+        """ "flow" or "paper"."""
         return "paper" if self.flow_fit is None else "flow"
 
     @property
@@ -87,7 +88,7 @@ class Parameters:
 
     @property
     def trade_lag(self) -> float | None:
-        """The seconds by which trades followed the updates that showed them, in calibration; None if not measured."""
+        """The median seconds by which trades followed their updates; zero if they came first, None if unmeasured."""
         return self.evidence.trade_lag if self.evidence else None
 
 

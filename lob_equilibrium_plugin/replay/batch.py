@@ -43,11 +43,56 @@ def replay_orders(
     adapt: bool = True,
     **read: Unpack[ReadOptions],
 ) -> pa.Table:
-    """Rest each order for `horizon` seconds, and return the columns of `value_orders` with its outcome.
+    """Value orders, and then follow each through the data to see whether it would have filled.
 
-    Orders with size share the traded volume, unless they are `independent` what-ifs. With order-by-order data the
-    queue is exact, unless a `cancel_rule` is given. An order is valued at its stamp, and reaches the venue `latency`
-    seconds later; one that would cross then is not rested. `adapt` is as for `value_orders`.
+    Parameters
+    ----------
+    model
+        From `calibrate`, `load` or `Model.from_parameters`.
+    book, trades
+        Paths, Arrow tables or frames. The trades may be left out, or be in the book's own files.
+    orders
+        As for `value_orders`.
+    horizon
+        The seconds for which each order rests.
+    cancel_rule
+        A `CancelRule`, or its text. By default the queue is exact where the data is order by order, and otherwise
+        follows the model's rule.
+    independent
+        Whether each order is a what-if. By default, orders with size share the traded volume.
+    fill_model, value_estimator
+        The names of estimators that plugins registered.
+    progress
+        Called with the number of book rows in each batch that is read.
+    latency
+        The seconds from an order's stamp, at which it is valued, to the venue, from where it rests for the horizon. One
+        that would cross by then is not rested, and has the status "marketable on arrival".
+    adapt
+        Whether the model follows the market, by learning from the data that calibration did not see.
+    **read
+        How to read the data: see `ReadOptions`.
+
+    Returns
+    -------
+    pyarrow.Table
+        The columns of `value_orders`, and each order's outcome. `wait` is the seconds from its stamp to a complete
+        fill, or null. `filled` is the quantity, and `cause` that of the last fill: "trade" or "quote". `realised_gain`
+        is the gain per unit against the mid 10 s after that fill, in price units. `watched` is the seconds of the
+        horizon with a usable book: if it is short, a null `wait` does not mean no fill. `beyond_depth` says whether the
+        order was placed past the visible depth.
+
+    Raises
+    ------
+    DataError
+        If the data or the orders cannot be read.
+    ParameterError
+        If an argument is out of range.
+
+    Examples
+    --------
+    >>> orders = {"ts": ["2024-01-02 09:30:01"], "side": ["buy"], "price": [283.86], "size": [10]}
+    >>> lob.replay_orders(model, "market/book.parquet", orders, "market/trades.parquet")["wait"].to_pylist()
+    [4.37092063]
     """
     model, horizon = checked_model(model), checked_horizon(horizon)
     estimators = ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))

@@ -44,12 +44,26 @@ _WARNINGS = {
 
 
 class Fill(NamedTuple):
+    """A fill of one of your orders.
+
+    Attributes
+    ----------
+    order_id, price
+        The order's.
+    ts
+        In nanoseconds since the epoch.
+    quantity, remaining
+        What filled now, and what is left.
+    cause
+        "trade", "quote" if the other side reached the order's price, or "host".
+    """
+
     order_id: Hashable
     ts: int
     price: float
     quantity: float
     remaining: float
-    cause: str  # "trade", "quote" (the other side reached the order's price) or "host"
+    cause: str
 
 
 class LiveMarket(ABC):
@@ -83,7 +97,20 @@ class LiveMarket(ABC):
         self._pin(self._state._replace(constants=self.model.valuer.constants, table=self.model.valuer.table()))
 
     def on_book(self, ts: Stamp, bids: Levels, asks: Levels) -> list[Fill]:
-        """Take a snapshot: the (price, size) of each level on each side."""
+        """Take a snapshot. What lies past its deepest level is unknown until it is seen.
+
+        Parameters
+        ----------
+        ts
+            Its stamp.
+        bids, asks
+            The (price, size) of each level, which may have more fields or name them.
+
+        Returns
+        -------
+        list[Fill]
+            The fills of your orders that it caused.
+        """
         sides = side_levels(bids), side_levels(asks)
         if not self._advance(ts):
             return self._report(state.BAD_EVENT)
@@ -94,7 +121,24 @@ class LiveMarket(ABC):
         return self._report(state.on_snapshot(self._address, self._now, *sides))
 
     def on_level(self, ts: Stamp, side: Side, price: float, size: float, last: bool = True) -> list[Fill]:
-        """Take a level's new total size; zero removes it. `last` is False until the last update of one message."""
+        """Take an update of one level.
+
+        Parameters
+        ----------
+        ts
+            Its stamp.
+        side, price
+            Those of the level.
+        size
+            Its new total; zero removes it.
+        last
+            False until the last update of a message, so that the book is never seen half changed.
+
+        Returns
+        -------
+        list[Fill]
+            The fills of your orders that it caused.
+        """
         update = _LEVEL, 0, side_sign(side), as_float("price", price) / self._tick, as_float("size", size), False
         if not self._advance(ts):
             return self._report(state.BAD_EVENT)
@@ -112,9 +156,24 @@ class LiveMarket(ABC):
         size: float | None,
         last: bool = True,
     ) -> list[Fill]:
-        """Take a row of a table of events: an add, cancel, modify or fill with its order's own side, and the rest.
+        """Take an event of an order-by-order feed. After a snapshot of levels, call `on_clear` first.
 
-        Whatever an action does not need may be None.
+        Parameters
+        ----------
+        ts
+            Its stamp.
+        action
+            "add", "cancel", "delete", "modify" or "fill" of one of the market's orders; or "trade", "clear", "halt" or
+            "resume". Fills also count as trades, until `on_trade` is first called.
+        order_id, side, price, size
+            Those of the market's order. Whatever an action does not need may be None.
+        last
+            False until the last update of a message, so that the book is never seen half changed.
+
+        Returns
+        -------
+        list[Fill]
+            The fills of your orders that it caused.
         """
         code = _EVENTS.get(action) or _EVENTS[checks.choice("action", str(action).lower(), _EVENTS)]
         sign = any_sign(side)
@@ -136,7 +195,20 @@ class LiveMarket(ABC):
         return self._apply((code.value, order_key(order_id), sign, ticks, size, not self._has_trade_feed), last)
 
     def on_clear(self, ts: Stamp) -> list[Fill]:
-        """Empty the book, as before a snapshot. Our orders keep their places until the snapshot is whole."""
+        """Empty the book, as before a snapshot is sent again.
+
+        Your orders keep their places. With order ids, they move up past those that have gone.
+
+        Parameters
+        ----------
+        ts
+            Its stamp.
+
+        Returns
+        -------
+        list[Fill]
+            The fills of your orders that it caused.
+        """
         if not self._advance(ts):
             return self._report(state.BAD_EVENT)
         with_ids = self._builder.copy_of_book() if self._builder and self._is_exact else None
@@ -147,7 +219,22 @@ class LiveMarket(ABC):
         return self._report(state.on_built_book(self._address, self._builder.pinned.address, self._now, False))
 
     def on_trade(self, ts: Stamp, price: float, size: float, side: Side | None = None) -> list[Fill]:
-        """Take a trade. `side` is the aggressor's; if unknown, it is inferred, or a negative size marks a sale."""
+        """Take a trade, before or soon after the update that shows it.
+
+        Parameters
+        ----------
+        ts
+            Its stamp.
+        price, size
+            The price may lie between ticks.
+        side
+            The aggressor's. Without it, a negative size marks a sale, or else it is inferred from the book.
+
+        Returns
+        -------
+        list[Fill]
+            The fills of your orders that it caused.
+        """
         sign, ticks, size = any_sign(side), as_float("price", price), as_float("size", size)
         if sign == 0 and size < 0:
             sign, size = -1, -size

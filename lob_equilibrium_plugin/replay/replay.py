@@ -25,7 +25,39 @@ from lob_equilibrium_plugin.valuation.outlook import LiveBooks, Outlook
 
 
 class Valuation(NamedTuple):
-    """The columns of `value_orders` for one order, with NaN for null, and its place in the queue."""
+    """The estimates for one resting order. Values are per unit and in price units, and times in seconds.
+
+    Where `status` is not "ok" they are NaN, or null in a table.
+
+    Attributes
+    ----------
+    fair_value
+        The estimate of the efficient price.
+    fill_probability
+        The chance of a complete fill within the horizon.
+    expected_filled
+        The mean quantity filled; zero for an order with no size.
+    expected_wait
+        The mean of min(wait, horizon).
+    median_wait
+        NaN if it is over an hour.
+    gain_if_filled
+        The gain against the fair value after the fill. For the flow method, that is the mid 10 s after it.
+    adverse_selection
+        The order's edge against today's fair value, less that gain.
+    order_value
+        The mean gain, with no fill counting as zero. Fees and rebates are not in it.
+    queue_value
+        `order_value` less that at the back of the level: what a cancel gives up.
+    equilibrium_gain
+        The paper's G at this place, given a fill by the very next event.
+    status
+        "ok", or why the order has no values.
+    queue_ahead
+        The volume ahead at its price, with that of your own earlier orders.
+    beyond_depth
+        Whether it lies past the visible depth, where the model's own depth stands in.
+    """
 
     fair_value: float
     fill_probability: float
@@ -43,31 +75,73 @@ class Valuation(NamedTuple):
 
 
 class Choice(NamedTuple):
-    action: str  # "keep", "move" or "cross"
+    """One thing to do with a resting order, from `Replay.compare`.
+
+    Attributes
+    ----------
+    action
+        "keep", "move" or "cross".
+    price
+        Where the order would rest, or the mean price of crossing.
+    value
+        Per unit and in price units, against the fair value and after fees.
+    fill_probability
+        The chance of a complete fill within the horizon.
+    """
+
+    action: str
     price: float
-    value: float  # per unit, against the fair value, after fees
+    value: float
     fill_probability: float
 
 
 class Replay(LiveMarket):
-    """Follows a market and your orders in it.
+    """Follows a market and your orders in it, event by event, with or without a host.
+
+    Feed it with the `on_` methods. A stamp is a number since the epoch, or a datetime, which is in UTC if it has no
+    zone. The clock never runs back: a late event counts as of now. A side is "buy" or "sell", and prices are in price
+    units. Events are cleaned as files are, with one warning of each kind. A replay can be pickled, and resumes in
+    another process.
 
     Parameters
     ----------
+    model
+        From `calibrate`, `load` or `Model.from_parameters`.
     horizon
-        The seconds for which orders are valued, unless a call says otherwise.
+        The seconds for which orders are valued, unless a call says otherwise; at most 3,600.
     cancel_rule
-        How to estimate the queue from levels. By default it is the model's rule, or exact with order-by-order events.
+        A `CancelRule`, or its text. By default it is the model's, or the queue is exact once `on_event` is used.
     simulate_fills
-        Whether the tracker fills your orders. Pass False if the host does, and report its fills with `fill`.
+        Whether the replay fills your orders. Pass False if the host does, and report its fills with `fill`.
     keep_log
-        Whether to keep a row for each order. Without it, memory depends on the live orders alone.
+        Whether to keep a row for each order. Without it, memory depends on the book and the live orders alone.
     depth
         The levels that are kept in view when the book comes as updates or events.
+    fill_model, value_estimator
+        The names of estimators that plugins registered.
+    plugins
+        Where to find them; by default, among the installed plugins.
     time_unit
         That of stamps that are numbers: "s", "ms", "us" or "ns". By default it is judged from the first.
     adapt
-        Whether the model follows the market, by learning from the events that calibration did not see.
+        Whether the model follows the market, by learning from the data that calibration did not see.
+
+    Raises
+    ------
+    ParameterError
+        If an argument is out of range. Its methods raise this too, and change nothing, for what is no number, stamp or
+        side at all.
+
+    Examples
+    --------
+    >>> replay = lob.Replay(model, time_unit="s")
+    >>> fills = replay.on_book(1, bids=[(100.00, 500)], asks=[(100.02, 300)])
+    >>> replay.place("mine", "buy", 100.00, size=100)
+    >>> fills = replay.on_trade(2, 100.00, 200, "sell")
+    >>> replay.value("mine").queue_ahead
+    300.0
+    >>> [fill.quantity for fill in replay.on_trade(3, 100.00, 340, "sell")]
+    [40.0]
     """
 
     def __init__(
@@ -97,7 +171,7 @@ class Replay(LiveMarket):
 
     @property
     def fair_value(self) -> float:
-        """NaN while the book is unusable. A plugin's estimator is asked about a negligible order at the best bid."""
+        """The estimate of the efficient price; NaN while the book is unusable."""
         own = queries.fair_value(self._address, self._now)
         if self._plugged_in is None or math.isnan(own):
             return own
@@ -105,6 +179,7 @@ class Replay(LiveMarket):
 
     @property
     def live_orders(self) -> list[Hashable]:
+        """The ids of your orders that are resting."""
         return list(self._live)
 
     def place(
@@ -117,7 +192,26 @@ class Replay(LiveMarket):
         ts: Stamp | None = None,
         queue_ahead: float | None = None,
     ) -> None:
-        """Rest an order at the back of its level, or behind `queue_ahead`. A size of zero is negligible."""
+        """Rest an order.
+
+        Parameters
+        ----------
+        order_id
+            Yours to choose.
+        side, price
+            The price must be on the model's grid.
+        size
+            Zero is negligible.
+        ts
+            By default, that of the last event.
+        queue_ahead
+            The volume ahead of it at its price; by default, the whole level.
+
+        Raises
+        ------
+        ParameterError
+            If the id is live already, the price is off the grid, or nothing has set the clock.
+        """
         if order_id in self._live:
             raise ParameterError(f"The order {order_id!r} is already live. Amend it, or use another id.")
         sign, ticks, size, ahead = self._wanted(side, price, size, queue_ahead)
@@ -135,7 +229,22 @@ class Replay(LiveMarket):
     def amend(
         self, order_id: Hashable, price: float | None = None, size: float | None = None, *, ts: Stamp | None = None
     ) -> None:
-        """Change the price, or the size that is left. Only a decrease in size keeps the order's place."""
+        """Change an order. A new price or a larger size loses its place.
+
+        Parameters
+        ----------
+        order_id
+            That of a live order.
+        price, size
+            By default, as they are. The size is what is left.
+        ts
+            By default, that of the last event.
+
+        Raises
+        ------
+        ParameterError
+            If the order is not live, or an argument is out of range.
+        """
         ticket = self._ticket(order_id)
         left, price = ticket.size - ticket.filled, ticket.price if price is None else price
         _, ticks, size, _ = self._wanted(ticket.sign, price, left if size is None else size, None)
@@ -149,12 +258,46 @@ class Replay(LiveMarket):
             self.place(order_id, ticket.sign, price, size)
 
     def cancel(self, order_id: Hashable, *, ts: Stamp | None = None) -> None:
+        """End an order.
+
+        Parameters
+        ----------
+        order_id
+            That of a live order.
+        ts
+            By default, that of the last event.
+
+        Raises
+        ------
+        ParameterError
+            If the order is not live, or an argument is out of range.
+        """
         ticket = self._ticket(order_id)
         self._move_to(ts)
         self._end(ticket, "cancelled")
 
     def fill(self, order_id: Hashable, quantity: float | None = None, *, ts: Stamp | None = None) -> Fill:
-        """Record a fill that the host made: of all that is left, by default. The rest is then first in its queue."""
+        """Record a fill that the host made. The rest of the order is then first in its queue.
+
+        Parameters
+        ----------
+        order_id
+            That of a live order.
+        quantity
+            By default, all that is left.
+        ts
+            By default, that of the last event.
+
+        Returns
+        -------
+        Fill
+            As it was recorded.
+
+        Raises
+        ------
+        ParameterError
+            If the order is not live, or an argument is out of range.
+        """
         ticket = self._ticket(order_id)
         left = ticket.size - ticket.filled
         quantity = left if quantity is None else checks.positive("quantity", quantity, left + DUST * ticket.size)
@@ -165,7 +308,27 @@ class Replay(LiveMarket):
         return self._book_fill(ticket, float(order["filled"]), done, self._cause_of_host_fill(ticket, quantity))
 
     def value(self, order_id: Hashable, horizon: float | None = None, *, ts: Stamp | None = None) -> Valuation:
-        """Value a live order as of the last event, or of a later `ts`."""
+        """Value a live order where it stands.
+
+        Parameters
+        ----------
+        order_id
+            That of a live order.
+        horizon
+            In seconds; by default, the replay's.
+        ts
+            By default, that of the last event. A later one does not move the clock.
+
+        Returns
+        -------
+        Valuation
+            For what is left of it.
+
+        Raises
+        ------
+        ParameterError
+            If the order is not live, or an argument is out of range.
+        """
         slot = self._ticket(order_id).slot
         now = self._now if ts is None else self._as_of(ts)
         horizon = self.horizon if horizon is None else checked_horizon(horizon)
@@ -182,7 +345,27 @@ class Replay(LiveMarket):
         ts: Stamp | None = None,
         queue_ahead: float | None = None,
     ) -> Valuation:
-        """Value an order that is not placed."""
+        """Value an order without placing it.
+
+        Parameters
+        ----------
+        side, price, size, queue_ahead
+            As for `place`.
+        horizon
+            In seconds; by default, the replay's.
+        ts
+            By default, that of the last event. A later one does not move the clock.
+
+        Returns
+        -------
+        Valuation
+            As if it were placed now.
+
+        Raises
+        ------
+        ParameterError
+            If the price is off the grid, or an argument is out of range.
+        """
         wanted = self._wanted(side, price, size, queue_ahead)
         now = self._now if ts is None else self._as_of(ts)
         horizon = self.horizon if horizon is None else checked_horizon(horizon)
@@ -199,10 +382,30 @@ class Replay(LiveMarket):
         maker_fee: float = 0.0,
         taker_fee: float = 0.0,
     ) -> list[Choice]:
-        """Rank keeping an order, moving it to each of `prices`, and crossing; empty while the book is unusable.
+        """Rank keeping an order, moving it, and crossing.
 
-        The prices default to a tick either way and the best price. With `must_fill`, what is left at the horizon
-        pays for crossing then; otherwise it counts as zero.
+        Parameters
+        ----------
+        order_id
+            That of a live order.
+        prices
+            Where it might move; by default, a tick either way and the best price.
+        horizon
+            In seconds; by default, the replay's.
+        must_fill
+            Whether what is left at the horizon pays for crossing then. Otherwise it counts as zero.
+        maker_fee, taker_fee
+            Per unit, in price units. A rebate is negative.
+
+        Returns
+        -------
+        list[Choice]
+            Best first; empty while the book is unusable.
+
+        Raises
+        ------
+        ParameterError
+            If the order is not live, or an argument is out of range.
         """
         ticket, fair = self._ticket(order_id), self.fair_value
         if math.isnan(fair):
@@ -223,7 +426,22 @@ class Replay(LiveMarket):
         return sorted((choice for choice in choices if not math.isnan(choice.value)), key=lambda choice: -choice.value)
 
     def log(self) -> pa.Table:
-        """Return a row for each order so far: what was predicted when it was placed, and what became of it."""
+        """List your orders so far. An amendment that loses its place ends a row and starts another.
+
+        Returns
+        -------
+        pyarrow.Table
+            `order_id`, `ts`, `side`, `price` and `size` are the order. `queue_ahead`, `beyond_depth`, `fair_value`,
+            `fill_probability`, `gain_if_filled` and `order_value` are as of its placing. `outcome` is "live", "filled",
+            "cancelled" or "amended", and `ended` says when. `wait` is the seconds to a complete fill, `filled` the
+            quantity, and `cause` that of the last fill. `realised_gain` is the mean gain per unit against the mid 10 s
+            after each fill, and null until then.
+
+        Raises
+        ------
+        ParameterError
+            If the replay keeps no log.
+        """
         if self._log is None:
             raise ParameterError("This replay keeps no log. Make it with keep_log=True.")
         return log_table(self._log)

@@ -19,7 +19,25 @@ _BAR = 0.38
 
 
 def plot_fill_errors(audit: Audit, ax: Axes | None = None) -> Axes:
-    """Draw the false and the missed fills under each rule."""
+    """Draw the false and the missed fills under each rule.
+
+    Parameters
+    ----------
+    audit
+        What `audit` returned.
+    ax
+        Where to draw; by default, on new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Raises
+    ------
+    DataError
+        If none of the orders bear on this.
+    """
     table = _table(audit, "rules")
     ax = style.labelled(ax, "Orders that a backtest gets wrong", f"Orders, of {table['orders'][0]:,}", "")
     rows = _rows_down(ax, table["rule"])
@@ -31,7 +49,25 @@ def plot_fill_errors(audit: Audit, ax: Axes | None = None) -> Axes:
 
 
 def plot_markouts(audit: Audit, ax: Axes | None = None) -> Axes:
-    """Draw what resting fills earned as time passed, and its parts."""
+    """Draw what resting fills earned as time passed, and its parts.
+
+    Parameters
+    ----------
+    audit
+        What `audit` returned.
+    ax
+        Where to draw; by default, on new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Raises
+    ------
+    DataError
+        If none of the orders bear on this.
+    """
     table = _table(audit, "markouts")
     ax = style.labelled(ax, "What the resting fills earned", "Seconds after the fill", "Ticks per unit")
     steps = np.arange(len(table["seconds"]))
@@ -46,7 +82,25 @@ def plot_markouts(audit: Audit, ax: Axes | None = None) -> Axes:
 
 
 def plot_gain_by_place(audit: Audit, ax: Axes | None = None) -> Axes:
-    """Draw the predicted and the realised gain of a fill, by the order's place on arrival."""
+    """Draw the predicted and the realised gain of a fill, by the order's place on arrival.
+
+    Parameters
+    ----------
+    audit
+        What `audit` returned.
+    ax
+        Where to draw; by default, on new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Raises
+    ------
+    DataError
+        If none of the orders bear on this.
+    """
     table = _table(audit, "places")
     ax = style.labelled(ax, f"Gain {MARKOUT} s after a fill", "Ticks per unit, before fees", "")
     rows = _rows_down(ax, table["place"])
@@ -56,7 +110,25 @@ def plot_gain_by_place(audit: Audit, ax: Axes | None = None) -> Axes:
 
 
 def plot_cancelling(audit: Audit, ax: Axes | None = None) -> Axes:
-    """Draw what cancelled orders gave up."""
+    """Draw what cancelled orders gave up.
+
+    Parameters
+    ----------
+    audit
+        What `audit` returned.
+    ax
+        Where to draw; by default, on new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Raises
+    ------
+    DataError
+        If none of the orders bear on this.
+    """
     table = {name: values[:3] for name, values in _table(audit, "cancelling").items()}  # the last is not in ticks
     ax = style.labelled(ax, "What cancelling gave up", "Ticks per unit left", "")
     _with_intervals(ax, table, "mean", _rows_down(ax, table["figure"]), "Mean")
@@ -64,7 +136,25 @@ def plot_cancelling(audit: Audit, ax: Axes | None = None) -> Axes:
 
 
 def plot_slippage(audit: Audit, ax: Axes | None = None) -> Axes:
-    """Draw what crossing cost, beside our estimate."""
+    """Draw what crossing cost, beside our estimate.
+
+    Parameters
+    ----------
+    audit
+        What `audit` returned.
+    ax
+        Where to draw; by default, on new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Raises
+    ------
+    DataError
+        If none of the orders bear on this.
+    """
     table = _table(audit, "crossing")
     ax = style.labelled(ax, "What crossing cost", "Ticks per unit, before fees", "")
     _with_intervals(ax, table, "mean", _rows_down(ax, table["figure"]), "Mean")

@@ -15,7 +15,25 @@ _MOST_LABELS = 7
 
 
 def plot_day(model: Model, ax: Axes | None = None) -> Axes:
-    """Draw the spread, depth, volume and volatility through the hours that calibration saw, over their means."""
+    """Draw the spread, depth, volume and volatility through the hours that calibration saw, over their means.
+
+    Parameters
+    ----------
+    model
+        From `calibrate`, `load` or `Model.from_parameters`.
+    ax
+        Where to draw; by default, on new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Raises
+    ------
+    DataError
+        If the model has no profile of the day, being from parameters or of format 1.
+    """
     fit = checked_model(model).cost_fit
     if fit is None:
         raise DataError("This model has no profile of the day, as it is of format 1 or has no data. Calibrate one.")

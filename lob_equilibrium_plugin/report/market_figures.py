@@ -24,7 +24,20 @@ _RARE_SPREAD, _RARE_MOVE = 0.005, 1e-8
 
 
 def plot_moves(model: Model, ax: Axes | None = None) -> Axes:
-    """Draw the chance of each size of price move, beside the share that calibration saw."""
+    """Draw the chance of each size of price move, beside the share that calibration saw.
+
+    Parameters
+    ----------
+    model
+        From `calibrate`, `load` or `Model.from_parameters`.
+    ax
+        Where to draw; by default, on new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     evidence = checked_model(model).evidence
     interval = evidence.interval if evidence else _PAPER_INTERVAL
     usual_reach = 4 * model.equilibrium.jumps.wander(model.jump_rate * interval)
@@ -42,7 +55,20 @@ def plot_moves(model: Model, ax: Axes | None = None) -> Axes:
 
 
 def plot_depth(model: Model, ax: Axes | None = None) -> Axes:
-    """Draw the mean volume at each tick from the best price, beside what calibration saw."""
+    """Draw the mean volume at each tick from the best price, beside what calibration saw. It is dotted past the data.
+
+    Parameters
+    ----------
+    model
+        From `calibrate`, `load` or `Model.from_parameters`.
+    ax
+        Where to draw; by default, on new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     evidence = checked_model(model).evidence
     seen = evidence.mean_piles if evidence else ()
     ax = style.labelled(ax, "Mean depth", "Ticks behind the best price", "Volume on one side")
@@ -65,7 +91,22 @@ def plot_fair_value(
     value_estimator: str = DEFAULT,
     plugins: Plugins | None = None,
 ) -> Axes:
-    """Draw the fair value against imbalance, at the model's spreads and with no recent order flow."""
+    """Draw the fair value against imbalance, at the model's spreads and with no recent order flow.
+
+    Parameters
+    ----------
+    model
+        From `calibrate`, `load` or `Model.from_parameters`.
+    ax
+        Where to draw; by default, on new axes.
+    fill_model, value_estimator, plugins
+        As for `write_report`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     size = checked_model(model).mean_depth(1)[0]
     estimators = ChosenEstimators.named(fill_model, value_estimator, plugins)
     ax = style.labelled(ax, "Fair value", IMBALANCE, "Above the mid (ticks)")
@@ -78,7 +119,22 @@ def plot_fair_value(
 
 
 def plot_up_probability(model: Model, ax: Axes | None = None, *, horizon: float = UP_MOVE_HORIZON) -> Axes:
-    """Draw the chance that the reference price is higher after `horizon` seconds, against imbalance."""
+    """Draw the chance that the reference price is higher after `horizon` seconds, against imbalance.
+
+    Parameters
+    ----------
+    model
+        From `calibrate`, `load` or `Model.from_parameters`.
+    ax
+        Where to draw; by default, on new axes.
+    horizon
+        In seconds.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     lines, horizon = _spread_lines(checked_model(model)), checked_horizon(horizon)
     ax = style.labelled(ax, f"Chance of a higher reference price {horizon:g} s later", IMBALANCE, "Chance")
     for spread, line in lines.items():
@@ -92,7 +148,20 @@ def plot_up_probability(model: Model, ax: Axes | None = None, *, horizon: float 
 
 
 def plot_tick_sweep(model: Model, ax: Axes | None = None) -> Axes:
-    """Draw the forecast mean spread against the tick, with its range and the advised tick."""
+    """Draw the forecast mean spread against the tick, with its range and the advised tick.
+
+    Parameters
+    ----------
+    model
+        From `calibrate`, `load` or `Model.from_parameters`.
+    ax
+        Where to draw; by default, on new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     today, swept = (checked_model(model).mean_spread, model.tick), swept_ticks(model)
     advised = recommend_tick(*today)
     ticks = np.geomspace(min(*swept, advised.tick) / 1.2, max(*swept, advised.tick) * 1.2, 60)

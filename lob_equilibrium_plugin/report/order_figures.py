@@ -23,7 +23,24 @@ def plot_order_value(
     value_estimator: str = DEFAULT,
     plugins: Plugins | None = None,
 ) -> Axes:
-    """Draw the expected gain of a small order along the best queue, and along two behind it."""
+    """Draw the expected gain of a small order along the best queue, and along two behind it.
+
+    Parameters
+    ----------
+    model
+        From `calibrate`, `load` or `Model.from_parameters`.
+    ax
+        Where to draw; by default, on new axes.
+    horizon
+        In seconds.
+    fill_model, value_estimator, plugins
+        As for `write_report`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     model, horizon = checked_model(model), checked_horizon(horizon)
     estimators = ChosenEstimators.named(fill_model, value_estimator, plugins)
     ax = style.labelled(ax, f"Value of an order that rests for {horizon:g} s", _PLACE, "Gain per unit (ticks)")
@@ -41,7 +58,24 @@ def plot_fill_probability(
     value_estimator: str = DEFAULT,
     plugins: Plugins | None = None,
 ) -> Axes:
-    """Draw the chance that a small order fills along the best queue, and along two behind it."""
+    """Draw the chance that a small order fills along the best queue, and along two behind it.
+
+    Parameters
+    ----------
+    model
+        From `calibrate`, `load` or `Model.from_parameters`.
+    ax
+        Where to draw; by default, on new axes.
+    horizon
+        In seconds.
+    fill_model, value_estimator, plugins
+        As for `write_report`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     model, horizon = checked_model(model), checked_horizon(horizon)
     estimators = ChosenEstimators.named(fill_model, value_estimator, plugins)
     ax = style.labelled(ax, f"Chance of a fill within {horizon:g} s", _PLACE, "Chance")
@@ -60,7 +94,24 @@ def plot_cost(
     value_estimator: str = DEFAULT,
     plugins: Plugins | None = None,
 ) -> Axes:
-    """Draw the cost of each tactic against the order's size, before fees."""
+    """Draw the cost of each tactic against the order's size, before fees. It is shaded where `estimate_cost` warns.
+
+    Parameters
+    ----------
+    model
+        From `calibrate`, `load` or `Model.from_parameters`.
+    ax
+        Where to draw; by default, on new axes.
+    horizon
+        In seconds.
+    fill_model, value_estimator, plugins
+        As for `write_report`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     estimators = ChosenEstimators.named(fill_model, value_estimator, plugins)
     planner, horizon = Planner(checked_model(model), estimators), checked_horizon(horizon)
     # On a very small tick, ten best queues do not yet dent the book.

@@ -91,6 +91,10 @@ def write_report(
 
     Parameters
     ----------
+    model
+        From `calibrate`, `load` or `Model.from_parameters`.
+    path
+        The file to write.
     validation
         What `validate` returned for this model on later data.
     audit
@@ -99,8 +103,15 @@ def write_report(
         The page's heading, such as the symbol. It is shown as text, whatever it holds.
     horizon
         The seconds for which an order rests, in the figures of values, fills and costs.
-    fill_model, value_estimator, plugins
-        The estimators behind those figures, by the names that plugins registered.
+    fill_model, value_estimator
+        The names of estimators that plugins registered.
+    plugins
+        Where to find them; by default, among the installed plugins.
+
+    Raises
+    ------
+    ParameterError
+        If an argument is out of range, or the file cannot be written.
     """
     model, horizon = checked_model(model), checked_horizon(horizon)
     names: EstimatorNames = {"fill_model": fill_model, "value_estimator": value_estimator, "plugins": plugins}

@@ -18,7 +18,25 @@ Rows = list[dict[str, Any]]
 
 
 def plot_fill_check(validation: Validation, ax: Axes | None = None) -> Axes:
-    """Draw realised against predicted fill rates, by decile of the prediction."""
+    """Draw realised against predicted fill rates, by decile of the prediction.
+
+    Parameters
+    ----------
+    validation
+        What `validate` returned.
+    ax
+        Where to draw; by default, on new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Raises
+    ------
+    DataError
+        If the validation had too little data for this, or no trades.
+    """
     rows = _rows(validation, "fill_deciles")
     ax = style.labelled(ax, "Fill rates, by decile of the prediction", "Predicted", "Realised")
     ax.plot([0, 1], [0, 1], ":", color=GREY, label="Perfect")
@@ -31,7 +49,25 @@ def plot_fill_check(validation: Validation, ax: Axes | None = None) -> Axes:
 
 
 def plot_value_check(validation: Validation, ax: Axes | None = None) -> Axes:
-    """Draw the predicted and the realised value of orders, by their position."""
+    """Draw the predicted and the realised value of orders, by their position.
+
+    Parameters
+    ----------
+    validation
+        What `validate` returned.
+    ax
+        Where to draw; by default, on new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Raises
+    ------
+    DataError
+        If the validation had too little data for this, or no trades.
+    """
     rows = _rows(validation, "order_value")
     positions, predicted, realised, low, high = _columns(rows, "position", "predicted", "realised", "low", "high")
     ax = style.labelled(ax, f"Value of an order that rests for {SHORT_WATCH} s", "Position", "Gain per unit (ticks)")
@@ -45,7 +81,25 @@ def plot_value_check(validation: Validation, ax: Axes | None = None) -> Axes:
 
 
 def plot_up_move_check(validation: Validation, ax: Axes | None = None) -> Axes:
-    """Draw the predicted and the realised chance of a rise, against imbalance."""
+    """Draw the predicted and the realised chance of a rise, against imbalance.
+
+    Parameters
+    ----------
+    validation
+        What `validate` returned.
+    ax
+        Where to draw; by default, on new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Raises
+    ------
+    DataError
+        If the validation had too little data for this, or no trades.
+    """
     imbalance, predicted, realised = _columns(_rows(validation, "up_moves"), "imbalance", "predicted", "realised")
     ax = style.labelled(ax, f"Chance of a higher reference price {UP_MOVE_HORIZON} s later", IMBALANCE, "Chance")
     ax.plot(imbalance, predicted, ".-", color=BLUE, label="Predicted")

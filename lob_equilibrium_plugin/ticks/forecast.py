@@ -31,6 +31,16 @@ UNCHECKED = (
 
 @dataclass(frozen=True)
 class SpreadForecast:
+    """The mean spread on a tick, in price units.
+
+    Attributes
+    ----------
+    tick, mean_spread
+        The tick, and the forecast for it.
+    low, high
+        A range that covers all eleven of the paper's real changes.
+    """
+
     tick: float
     mean_spread: float
     low: float
@@ -39,6 +49,18 @@ class SpreadForecast:
 
 @dataclass(frozen=True)
 class TickChange:
+    """What `tick_change` found.
+
+    Attributes
+    ----------
+    before, after
+        The market on its own tick, and on the other.
+    spread_range
+        The low and the high of the mean spread after the change, in price units.
+    size, horizon
+        The order, and its seconds, behind the fills and the costs.
+    """
+
     before: MarketOnTick
     after: MarketOnTick
     spread_range: tuple[float, float]
@@ -46,6 +68,13 @@ class TickChange:
     horizon: float
 
     def summary(self) -> Summary:
+        """Lay out the two markets side by side.
+
+        Returns
+        -------
+        Summary
+            Text, which a notebook shows as tables.
+        """
         before, after = self.before.figures(), self.after.figures()
         rows: list[tuple[Cell, ...]] = [(name, before[name], after[name]) for name in before]
         rows.insert(2, ("  low and high", "", "{:.4g} to {:.4g}".format(*self.spread_range)))
@@ -68,7 +97,39 @@ def tick_change(
     fill_model: str = DEFAULT,
     value_estimator: str = DEFAULT,
 ) -> TickChange:
-    """Compare the market on its own tick and on another. `size` defaults to today's mean best queue."""
+    """Compare a market on its own tick and on another. Only the spread has been checked against real changes.
+
+    Parameters
+    ----------
+    model
+        From `calibrate`, `load` or `Model.from_parameters`.
+    tick
+        The new tick, in price units.
+    size
+        That of the order whose fills and costs are compared; by default, today's mean best queue.
+    horizon
+        The seconds for which that order rests.
+    analyzer, fill_model, value_estimator
+        The names of estimators that plugins registered.
+    plugins
+        Where to find them; by default, among the installed plugins.
+
+    Returns
+    -------
+    TickChange
+        The two markets.
+
+    Raises
+    ------
+    ParameterError
+        If an argument is out of range.
+
+    Examples
+    --------
+    >>> change = lob.tick_change(model, 0.01)
+    >>> round(change.before.mean_spread, 3), round(change.after.mean_spread, 3)
+    (0.03, 0.02)
+    """
     analyze = _analyzer(analyzer, fill_model, value_estimator, plugins)
     size, horizon = _size(checked_model(model), size), checked_horizon(horizon)
     before, after = (analyze(model, each, size, horizon) for each in (model.tick, checks.positive("tick", tick)))
@@ -86,7 +147,27 @@ def tick_sweep(
     fill_model: str = DEFAULT,
     value_estimator: str = DEFAULT,
 ) -> pa.Table:
-    """Return a row for each tick; by default, from a fifth of today's to five times it."""
+    """Describe a market on each of several ticks.
+
+    Parameters
+    ----------
+    model
+        From `calibrate`, `load` or `Model.from_parameters`.
+    ticks
+        In price units; by default, from a fifth of today's to five times it.
+    size, horizon, analyzer, plugins, fill_model, value_estimator
+        As for `tick_change`.
+
+    Returns
+    -------
+    pyarrow.Table
+        A row for each tick, with `MarketOnTick.figures`, and the spread's range as `spread_low` and `spread_high`.
+
+    Raises
+    ------
+    ParameterError
+        If an argument is out of range.
+    """
     analyze = _analyzer(analyzer, fill_model, value_estimator, plugins)
     size, horizon = _size(checked_model(model), size), checked_horizon(horizon)
     rows = []
@@ -102,14 +183,60 @@ def ticks_around(tick: float) -> list[float]:
 
 
 def forecast_spread(mean_spread: float, tick: float, new_tick: float) -> SpreadForecast:
-    """Forecast the mean spread on a new tick from today's alone: it changes by as much as the tick (Section 5.1)."""
+    """Forecast the mean spread on a new tick from today's alone: it changes by as much as the tick (Section 5.1).
+
+    Parameters
+    ----------
+    mean_spread, tick
+        Today's, in price units.
+    new_tick
+        Likewise.
+
+    Returns
+    -------
+    SpreadForecast
+        On the new tick.
+
+    Raises
+    ------
+    ParameterError
+        If a tick is not positive, or the spread is under one tick.
+
+    Examples
+    --------
+    >>> round(lob.forecast_spread(mean_spread=0.012, tick=0.01, new_tick=0.005).mean_spread, 4)
+    0.007
+    """
     new_tick = checks.positive("new_tick", new_tick)
     spread = equilibrium.mean_spread(_half_spread(mean_spread, tick), new_tick)
     return SpreadForecast(new_tick, spread, *_spread_range(spread, new_tick, tick))
 
 
 def recommend_tick(mean_spread: float, tick: float, target: tuple[float, float] = TARGET_SPREAD) -> SpreadForecast:
-    """Return the round tick whose forecast spread, in ticks, is in the target range or else nearest to it."""
+    """Find the round tick whose forecast spread is in a target range, or else nearest to it.
+
+    Parameters
+    ----------
+    mean_spread, tick
+        Today's, in price units.
+    target
+        The lowest and the highest mean spread that is wanted, in ticks.
+
+    Returns
+    -------
+    SpreadForecast
+        On that tick.
+
+    Raises
+    ------
+    ParameterError
+        If the spread or the target is under one tick, or the target runs backward.
+
+    Examples
+    --------
+    >>> lob.recommend_tick(mean_spread=0.012, tick=0.01).tick
+    0.002
+    """
     low, high = (checks.number("each end of the target, in ticks,", end, 1.0001) for end in target)
     if low > high:
         raise ParameterError(f"The target must run from low to high, as in 1.5 to 2; got {low:g} to {high:g}.")

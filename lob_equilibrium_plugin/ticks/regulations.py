@@ -42,20 +42,78 @@ _TOKYO_DATES = (date(2023, 6, 5), date(2027, 2, 28))
 
 
 def mifid_band(daily_transactions: float) -> int:
-    """Return the liquidity band, 1 to 6, for an average daily number of transactions."""
+    """Find a share's liquidity band under MiFID II.
+
+    Parameters
+    ----------
+    daily_transactions
+        The average daily number, on its most liquid venue.
+
+    Returns
+    -------
+    int
+        From 1 to 6.
+
+    Raises
+    ------
+    ParameterError
+        If an argument is out of range.
+    """
     return 1 + bisect_right(_MIFID_TRANSACTIONS, checks.number("daily_transactions", daily_transactions, 0))
 
 
 def mifid_tick(price: float, band: int) -> float:
-    """Return the least tick that MiFID II allows at a price in a liquidity band."""
+    """Find the least tick that MiFID II allows.
+
+    Parameters
+    ----------
+    price
+        In the share's currency.
+    band
+        From 1 to 6, as `mifid_band` gives it.
+
+    Returns
+    -------
+    float
+        In the same currency.
+
+    Raises
+    ------
+    ParameterError
+        If an argument is out of range.
+
+    Examples
+    --------
+    >>> lob.mifid_tick(50, lob.mifid_band(9000))
+    0.01
+    """
     row = bisect_right(_MIFID_PRICES, _decimal("price", price))
     return float(_ONE_TWO_FIVE[max(row + 3 - checks.whole("band", band, 1, 6), 0)])
 
 
 def us_tick(price: float, mean_spread: float, on: date | None = None, half_penny_from: date = HALF_PENNY_FROM) -> float:
-    """Return Rule 612's tick on a date; with no date, as amended.
+    """Find a US stock's tick under Rule 612.
 
-    `mean_spread` is the time-weighted national best spread. One venue's book gives only an upper estimate of it.
+    Parameters
+    ----------
+    price
+        In dollars.
+    mean_spread
+        The time-weighted national best spread, in dollars. One venue's book gives only an upper estimate of it.
+    on
+        The day; with none, the rule as amended.
+    half_penny_from
+        The day on which the amendment takes effect.
+
+    Returns
+    -------
+    float
+        In dollars.
+
+    Raises
+    ------
+    ParameterError
+        If an argument is out of range.
     """
     if _decimal("price", price) < 1:
         return 0.0001
@@ -64,7 +122,27 @@ def us_tick(price: float, mean_spread: float, on: date | None = None, half_penny
 
 
 def tokyo_tick(price: float, topix500: bool, on: date | None = None) -> float:
-    """Return the Tokyo Stock Exchange's tick, in yen, for a TOPIX 500 issue or another."""
+    """Find the Tokyo Stock Exchange's tick.
+
+    Parameters
+    ----------
+    price
+        In yen.
+    topix500
+        Whether the issue is in the TOPIX 500.
+    on
+        The day, to check that the tables hold then.
+
+    Returns
+    -------
+    float
+        In yen.
+
+    Raises
+    ------
+    ParameterError
+        If the price is impossible, or the tables do not cover the day.
+    """
     if on is not None and not _TOKYO_DATES[0] <= _day("on", on) <= _TOKYO_DATES[1]:
         raise ParameterError(f"These tables hold from {_TOKYO_DATES[0]} to {_TOKYO_DATES[1]}. For {on}, give the tick.")
     row = _TOKYO[bisect_left([top for top, _, _ in _TOKYO], float(_decimal("price", price)))]

@@ -51,10 +51,10 @@ def calibrate_universe(
     progress: Callable[[int], object] | None = None,
     **read: Unpack[ReadOptions],
 ) -> pa.Table:
-    """Calibrate many symbols into a folder of models, and return the summary, which is saved there too.
+    """Calibrate many symbols into a folder of models.
 
-    A symbol that fails gets a row that says why. One whose files and options have not changed is not done again,
-    and of the others only the days that have changed are read.
+    A symbol whose files and options have not changed is not done again, and of the others only the changed days are
+    read.
 
     Parameters
     ----------
@@ -62,18 +62,37 @@ def calibrate_universe(
         A folder with a subfolder for each symbol; or a manifest, a file or frame of `symbol`, `book` and `trades`.
     output
         A folder or a URI.
+    method, tick, hours, interval, noise, seed
+        As for `calibrate`, for every symbol.
     workers
         Local processes; by default one for each core. With 1, everything runs in this process.
     scheduler
-        The address of a Dask scheduler, to use its cluster instead.
+        The address of a Dask scheduler, to use its cluster instead. This needs the `dask` extra.
     new_tick
-        Forecast each symbol's spread on this tick.
+        A tick, in price units, on which to forecast each symbol's mean spread.
     redo
-        Read and calibrate even what has not changed.
+        Whether to read and calibrate even what has not changed.
     progress
         Called with 1 as each symbol ends.
+    **read
+        How to read the data: see `ReadOptions`.
 
-    The other arguments are those of `calibrate`.
+    Returns
+    -------
+    pyarrow.Table
+        A row for each symbol, which is also saved in `output`. That of a symbol that failed says why, and a warning
+        tells of it.
+
+    Raises
+    ------
+    LobError
+        If the inputs cannot be listed, the output cannot be written, or the workers cannot be started.
+
+    Examples
+    --------
+    >>> manifest = {"symbol": ["SIM"], "book": ["market/book.parquet"], "trades": ["market/trades.parquet"]}
+    >>> lob.calibrate_universe(manifest, "fits", workers=1).select(["status", "model"]).to_pylist()
+    [{'status': 'calibrated', 'model': 'models/SIM.json'}]
     """
     options = _checked(Options(method, tick, hours, interval, noise, seed, checked_options(read)))
     new_tick = None if new_tick is None else checks.positive("new_tick", new_tick)

@@ -41,18 +41,48 @@ _MOST_ROWS = 10  # of a printed table
 
 @dataclass(frozen=True)
 class Validation:
-    tables: dict[str, pa.Table]  # by the keys of TITLES
+    """What `validate` found.
+
+    Attributes
+    ----------
+    tables
+        Arrow tables by name: `fill_deciles`, `fill_skill`, `order_value`, `order_skill`, `fair_value`, `up_moves`,
+        `depth`, `spreads` and `market`. Values are in ticks. In `order_value`, an order with size counts for the share
+        of it that filled. `order_skill` judges single orders over 60 s, against each position's own mean in that data.
+    verdicts
+        For each `output`, its `verdict` and the `reason`.
+    exact_queues
+        Whether the data was order by order, so that no cancellation rule was needed.
+    notes
+        What limits this check, and what was left out of the data.
+    """
+
+    tables: dict[str, pa.Table]
     verdicts: tuple[Verdict, ...]
-    exact_queues: bool  # whether the data was order by order
+    exact_queues: bool
     notes: tuple[str, ...]
 
     def summary(self) -> Summary:
+        """Lay out the tables and the verdicts.
+
+        Returns
+        -------
+        Summary
+            Text, which a notebook shows as tables.
+        """
         tables = [self._deciles(), *(self._table(name) for name in TITLES if name != "fill_deciles")]
         verdict = Table("Verdict", Verdict._fields, self.verdicts)
         notes = Table("Notes", ("",), [(note,) for note in self.notes])
         return Summary([table for table in (*tables, notes, verdict) if table.rows])
 
     def to_dict(self) -> dict[str, Any]:
+        """Gather the tables, the notes and the verdicts.
+
+        Returns
+        -------
+        dict
+            Plain values, for JSON.
+        """
         tables = {name: table.to_pylist() for name, table in self.tables.items()}
         verdicts = [verdict._asdict() for verdict in self.verdicts]
         return {**tables, "exact_queues": self.exact_queues, "notes": list(self.notes), "verdicts": verdicts}
@@ -92,7 +122,45 @@ def validate(
 ) -> Validation:
     """Follow imaginary orders through later data, and say which of the model's outputs held.
 
-    Each is valued as `value_orders` would have, so with `adapt` the model has learnt from the data before it.
+    Each is valued as `value_orders` would have valued it.
+
+    Parameters
+    ----------
+    model
+        From `calibrate`, `load` or `Model.from_parameters`.
+    book, trades
+        Paths, Arrow tables or frames. The trades may be left out, or be in the book's own files. Use later data than
+        the model was calibrated on.
+    horizons
+        The seconds within which fills are judged, each up to 600.
+    hours
+        The times of day to use, as in "10:00-15:00".
+    fill_model, value_estimator
+        The names of estimators that plugins registered.
+    progress
+        Called with the number of book rows in each batch that is read.
+    adapt
+        Whether the model follows the market, by learning from the data that calibration did not see.
+    **read
+        How to read the data: see `ReadOptions`.
+
+    Returns
+    -------
+    Validation
+        A verdict on each output, and the tables behind them.
+
+    Raises
+    ------
+    DataError
+        If the data cannot be read, or holds under a minute of trading.
+    ParameterError
+        If an argument is out of range.
+
+    Examples
+    --------
+    >>> check = lob.validate(model, "market/book.parquet", "market/trades.parquet", horizons=[10])
+    >>> check.verdicts[1].output, check.verdicts[1].verdict
+    ('fills within 10 s', 'trust')
     """
     model, estimators = checked_model(model), ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))
     horizons = [

@@ -46,20 +46,53 @@ def value_orders(
     adapt: bool = True,
     **read: Unpack[ReadOptions],
 ) -> pa.Table:
-    """Return the orders, in their own order, each with its estimates from the data up to its stamp.
+    """Value resting orders, each on the data up to its own stamp.
 
     Parameters
     ----------
-    book, orders, trades
-        Paths or frames. Orders have `ts`, `side` and `price`, and may have `size` and `queue_ahead`.
+    model
+        From `calibrate`, `load` or `Model.from_parameters`.
+    book, trades
+        Paths, Arrow tables or frames. The trades may be left out, or be in the book's own files. Give the data that
+        comes before the orders too.
+    orders
+        A path or a frame with `ts`, `side` and `price`, and perhaps `size` and `queue_ahead`. An order with no size is
+        negligible, and one with no `queue_ahead` joins the back of its level.
     horizon
-        The seconds for which each order would rest.
+        The seconds for which each order would rest, up to an hour. A flow model is fitted up to ten minutes.
     fill_model, value_estimator
-        Names that plugins registered.
+        The names of estimators that plugins registered.
     wait_quantiles
-        Chances, such as 0.9, for each of which the wait is added as a column, such as `wait_q90`.
+        Chances, such as 0.9, for each of which the wait in seconds is added as a column, such as `wait_q90`.
+    progress
+        Called with the number of book rows in each batch that is read.
     adapt
-        Whether the model follows the market, by learning from the data before each order that calibration did not see.
+        Whether the model follows the market, by learning from the data that calibration did not see.
+    **read
+        How to read the data: see `ReadOptions`.
+
+    Returns
+    -------
+    pyarrow.Table
+        The orders, in their own order, and then the fields of `Valuation` up to `status`. An order that cannot be
+        valued has nulls, and its `status` says why. A column of yours with one of those names is kept, with `_input`
+        after it.
+
+    Raises
+    ------
+    DataError
+        If the data or the orders cannot be read. A bad row among the orders is no error.
+    ParameterError
+        If an argument is out of range.
+
+    Examples
+    --------
+    >>> orders = {"ts": ["2024-01-02 09:30:01"] * 2, "side": ["buy"] * 2, "price": [283.84, 283.88]}
+    >>> values = lob.value_orders(model, "market/book.parquet", orders, "market/trades.parquet", horizon=60)
+    >>> values["status"].to_pylist()
+    ['ok', 'marketable']
+    >>> round(values["fill_probability"][0].as_py(), 1)
+    0.8
     """
     model, horizon = checked_model(model), checked_horizon(horizon)
     chances = [checks.number("a wait quantile", chance, 1e-3, 0.999) for chance in wait_quantiles]

@@ -30,7 +30,37 @@ class SimulatedMarket(NamedTuple):
 def simulate(
     model: Model, seconds: float = 23_400, *, days: int = 1, levels: int = 10, seed: int = 0
 ) -> SimulatedMarket:
-    """Simulate `days` sessions of `seconds` each, with a book row after every price jump and every noise trade."""
+    """Simulate a model's market, with a book row after every price jump and every noise trade.
+
+    Parameters
+    ----------
+    model
+        From `calibrate`, `load` or `Model.from_parameters`.
+    seconds
+        The length of each day's session.
+    days
+        The number of sessions.
+    levels
+        The levels on each side of the book.
+    seed
+        Seeds the random numbers.
+
+    Returns
+    -------
+    SimulatedMarket
+        The pair `book, trades`, as Arrow tables.
+
+    Raises
+    ------
+    ParameterError
+        If an argument is out of range, or the result would not fit in memory. `lob-eq simulate` writes any length.
+
+    Examples
+    --------
+    >>> book, trades = lob.simulate(model, seconds=600, levels=1)
+    >>> book.column_names
+    ['ts', 'bid_price_0', 'bid_size_0', 'ask_price_0', 'ask_size_0']
+    """
     simulation = Simulation(model, seconds, days, levels, seed)
     if simulation.expected_rows * levels > _MOST_IN_MEMORY:
         raise ParameterError(

@@ -1,15 +1,14 @@
 """What was planted in a simulated market is found again, and real orders are replayed rightly."""
 
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import lob_equilibrium_plugin as lob
+from audit import agreement, real_orders
 from auditing.venue import traded
 from replay.venue import MODEL
-from support import ROOT, book_frame, quietly, real_market, real_model
+from support import book_frame, quietly, real_market, real_model
 
 
 def best_fit(audit):
@@ -108,10 +107,7 @@ def test_fills_of_another_day_draw_a_warning():
 
 
 @pytest.mark.parametrize("name", ["bme-ANA", "lobster-AAPL"])
-def test_real_orders_fill_as_they_did(name, monkeypatch):
-    monkeypatch.setattr(sys, "path", [str(ROOT / "benchmarks"), *sys.path])
-    from audit import agreement, real_orders
-
+def test_real_orders_fill_as_they_did(name):
     book, trades, events = (
         pd.read_parquet(real_market(name) / f"{part}.parquet") for part in ("book", "trades", "events")
     )

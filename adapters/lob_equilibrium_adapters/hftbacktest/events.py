@@ -26,10 +26,29 @@ _EVERYWHERE = EXCH_EVENT | LOCAL_EVENT
 
 
 def to_events(book: object, trades: object = None, *, tick: float, **read: Unpack[ReadOptions]) -> Records:
-    """Return an array for `BacktestAsset.data`, with no feed latency. Keep it alive while the backtest runs.
+    """Turn any data that we read into the host's events, with no feed latency.
 
     Crossed and other unusable rows are left out. A level that slips past the visible depth stays until it is seen
     again, since removing it would send an order there to the front of its queue.
+
+    Parameters
+    ----------
+    book, trades
+        Paths, Arrow tables or frames. The trades may be left out, or be in the book's own files.
+    tick
+        In price units.
+    **read
+        How to read the data: see `ReadOptions`.
+
+    Returns
+    -------
+    numpy.ndarray
+        For `BacktestAsset.data`. Keep it alive while the backtest runs.
+
+    Raises
+    ------
+    DataError
+        If the data cannot be read.
     """
     return scan(book, trades, reader_for(read), lambda feed: events_of(feed, tick), tick=tick)
 

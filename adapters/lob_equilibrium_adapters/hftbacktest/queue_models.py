@@ -39,14 +39,33 @@ _LOT = 1e-6  # of a usual size: the host rounds the queue to lots
 
 
 class QueueModel(NamedTuple):
-    """A queue model of the host's. `error` is the mean seconds by which its fill times differ from ours."""
+    """One of the host's queue models.
+
+    Attributes
+    ----------
+    method, exponent
+        The method of `BacktestAsset` that sets it, and its argument, if it takes one.
+    error
+        The mean seconds by which its fill times differ from ours.
+    """
 
     method: str
     exponent: float | None = None
     error: float = np.nan
 
     def apply(self, asset: Any) -> Any:
-        """Set this model on a BacktestAsset, and return the asset."""
+        """Set this model on an asset.
+
+        Parameters
+        ----------
+        asset
+            A `BacktestAsset`.
+
+        Returns
+        -------
+        BacktestAsset
+            The same one.
+        """
         return getattr(asset, self.method)(*(() if self.exponent is None else (self.exponent,)))
 
     def __str__(self) -> str:
@@ -70,9 +89,31 @@ def closest_queue_model(
     cancel_rule: CancelRule | str | None = None,
     **read: Unpack[ReadOptions],
 ) -> QueueModel:
-    """Run the host with each of its queue models, and return the one whose fill times are closest to our rule's.
+    """Run the host with 17 settings of its queue models, and find the one whose fill times are closest to ours.
 
-    Negligible orders join the best bid and ask at 2,000 moments in the data's first 300,000 rows, for a minute each.
+    Negligible orders join the best bid and ask at about 2,000 moments in the data's first 300,000 or so rows, for a
+    minute each.
+
+    Parameters
+    ----------
+    model
+        From `calibrate`, `load` or `Model.from_parameters`.
+    book, trades
+        Paths, Arrow tables or frames. The trades may be left out, or be in the book's own files.
+    cancel_rule
+        The rule to match; by default, the model's.
+    **read
+        How to read the data: see `ReadOptions`.
+
+    Returns
+    -------
+    QueueModel
+        To `apply` to your asset.
+
+    Raises
+    ------
+    DataError
+        If the data cannot be read, or too few of the orders fill.
     """
     tick, rule = checked_model(model).tick, parse_cancel_rule(cancel_rule or model.cancel_rule)
     head = scan(

@@ -34,17 +34,33 @@ def attach(
     max_age: float = 0.0,
     adapt: bool = True,
 ) -> "QueueValuer":
-    """Return a valuer for one asset of a backtest. It must not be used after `hbt.close()`.
+    """Make a valuer for one asset of a backtest. It must not be used after `hbt.close()`.
 
     Parameters
     ----------
+    hbt
+        A `HashMapMarketDepthBacktest` or an `ROIVectorMarketDepthBacktest`.
+    model
+        Its tick must be the asset's.
+    asset
+        The asset's number.
     horizon, cancel_rule, depth, adapt
         As for `Replay`.
     max_orders
         The most orders that may rest at once.
     max_age
         The seconds for which answers may stand while nothing trades, and nothing changes between the best prices and
-        our orders. Only the fading of the recent order flow is lost. At zero, every answer is that of `Replay`.
+        your orders. Only the fading of the recent order flow is lost. At zero, every answer is that of `Replay`.
+
+    Returns
+    -------
+    QueueValuer
+        To pass to your compiled strategy.
+
+    Raises
+    ------
+    ParameterError
+        If the ticks differ, or an argument is out of range.
     """
     rule = parse_cancel_rule(cancel_rule or checked_model(model).cancel_rule)
     depth, orders = (
@@ -76,30 +92,103 @@ class QueueValuer:
         self._arrays, self._memory = arrays, memory  # held only to keep what is at that address alive
 
     def update(self) -> None:
-        """Take in the trades, the book and our orders as they now stand. This clears the asset's `last_trades`."""
+        """Take in the trades, the book and your orders as they now stand. This clears the asset's `last_trades`.
+
+        Raises
+        ------
+        ParameterError
+            If more than `max_orders` are resting.
+        """
         if not sync.update(self._address):
             raise ParameterError("More orders are resting than the valuer has room for. Raise max_orders.")
 
     def fair_value(self) -> float:
+        """Give the estimate of the efficient price.
+
+        Returns
+        -------
+        float
+            In price units.
+        """
         return queries.fair_value(self._address)
 
     def queue_ahead(self, order_id: int) -> float:
+        """Give the volume ahead of an order at its price.
+
+        Parameters
+        ----------
+        order_id
+            The host's.
+
+        Returns
+        -------
+        float
+            In the data's own unit. It is known even while the book is unusable.
+        """
         return queries.queue_ahead(self._address, numba.int64(order_id))
 
     def order_value(self, order_id: int) -> float:
+        """Give an order's `order_value`, for less work than `value` takes.
+
+        Parameters
+        ----------
+        order_id
+            The host's.
+
+        Returns
+        -------
+        float
+            Per unit, in price units.
+        """
         value, _ = queries.order_and_queue_value(self._address, numba.int64(order_id))
         return value
 
     def queue_value(self, order_id: int) -> float:
+        """Give an order's `queue_value`, for less work than `value` takes.
+
+        Parameters
+        ----------
+        order_id
+            The host's.
+
+        Returns
+        -------
+        float
+            Per unit, in price units.
+        """
         _, value = queries.order_and_queue_value(self._address, numba.int64(order_id))
         return value
 
     def value(self, order_id: int) -> Valuation:
-        """Return the whole row. Its status is "invalid order" unless the order is resting."""
+        """Value a resting order.
+
+        Parameters
+        ----------
+        order_id
+            The host's.
+
+        Returns
+        -------
+        Valuation
+            Its status is "invalid order" unless the order is resting.
+        """
         return _valuation(queries.appraise(self._address, numba.int64(order_id)))
 
     def value_new(self, side: int, price: float, size: float) -> Valuation:
-        """Value an order that is not placed, at the back of its level. `side` is the host's BUY or SELL."""
+        """Value an order that is not placed, at the back of its level.
+
+        Parameters
+        ----------
+        side
+            The host's `BUY` or `SELL`.
+        price, size
+            The price is in price units.
+
+        Returns
+        -------
+        Valuation
+            As if it were placed now.
+        """
         return _valuation(
             queries.appraise_new(self._address, numba.int64(side), numba.float64(price), numba.float64(size))
         )

@@ -76,7 +76,17 @@ SIDE_SIGNS = {enums.OrderSide.BUY: 1, enums.OrderSide.SELL: -1}
 
 
 class OrderValuation(Data):  # type: ignore[misc,valid-type]
-    """An open order's valuation, as data for `on_data`."""
+    """A resting order's valuation, as data for `on_data`.
+
+    Attributes
+    ----------
+    instrument_id, client_order_id
+        The order's.
+    valuation
+        Its `Valuation`.
+    ts_event, ts_init
+        When it was valued, in nanoseconds since the epoch.
+    """
 
     def __init__(self, instrument_id: Any, client_order_id: Any, valuation: Valuation, ts: int) -> None:
         self.instrument_id, self.client_order_id, self.valuation = instrument_id, client_order_id, valuation

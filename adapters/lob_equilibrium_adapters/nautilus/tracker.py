@@ -47,20 +47,34 @@ def attach(
     adapt: bool = True,
     **venue: Any,
 ) -> "QueueTracker":
-    """Add a venue to a BacktestEngine with a tracker inside it, in place of `engine.add_venue`.
+    """Add a venue to an engine with a tracker inside it, in place of `engine.add_venue`. Call it once for each venue.
 
     Parameters
     ----------
+    engine
+        A `BacktestEngine`.
     models
-        A model, or its file, for each instrument id to follow.
+        A `Model`, or its file, for each instrument id to follow.
     fill_orders
-        Fill resting orders when their tracked queue is used up, and not at the first touch.
+        Whether to fill resting orders when their tracked queue is used up, and not at the first touch.
     horizon, cancel_rule, keep_log, value_estimator, plugins, adapt
         As for `Replay`.
     fill_model
-        A name, as for `Replay`. Anything else is the venue's argument of that name: one of the host's FillModels.
-    venue
+        A name, as for `Replay`. One of the host's `FillModel`s goes to the venue; to have both, set the venue's with
+        `engine.change_fill_model`.
+    **venue
         The arguments of `engine.add_venue`. `venue` itself defaults to that of the instruments.
+
+    Returns
+    -------
+    QueueTracker
+        A strategy can also get it from `QueueTracker.find`.
+
+    Raises
+    ------
+    ParameterError
+        If the engine has the venue already, the instruments are on several, or this host or venue cannot take
+        `fill_orders`.
     """
     options: dict[str, Any] = {"horizon": horizon, "fill_orders": fill_orders, "keep_log": keep_log}
     if not isinstance(fill_model, str):
@@ -110,7 +124,25 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
 
     @staticmethod
     def find(actor: Any, instrument_id: Any) -> "QueueTracker":
-        """Return the tracker that follows an instrument, for a strategy that was built from a config."""
+        """Find the tracker that follows an instrument, for a strategy that was not handed one.
+
+        Parameters
+        ----------
+        actor
+            The strategy, once it has started.
+        instrument_id
+            Or its text.
+
+        Returns
+        -------
+        QueueTracker
+            That of its venue.
+
+        Raises
+        ------
+        ParameterError
+            If no model was given for the instrument.
+        """
         trackers: list[QueueTracker] = []
         compat.send(actor, _FIND, trackers)
         for tracker in trackers:
@@ -119,7 +151,25 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
         raise ParameterError(f"No tracker follows {instrument_id}. Call attach, or name it in a QueueTrackerConfig.")
 
     def value(self, order: Any, horizon: float | None = None) -> Valuation | None:
-        """Value an order, given itself or its client order id. None unless it is resting at the venue."""
+        """Value an order, as of the clock.
+
+        Parameters
+        ----------
+        order
+            Or its client order id.
+        horizon
+            In seconds; by default, the tracker's.
+
+        Returns
+        -------
+        Valuation or None
+            None unless it is resting at the venue.
+
+        Raises
+        ------
+        ParameterError
+            If no model was given for the instrument.
+        """
         if isinstance(order, identifiers.ClientOrderId):
             order = self.cache.order(order)
         if order is None:
@@ -131,11 +181,40 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
         return mirror.replay.value(key, horizon, ts=self.clock.timestamp_ns()) if known and known.live else None
 
     def replay(self, instrument_id: Any) -> Replay:
-        """Return an instrument's Replay, to read from: `fair_value`, `value_new`, `compare` and `log`."""
+        """Give an instrument's replay, to read `fair_value`, `value_new`, `compare` and `log`.
+
+        Parameters
+        ----------
+        instrument_id
+            Or its text.
+
+        Returns
+        -------
+        Replay
+            Its order ids are the client order ids, as text.
+
+        Raises
+        ------
+        ParameterError
+            If no model was given for the instrument.
+        """
         return self._mirror(_instrument_id(instrument_id)).replay
 
     def subscribe(self, actor: Any, every: float = 1.0) -> None:
-        """Send an OrderValuation for each resting order to an actor's `on_data`, `every` so many seconds."""
+        """Send an `OrderValuation` for each resting order to an actor's `on_data`, at intervals.
+
+        Parameters
+        ----------
+        actor
+            Or a strategy. On Nautilus 2, the valuation is the `.data` of what arrives.
+        every
+            In seconds.
+
+        Raises
+        ------
+        ParameterError
+            If an argument is out of range.
+        """
         name = f"OrderValuation-{self._venue}-{id(actor)}"
         interval = round(checks.number("every", every, 1e-6) * SECOND)
         publish = compat.open_channel(actor, name)
@@ -202,12 +281,12 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
                 )
 
         def process(self, ts_now: int) -> None:
-            """The venue asks only when it sees a touch, and volume may fall due on a later update."""
             if self._is_lazy:
                 if len(self._waiting) >= _MOST_WAITING:
                     for followed in self._followed.values():
                         followed.mirror.replay.catch_up()
                 return
+            # The venue asks only when it sees a touch, and volume may fall due on a later update.
             for instrument_id, followed in self._followed.items():
                 for key in followed.mirror.replay.newly_due():
                     order = self.cache.order(followed.mirror.orders[str(key)].client_order_id)

@@ -17,12 +17,28 @@ REMEMBERED = 16  # arrivals behind each order
 
 @dataclass(frozen=True)
 class CancelRule:
-    """How a fall in a level's size is shared between the volume ahead of an order, a, and behind it, b.
+    """How a fall in a level's size is shared between the volume ahead of an order, a, and that behind it, b.
 
-    matched   A fall that equals an arrival behind us was that order. Any other is ahead with odds a : parameter × b.
-    power     Ahead with odds a^parameter : b^parameter.
-    pro_rata  Ahead with odds a : b.
-    behind    Never ahead, until the level is smaller than a.
+    Wherever a rule is wanted, its text will do too, as in "power:2".
+
+    Attributes
+    ----------
+    name
+        With "matched", a fall that equals a recent arrival behind the order was that arrival, and any other is ahead in
+        the ratio a : parameter × b. With "power" the ratio is a^parameter : b^parameter, and with "pro_rata" it is a :
+        b. With "behind", none is ahead until the level is smaller than a.
+    parameter
+        By default 0.5 for "matched" and 3 for "power". The others take none.
+
+    Raises
+    ------
+    ParameterError
+        If there is no such rule, or the parameter does not suit it.
+
+    Examples
+    --------
+    >>> str(lob.CancelRule("power", 2))
+    'power:2'
     """
 
     name: str = "matched"

@@ -31,7 +31,13 @@ PARQUET, FEATHER, ARROW_STREAM, XZ = b"PAR1", b"ARROW1", b"\xff\xff\xff\xff", b"
 
 
 class Source:
-    """One file or in-memory frame, as an adapter sees it."""
+    """One file or in-memory frame, as an adapter is given it.
+
+    Attributes
+    ----------
+    name
+        The path, as the user gave it.
+    """
 
     def __init__(self, name: str, options: ReadOptions, locate: Callable[[str], Any] | None = None) -> None:
         self.name = name
@@ -44,10 +50,17 @@ class Source:
 
     @property
     def filename(self) -> str:
+        """The last part of the path."""
         return re.split(r"[/\\]", self.name)[-1]
 
     def open(self) -> IO[bytes]:
-        """Open the file, decompressing it if need be."""
+        """Open the file, decompressing it if need be.
+
+        Returns
+        -------
+        IO[bytes]
+            The whole file. That of a frame is empty.
+        """
         if self._locate is None:
             return io.BytesIO()
         file = self._locate(self.filename)
@@ -59,7 +72,18 @@ class Source:
         return cast(IO[bytes], pa.CompressedInputStream(file, codec) if codec else file)
 
     def sibling(self, filename: str) -> Source | None:
-        """Return another file of the same folder or archive that belongs with this one, if it exists."""
+        """Find another file of the same folder or archive that belongs with this one. It is then not read on its own.
+
+        Parameters
+        ----------
+        filename
+            The last part of its path.
+
+        Returns
+        -------
+        Source or None
+            None if there is no such file.
+        """
         if self._locate is None:
             return None
         try:
@@ -103,7 +127,20 @@ class Source:
         return self.dialect.decimal
 
     def batches(self, columns: Sequence[str] | None = None, *, verbatim: bool = False) -> Iterator[pa.RecordBatch]:
-        """Yield a table's rows. Those of a text file are text, and an empty table yields one empty batch."""
+        """Read a frame, or a Parquet, Feather or text table.
+
+        Parameters
+        ----------
+        columns
+            By default, all.
+        verbatim
+            Whether text must decode exactly, and short rows be kept, as for a table that goes back to its owner.
+
+        Yields
+        ------
+        pyarrow.RecordBatch
+            The columns of a text file are text, and an empty table yields one empty batch.
+        """
         names = list(dict.fromkeys(columns)) if columns else None
         empty = True
         stored = self._stored_batches(names, verbatim)
