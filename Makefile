@@ -28,10 +28,10 @@ bench: .venv-bench/installed
 
 # MARKETS is a folder of markets; see docs/accuracy.md.
 accuracy: $(INSTALLED)
-	$(BIN)/python benchmarks/estimates.py $(MARKETS)
-	$(BIN)/python benchmarks/accuracy.py $(MARKETS)
-	$(BIN)/python benchmarks/costs.py $(MARKETS)
-	$(BIN)/python benchmarks/audit.py $(MARKETS)
+	$(BIN)/python benchmarks/accuracy/estimates.py $(MARKETS)
+	$(BIN)/python benchmarks/accuracy/deciles.py $(MARKETS)
+	$(BIN)/python benchmarks/accuracy/costs.py $(MARKETS)
+	$(BIN)/python benchmarks/accuracy/audit.py $(MARKETS)
 
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv .venv

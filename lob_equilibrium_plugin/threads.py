@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numba
@@ -37,9 +37,9 @@ def read_ahead(items: Generator[T, None, None]) -> Generator[T, None, None]:
         yield from items
         return
     with closing(items), ThreadPoolExecutor(1) as thread:
-        coming = deque(thread.submit(next, items, None) for _ in range(_AHEAD))
+        coming = deque(_submit(thread, partial(next, items, None)) for _ in range(_AHEAD))
         while (item := coming.popleft().result()) is not None:
-            coming.append(thread.submit(next, items, None))
+            coming.append(_submit(thread, partial(next, items, None)))
             yield item
 
 
@@ -50,10 +50,23 @@ def work_behind(work: Callable[[T], R], items: Iterable[T], threads: int = 1) ->
     with ThreadPoolExecutor(threads) as pool:
         results, pending = [], deque[Future[R]]()
         for item in items:
-            pending.append(pool.submit(work, item))
+            pending.append(_submit(pool, partial(work, item)))
             if len(pending) >= threads + _AHEAD:
                 results.append(pending.popleft().result())
         return results + [future.result() for future in pending]
+
+
+def _submit(pool: ThreadPoolExecutor, work: Callable[[], R]) -> Future[R]:
+    """Once the main thread has ended, pools take no more. A user's thread that is still running then works alone."""
+    try:
+        return pool.submit(work)
+    except RuntimeError as error:
+        if "cannot schedule" not in str(error):
+            raise
+    pool.shutdown()  # earlier work comes first
+    done = Future[R]()
+    done.set_result(work())
+    return done
 
 
 def parts(count: int, length: int) -> list[slice]:

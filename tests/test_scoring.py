@@ -1,4 +1,4 @@
-"""The scoring in benchmarks/, behind the figures of docs/accuracy.md."""
+"""The scoring in benchmarks/accuracy, behind the figures of docs/accuracy.md."""
 
 import numpy as np
 import pandas as pd

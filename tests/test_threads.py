@@ -1,5 +1,8 @@
 """Results are the same to the byte on any number of cores, and users' own code stays on their thread."""
 
+import os
+import subprocess
+import sys
 import threading
 
 import numba
@@ -63,3 +66,20 @@ def test_a_fault_in_a_thread_reaches_the_caller_and_stops_the_reading():
     with pytest.raises(ZeroDivisionError):
         work_behind(lambda item: 1 / (item - 3), items)
     assert next(items) < 10
+
+
+def test_a_users_thread_may_outlive_the_main_one():
+    code = """if True:
+        import threading
+        from lob_equilibrium_plugin.threads import in_parallel, read_ahead
+
+        def late():
+            threading.main_thread().join()
+            print(in_parallel(abs, [-1, -2, -3]), list(read_ahead(each for each in "abc")))
+
+        threading.Thread(target=late).start()
+    """
+    printed = subprocess.check_output(
+        [sys.executable, "-c", code], env=os.environ | {"NUMBA_NUM_THREADS": "2"}, text=True
+    )
+    assert printed == "[1, 2, 3] ['a', 'b', 'c']\n"

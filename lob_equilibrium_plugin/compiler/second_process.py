@@ -12,7 +12,7 @@ from typing import Any
 
 @cache
 def compile_elsewhere(module: str, kernel: Any) -> None:
-    """Run a module in the background, unless this kernel of its is in the cache. It ends when we do, at the latest.
+    """Run a module in the background, unless this kernel of its is in the cache. It is stopped when we exit.
 
     Nothing waits for it: whatever is not ready in time is compiled here, as it would be anyway.
     """

@@ -63,15 +63,15 @@ class HostedReplay(Replay):
         for name in ("place", "amend", "cancel", "fill", "value", "value_new", "compare", "log", "_live_books")
     )
     on_book, on_level, on_event, on_clear, on_trade = (
-        _after("_take_levels", getattr(Replay, name))
+        _after("take_levels", getattr(Replay, name))
         for name in ("on_book", "on_level", "on_event", "on_clear", "on_trade")
     )
 
     def catch_up(self) -> None:
         self.ask_for_events()
-        self._take_levels()
+        self.take_levels()
 
-    def _take_levels(self) -> None:
+    def take_levels(self) -> None:
         """Apply the held levels, as `on_level` would one by one. What needs no Python goes in one compiled loop."""
         if not self.held_levels:
             return

@@ -39,6 +39,11 @@ def packed(statistics: Statistics, days: int) -> bytes:
     return file.getvalue()
 
 
+def is_overfull(statistics: Statistics, days: int) -> bool:
+    """Say whether a day was kept when the days were far fewer. It is packed again each time that they grow by half."""
+    return len(statistics.sample.moments) > 1.5 * _MARGIN / days * statistics.sample.capacity
+
+
 def unpacked(day: bytes) -> Statistics | None:
     """Return None if it is damaged."""
     try:

@@ -18,7 +18,7 @@ from lob_equilibrium_plugin.data.options import ReadOptions, checked_options
 from lob_equilibrium_plugin.data.parse.timestamps import Hours
 from lob_equilibrium_plugin.errors import DataError, ParameterError, warn
 from lob_equilibrium_plugin.universe.days import Merger
-from lob_equilibrium_plugin.universe.kept_days import unpacked
+from lob_equilibrium_plugin.universe.kept_days import is_overfull, packed, unpacked
 from lob_equilibrium_plugin.universe.manifest import Day, Options, Row, days_of, find_symbols, number_in
 from lob_equilibrium_plugin.universe.store import Calibrated, Store, output_folder
 from lob_equilibrium_plugin.universe.summary import (
@@ -193,7 +193,8 @@ class _Run:
         steps = []
         for index, day in enumerate(symbol.days):
             if index in kept and (statistics := unpacked(kept[index])):
-                steps += self._gathered(symbol, index, (statistics, kept[index]))
+                to_keep = packed(statistics, len(symbol.days)) if is_overfull(statistics, len(symbol.days)) else None
+                steps += self._gathered(symbol, index, (statistics, to_keep or kept[index]))
             else:
                 steps.append(_Step(partial(gather_day, day, len(symbol.days)), partial(self._gathered, symbol, index)))
         return steps

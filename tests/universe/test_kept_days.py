@@ -46,6 +46,13 @@ def test_a_window_that_rolls_reads_only_its_new_day(first_run, rerun):
     assert rerun(range(3, 15)) == [14]
 
 
+def test_a_day_that_was_kept_whole_shrinks_as_the_days_grow(first_run, tmp_path):
+    for days in ([2], range(2, 14)):
+        calibrated(manifest_of(first_run, days), tmp_path, **FLOW)
+    assert models_in(tmp_path) == models_in(first_run / "out")
+    assert (tmp_path / "days/AI.zip").stat().st_size < 1.01 * (first_run / "out/days/AI.zip").stat().st_size
+
+
 def test_another_noise_law_reads_nothing(rerun):
     assert rerun(range(2, 14), noise="shape") == []
 

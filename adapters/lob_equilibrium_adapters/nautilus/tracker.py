@@ -272,6 +272,8 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
             super().register_base(portfolio, msgbus, cache, clock)
             msgbus.subscribe("events.order.*", self._on_order_event, _BEFORE_STRATEGIES)
             msgbus.subscribe(_FIND, self._answer)
+            # The trader's stopping marks the end of a run, whose last events may call for a warning.
+            msgbus.subscribe("events.system.*", lambda _: self._catch_up())
 
         def on_start(self) -> None:
             if self.exchange is None:
@@ -283,8 +285,7 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
         def process(self, ts_now: int) -> None:
             if self._is_lazy:
                 if len(self._waiting) >= _MOST_WAITING:
-                    for followed in self._followed.values():
-                        followed.mirror.replay.catch_up()
+                    self._catch_up()
                 return
             # The venue asks only when it sees a touch, and volume may fall due on a later update.
             for instrument_id, followed in self._followed.items():
@@ -297,21 +298,26 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
             pass
 
         def reset(self) -> None:
+            self._catch_up()  # a strategy may have kept a replay, to read afterwards
             self._start_afresh(self._book_type)
 
     def _catch_up(self) -> None:
         """Pass on the events that were held back. Many in a row take a fraction of the time, as all is in the cache."""
-        waiting, kind, instrument_id, handle = self._waiting, None, None, None
+        waiting, kind, instrument_id, handle, replays = self._waiting, None, None, None, {}
         while waiting:
             data = waiting.popleft()
             if type(data) is not kind or instrument_id is None or data.instrument_id != instrument_id:
                 kind, instrument_id = type(data), getattr(data, "instrument_id", None)
                 followed = self._followed.get(instrument_id)  # an id is slow to hash, so a run of events shares this
                 handle = followed.feed.handlers.get(kind) if followed else None
+                if followed:
+                    replays[instrument_id] = followed.mirror.replay
             if handle:
                 if IS_V2:
                     self._followed[instrument_id].mirror.poll(self.cache, instrument_id)
                 handle(data)
+        for replay in replays.values():
+            replay.take_levels()
 
     def _start_afresh(self, book_type: Any) -> None:
         options, self._book_type = self._options, book_type

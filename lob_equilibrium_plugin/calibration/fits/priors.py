@@ -1,6 +1,6 @@
 """What markets have in common: the values that the fitted terms are shrunk toward.
 
-benchmarks/priors.py learns them, in units that travel between markets.
+benchmarks/accuracy/priors.py learns them, in units that travel between markets.
 """
 
 import json

@@ -10,7 +10,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from itertools import chain, islice
-from typing import IO, Any, TypeVar, cast
+from typing import IO, Any, cast
 
 import pyarrow as pa
 import pyarrow.fs
@@ -21,8 +21,6 @@ from lob_equilibrium_plugin.data.sources import csv
 from lob_equilibrium_plugin.data.sources.json_lines import is_json
 from lob_equilibrium_plugin.errors import DataError, LobError
 from lob_equilibrium_plugin.threads import read_ahead
-
-T = TypeVar("T")
 
 BATCH_ROWS = 32_840  # not a power of two, or the levels of one book row would all contend for one line of the cache
 HEAD_BYTES = 1 << 12

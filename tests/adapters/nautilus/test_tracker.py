@@ -238,3 +238,31 @@ def test_the_tracker_adapts_as_the_batch_path_does(adapt):
     same, other = (lob.value_orders(flow_model(), book, orders, trades, adapt=each) for each in (adapt, not adapt))
     assert found == pytest.approx(same["order_value"][0].as_py(), rel=1e-9)
     assert found != pytest.approx(other["order_value"][0].as_py(), rel=1e-4)
+
+
+def test_a_kept_replay_has_the_last_events_after_a_reset():
+    kept, events = [], [*rig.START, rig.delta(3, "sell", 100.01, 5), rig.delta(4, "sell", 100.01, 900)]
+    for resets in (False, True):
+        engine, _ = rig.prepare(events, {0.5: lambda script: kept.append(script.tracker.replay(rig.A))})
+        engine.run(**{"streaming": True} if resets and not rig.IS_V2 else {})
+        if resets:
+            engine.reset()
+    assert kept[1].fair_value == kept[0].fair_value < 100.005
+
+
+@pytest.mark.skipif(rig.IS_V2, reason="Nautilus 2 holds nothing back")
+def test_questions_about_one_instrument_leave_no_events_of_another_held():
+    held, busy = [], [rig.delta(1 + i / 1000, "buy", 100.0, 1 + i % 50, name=rig.B) for i in range(3000)]
+
+    def ask(script):
+        held.append(len(script.tracker._followed[rig.B].mirror.replay.held_levels))
+        return script.tracker.replay(rig.A).fair_value
+
+    events = [*rig.START, *rig.snapshot(0, BIDS, ASKS, rig.B), *busy]
+    rig.run(events, {1 + i / 2: ask for i in range(6)}, models={rig.A: MODEL, rig.B: MODEL})
+    assert max(held) < 1000
+
+
+def test_a_warning_comes_though_nothing_is_asked():
+    with pytest.warns(lob.LobWarning, match="off the model's grid"):
+        rig.run([*rig.START, *END], {}, models={rig.A: MODEL.on_tick(0.07)})

@@ -1,6 +1,6 @@
 """Print the tables of docs/accuracy.md on fills, fair value and order value, and on what each step adds.
 
-    python benchmarks/estimates.py MARKETS...
+    python benchmarks/accuracy/estimates.py MARKETS...
 
 Each market is left out of the prior, which is learnt afresh from the others; a lone market has the prior as shipped.
 One of several days is also calibrated on its first day alone, and scored on each later one.

@@ -1,6 +1,6 @@
 """Learn what markets have in common, and write it into the package as the prior of the fitted terms.
 
-    python benchmarks/priors.py MARKETS...
+    python benchmarks/accuracy/priors.py MARKETS...
 
 Only the first half of each market is used. The probes' stamps say where that ends, and their outcomes play no part:
 the terms are fitted to our own tracker's.

@@ -1,6 +1,6 @@
 """Print the tables of docs/accuracy.md on fill rates by decile, and on orders that have no true outcome on file.
 
-python benchmarks/accuracy.py MARKETS...
+python benchmarks/accuracy/deciles.py MARKETS...
 """
 
 import sys

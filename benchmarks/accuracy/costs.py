@@ -1,6 +1,6 @@
 """Print the tables of docs/accuracy.md on costs: crossing, tactics and impact.
 
-    python benchmarks/costs.py MARKETS...
+    python benchmarks/accuracy/costs.py MARKETS...
 
 Where a market has order events, fills come from the true queues.
 """

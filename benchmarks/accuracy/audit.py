@@ -1,6 +1,6 @@
 """Print the table of docs/audit.md: how often a replay tells whether a real order filled.
 
-    python benchmarks/audit.py MARKETS...
+    python benchmarks/accuracy/audit.py MARKETS...
 
 Only markets with order events count. Every order in those was somebody's live order.
 """

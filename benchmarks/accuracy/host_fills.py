@@ -1,6 +1,6 @@
 """Fill times from levels and trades, ours and the hosts', against the truth from order-by-order data.
 
-    python benchmarks/host_fills.py MARKETS...
+    python benchmarks/accuracy/host_fills.py MARKETS...
 
 Only markets with order events count, as the orders join the back of the best queue. Needs both extras.
 """
@@ -18,7 +18,7 @@ from lob_equilibrium_adapters import nautilus
 from lob_equilibrium_adapters.hftbacktest import QueueModel, closest_queue_model, to_events
 from lob_equilibrium_adapters.hftbacktest.queue_models import WATCH, host_waits
 
-sys.path.append(str(Path(__file__).parents[1] / "examples"))
+sys.path.extend(str(Path(__file__).parents[2] / folder) for folder in ("benchmarks", "examples"))
 import nautilus_backtest as nt
 from example_market import decimals
 
