@@ -66,7 +66,7 @@ class Prober(nt.Strategy):
 
 
 def nautilus_waits(model: lob.Model, events: np.ndarray, trades: pd.DataFrame, probes: pd.DataFrame) -> dict:
-    instrument = nt.new_instrument(model.tick, decimals([model.tick, *trades.price]), decimals(LOT))
+    instrument = nt.new_instrument(model.tick, decimals([model.tick, *trades.price]), decimals([LOT, *trades["size"]]))
     feeds, name = (nt.trade_ticks(instrument, trades), level_deltas(instrument, events)), nautilus_trader.__version__
 
     def run(ours: bool = False, **options: bool) -> np.ndarray:
