@@ -32,9 +32,9 @@ class MarketStream:
     def __init__(self, model: Model | None = None, adapt: bool = False, sized: bool = False) -> None:
         """Say whether orders have size, so that the model's table is solved only once."""
         learner = Learner.for_model(model, adapt) if model else Learner.idle()
-        constants, table = (
-            (model.valuer.constants, model.valuer.table(sized)) if model and learner.is_on else _NO_TABLES
-        )
+        constants, table = _NO_TABLES
+        if model and learner.is_on:
+            constants, table = model.valuer.constants, model.valuer.table(sized)
         self._arrays = _Arrays(constants, table, learner, new_flow_state(), np.zeros(1, _CURSOR))
 
     def observe(self, batch: SessionBatch, times: Ints, finish: bool = True) -> tuple[Records, Ints]:

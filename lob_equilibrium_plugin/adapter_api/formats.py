@@ -15,7 +15,6 @@ from lob_equilibrium_plugin.data.parse.column_names import (
     require,
     vendor_columns,
 )
-from lob_equilibrium_plugin.data.parse.decode import TOTALS
 from lob_equilibrium_plugin.data.parse.rows import LEFT_OUT, MESSAGES
 from lob_equilibrium_plugin.data.parse.timestamps import NO_TIME, STAMP_PARTS, Clock
 from lob_equilibrium_plugin.data.parse.values import (
@@ -34,7 +33,7 @@ from lob_equilibrium_plugin.data.parse.values import (
     stored,
     words,
 )
-from lob_equilibrium_plugin.data.sources.json_lines import Line, is_json, json_lines
+from lob_equilibrium_plugin.data.sources.json_lines import is_json, json_lines
 from lob_equilibrium_plugin.data.sources.source import BATCH_ROWS
 from lob_equilibrium_plugin.data.stream.inputs import date_in
 
@@ -50,7 +49,6 @@ __all__ = [
     "NO_TIME",
     "STAMP_PARTS",
     "TOP",
-    "TOTALS",
     "Batch",
     "Bools",
     "CellError",
@@ -59,7 +57,6 @@ __all__ = [
     "Ints",
     "Kind",
     "Layout",
-    "Line",
     "UnknownFormatError",
     "batch_of",
     "constant",

@@ -24,8 +24,7 @@ CancelRuleName = Annotated[
     Option(metavar="RULE", help="matched, power:N, pro_rata or behind. By default exact, or else the model's."),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
-FillModelName = Annotated[str, Option(metavar="NAME", help="One of those that `plugins` lists.")]
-ValueEstimatorName = FillModelName
+PluginName = Annotated[str, Option(metavar="NAME", help="One of those that `plugins` lists.")]
 NoAdapt = Annotated[bool, Option("--no-adapt", help="Freeze the model, which otherwise follows the market.")]
 Hours = Annotated[str | None, Option(metavar="10:00-15:00", help="Use only these times of day.")]
 Method = Annotated[str, Option(metavar="flow|paper", help="Learn from the order flow, or follow the paper exactly.")]

@@ -25,8 +25,8 @@ def value(
     wait_quantile: Annotated[
         list[float] | None, Option(metavar="CHANCE", help="Add the wait for a fill with this chance. Repeatable.")
     ] = None,
-    fill_model: options.FillModelName = "equilibrium",
-    value_estimator: options.ValueEstimatorName = "equilibrium",
+    fill_model: options.PluginName = "equilibrium",
+    value_estimator: options.PluginName = "equilibrium",
     no_adapt: options.NoAdapt = False,
     json: options.Json = False,
     read: ReadOptions,
@@ -57,8 +57,8 @@ def replay(
         bool, Option("--independent", help="Treat each order as a what-if, not sharing traded volume.")
     ] = False,
     latency: Annotated[float, Option(metavar="SECONDS", help="From an order's stamp to its reaching the venue.")] = 0.0,
-    fill_model: options.FillModelName = "equilibrium",
-    value_estimator: options.ValueEstimatorName = "equilibrium",
+    fill_model: options.PluginName = "equilibrium",
+    value_estimator: options.PluginName = "equilibrium",
     no_adapt: options.NoAdapt = False,
     json: options.Json = False,
     read: ReadOptions,

@@ -39,9 +39,9 @@ def tick(
     ] = (1.5, 2.0),
     size: Annotated[float | None, Option(metavar="N", help="For fills and costs. By default the best queue.")] = None,
     horizon: options.Horizon = 60.0,
-    analyzer: options.FillModelName = "equilibrium",
-    fill_model: options.FillModelName = "equilibrium",
-    value_estimator: options.ValueEstimatorName = "equilibrium",
+    analyzer: options.PluginName = "equilibrium",
+    fill_model: options.PluginName = "equilibrium",
+    value_estimator: options.PluginName = "equilibrium",
     json: options.Json = False,
 ) -> None:
     """Forecast the market on another tick size."""

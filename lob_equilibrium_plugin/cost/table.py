@@ -1,7 +1,6 @@
 """The costs of a table of orders."""
 
 import datetime
-from collections.abc import Iterator
 from dataclasses import fields
 from typing import Unpack
 
@@ -26,6 +25,7 @@ from lob_equilibrium_plugin.equilibrium.order_life import MAX_HORIZON
 from lob_equilibrium_plugin.errors import warn
 from lob_equilibrium_plugin.model.model import Model, checked_horizon
 from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, plugins_in, reader_for
+from lob_equilibrium_plugin.threads import parts
 from lob_equilibrium_plugin.valuation.outlook import times_of_day
 
 # Orders costed at a time, few enough to stay in the processor's cache: if each rests in one book, and if in many.
@@ -73,8 +73,8 @@ def estimate_costs(
     Returns
     -------
     pyarrow.Table
-        The orders, with the fields of each tactic's `TacticCost`, as in `immediate_cost` and `best_level`, and a
-        `status`.
+        The orders, with the fields of each tactic's `TacticCost`, as in `immediate_cost` and `best_level`, a
+        `warning` where a cost is in doubt, and a `status`.
 
     Raises
     ------
@@ -104,7 +104,7 @@ def estimate_costs(
     table = _CostTable(
         read_orders(orders, reader, zone, ("side", "size"), may_have_times=bool(model.cost_fit)), horizon
     )
-    table.notes += tuple(unused_without_a_book(model, at, trades, read.get("timezone")))
+    table.notes += tuple(unused_without_a_book(model, at, trades, read.get("timezone"))) + tuple(reader.unmet_columns())
     table.meet_usual_books(planner, time)
     return table.finish()
 
@@ -181,5 +181,5 @@ class _CostTable:
         self._warnings[rows] = [" ".join(messages) or None for messages in costs.warnings]
 
 
-def _blocks(rows: Ints, size: int) -> Iterator[Ints]:
-    return (rows[start : start + size] for start in range(0, len(rows), size))
+def _blocks(rows: Ints, size: int) -> list[Ints]:
+    return [rows[part] for part in parts(len(rows), size)]

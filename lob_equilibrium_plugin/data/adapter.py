@@ -1,13 +1,14 @@
 """What a reader of a data format implements, and how one is chosen for a source."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Protocol, TypeAlias
 
 import pyarrow as pa
 
 from lob_equilibrium_plugin.data.layout import Kind
 from lob_equilibrium_plugin.data.options import ReadOptions
+from lob_equilibrium_plugin.data.parse.column_names import plain_name
 from lob_equilibrium_plugin.data.sources.json_lines import is_json
 from lob_equilibrium_plugin.data.sources.source import Source
 from lob_equilibrium_plugin.errors import DataError
@@ -65,6 +66,17 @@ class Reader:
 
     options: ReadOptions
     adapters: Mapping[str, Adapter]
+    _columns_met: set[str] = field(default_factory=set)
+
+    def meet_columns(self, names: Iterable[str]) -> None:
+        self._columns_met.update(map(plain_name, names))
+
+    def unmet_columns(self) -> Iterator[str]:
+        """Name the user's columns that no input has. One input may lack a name that is meant for another."""
+        for option in (self.options.get("columns", {}), self.options.get("trade_columns", {})):
+            for ours, theirs in option.items():
+                if theirs and plain_name(theirs) not in self._columns_met:
+                    yield f"No input has a column named {theirs!r}, so it was not used for {ours}. Check its spelling."
 
     def adapter_for(self, source: Source) -> Adapter:
         return self.adapters[self.format_of(source)]

@@ -24,6 +24,7 @@ class Layout:
     price_scale: float = 1.0  # likewise
     may_be_in_lots: bool = False  # whether the book's sizes are to be checked against the trades
     notes: Sequence[str] = ()  # for the user, as warnings
+    other_names: Sequence[str] = ()  # those that the option `columns` may give, beside the file's own
 
     def on(self, batch: pa.RecordBatch) -> pa.RecordBatch:
         return batch.replace_schema_metadata({_KEY: json.dumps(asdict(self))})

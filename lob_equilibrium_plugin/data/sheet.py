@@ -40,6 +40,7 @@ class Sheet:
         self.source, self.options, self._timezone = source, reader.options, timezone
         self.table = _whole(source, reader)
         names, mapping = self.table.column_names, self.options.get("columns", {})
+        reader.meet_columns(names)
         self.found = find_columns(names, {**mapping, **vendor_columns(names, spellings or {}, mapping)})
 
     def __len__(self) -> int:

@@ -78,7 +78,7 @@ class Parameters:
 
     @property
     def method(self) -> str:
-        """ "flow" or "paper"."""
+        """How it was calibrated: "flow" or "paper"."""
         return "paper" if self.flow_fit is None else "flow"
 
     @property

@@ -36,7 +36,9 @@ class Calibrated(NamedTuple):
 
 
 class Store:
-    """A receipt says what a model was made from. It is written after the model and holds its hash, so a run that stops
+    """A run's folder: each symbol's model, its receipt, and the statistics of its days.
+
+    A receipt says what a model was made from. It is written after the model and holds its hash, so a run that stops
     between the two leaves a receipt that does not match, and the symbol is done again.
     """
 

@@ -47,8 +47,8 @@ class Validation:
     ----------
     tables
         Arrow tables by name: `fill_deciles`, `fill_skill`, `order_value`, `order_skill`, `fair_value`, `up_moves`,
-        `depth`, `spreads` and `market`. Values are in ticks. In `order_value`, an order with size counts for the share
-        of it that filled. `order_skill` judges single orders over 60 s, against each position's own mean in that data.
+        `depth`, `spreads` and `market`. Order values are in ticks. In `order_value`, an order with size counts for the
+        share of it that filled. `order_skill` judges single orders over 60 s, against each position's own mean there.
     verdicts
         For each `output`, its `verdict` and the `reason`.
     exact_queues

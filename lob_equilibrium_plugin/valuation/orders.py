@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.adaptation.stream import MarketStream
+from lob_equilibrium_plugin.book.batch import SECOND
 from lob_equilibrium_plugin.book.queue.position import order_statuses, place
 from lob_equilibrium_plugin.book.sessions import SessionBatch, session_batches
 from lob_equilibrium_plugin.book.status import STATUSES, Status
@@ -27,6 +28,7 @@ from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_m
 from lob_equilibrium_plugin.model.parameters import LARGEST_SIZE
 from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, plugins_in, reader_for
 from lob_equilibrium_plugin.threads import cores, in_parallel, parts, work_behind
+from lob_equilibrium_plugin.valuation.outlook import oldest_book
 
 _BLOCK = 2**14  # orders valued at a time, few enough to stay in the processor's cache
 _Block = tuple[Ints, Records, Ints]  # some orders' rows, with the market's state and the book's row for each
@@ -117,6 +119,7 @@ class _Tally(NamedTuple):
     resting: int = 0
     unseen: int = 0
     far: int = 0
+    old: int = 0
     spreads: float = 0.0
 
 
@@ -135,6 +138,7 @@ class BatchValuation:
         self._model, self._estimators, self._horizon = model, estimators, horizon
         self._orders, self._has_sizes = orders, bool(orders.size.any())
         self._stream = MarketStream(model, adapt, self._has_sizes)
+        self._oldest_book = int(oldest_book(model))
         self._quantiles = {f"wait_q{100 * chance:g}": chance for chance in wait_quantiles}
         self.ticks, self.status = np.empty(len(orders)), np.empty(len(orders), np.uint8)
         self._columns: dict[str, Floats] = {name: np.empty(len(orders)) for name in (*ESTIMATES, *self._quantiles)}
@@ -193,12 +197,15 @@ class BatchValuation:
         positions = place(batch.levels, book_rows, *terms)
         status = self.status[own] = order_statuses(market_states, positions)
         far = int(np.count_nonzero(_is_far(self.ticks[own], market_states["quote"]["bid"].copy())))
-        if not (resting := status == Status.OK).all():
+        resting = status == Status.OK
+        old = int(np.count_nonzero(resting & (orders.ts[own] - batch.ts[book_rows] > self._oldest_book)))
+        if not resting.all():
             own, market_states, positions = rows[resting], market_states[resting], positions[resting]
         if len(positions):
             self._write(own, RestingOrders(self._model, self._horizon, market_states, positions))
         spreads = market_states["quote"]["ask"] - market_states["quote"]["bid"]
-        return _Tally(len(positions), int(np.count_nonzero(positions["unseen"])), far, float(spreads.sum()))
+        unseen = int(np.count_nonzero(positions["unseen"]))
+        return _Tally(len(positions), unseen, far, old, float(spreads.sum()))
 
     def _write(self, rows: slice | Ints, orders: RestingOrders) -> None:
         waits = {name: self._estimators.wait_quantile(orders, chance) for name, chance in self._quantiles.items()}
@@ -215,6 +222,11 @@ class BatchValuation:
             yield f"Orders of over {LARGEST_SIZE:g} usual best queues, whose fills are a guess: {huge:,}."
         if tally.far:
             yield f"Orders priced at over twice, or under half, the market: {tally.far:,}. Give prices in price units."
+        if tally.old:
+            yield (
+                f"Orders valued on a book over {self._oldest_book / SECOND:,.0f} s old, far over this market's usual "
+                f"gap: {tally.old:,}. Was the market closed then, or had the data ended?"
+            )
         ratio = tally.spreads * model.tick / max(tally.resting, 1) / model.mean_spread
         if tally.resting >= 20 and not 0.25 < ratio < 4:
             yield f"The spread here is {ratio:.2g} times the model's. Is it the model of this instrument?"

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from lob_equilibrium_plugin import checks
-from lob_equilibrium_plugin.book.batch import SECOND
+from lob_equilibrium_plugin.book.batch import DAY, SECOND
 from lob_equilibrium_plugin.compiled import Floats, Ints
 from lob_equilibrium_plugin.data.canonical import in_price
 from lob_equilibrium_plugin.data.parse.values import flat, words
@@ -15,7 +15,6 @@ from lob_equilibrium_plugin.equilibrium.simulation import Events, Prints, draw_e
 from lob_equilibrium_plugin.errors import ParameterError
 from lob_equilibrium_plugin.model.model import Model, checked_model
 
-_DAY = 86_400
 _FIRST_OPEN = 1_704_187_800 * SECOND  # 2024-01-02 09:30 UTC
 _BATCH = 2**16
 _MOST_EVENTS = 10**9
@@ -76,7 +75,7 @@ class Simulation:
 
     def __init__(self, model: Model, seconds: float, days: int, levels: int, seed: int) -> None:
         self._model, self._days = checked_model(model), checks.whole("days", days, 1, 10_000)
-        self._seconds = checks.positive("seconds", seconds, _DAY if days > 1 else 1e9)
+        self._seconds = checks.positive("seconds", seconds, DAY // SECOND if days > 1 else 1e9)
         self._levels = checks.whole("levels", levels, 1, 100)
         self._random = np.random.default_rng(checks.whole("seed", seed, 0))
         self._rate = model.jump_rate + model.order_flow.rate
@@ -89,7 +88,7 @@ class Simulation:
 
     def __iter__(self) -> Iterator[SimulatedMarket]:
         for day in range(self._days):
-            now = _FIRST_OPEN + day * _DAY * SECOND
+            now = _FIRST_OPEN + day * DAY
             close = now + round(self._seconds * SECOND)
             yield self._frames(np.array([now]), Events(*np.zeros((3, 1))))
             while now < close:
@@ -120,10 +119,8 @@ class Simulation:
         return pa.table(columns)
 
     def _trades(self, ts: Ints, prints: Prints) -> pa.Table:
-        stamps, sides = (
-            pa.array(ts[prints.event], pa.timestamp("ns", "UTC")),
-            flat(words(("buy", "sell"), prints.sign < 0)),
-        )
+        stamps = pa.array(ts[prints.event], pa.timestamp("ns", "UTC"))
+        sides = flat(words(("buy", "sell"), prints.sign < 0))
         return pa.table(
             {"ts": stamps, "price": in_price(prints.price, self._model.tick), "size": prints.size, "side": sides}
         )

@@ -1,4 +1,5 @@
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -145,3 +146,30 @@ def test_a_warning_points_at_the_users_own_line():
     with pytest.warns(lob.LobWarning) as caught:
         lob.value_orders(published(), book, orders_at_best(book, 5000).assign(price=1.0))
     assert {each.filename for each in caught} == {__file__}
+
+
+@pytest.mark.parametrize("function", [lob.value_orders, lob.replay_orders])
+def test_orders_in_a_long_silence_draw_a_warning(function):
+    model, book = saved_flow_model(), book_frame([(0, BIDS, ASKS), (2000, BIDS, ASKS)])
+    seconds = [1, 1500, 2001, 3500, 9000]  # in a break, after the end, and so late that it is refused
+    orders = pd.DataFrame({"ts": [T0 + each * SECOND for each in seconds], "side": "buy", "price": 10.0})
+    with pytest.warns(lob.LobWarning) as caught:
+        function(model, book, orders)
+    assert sum("usual gap: 2." in str(each.message) for each in caught) == 1
+
+
+def unmet_names(function, *arguments, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        function(published(), *arguments, **options)
+    return re.findall(r"No input has a column named '(\w+)'", " ".join(str(each.message) for each in caught))
+
+
+def test_a_column_name_that_no_input_has_draws_a_warning():
+    book, orders = book_frame([(0, BIDS, ASKS)]), {"sent": [T0], "side": ["buy"], "price": [10.0], "qty": [1]}
+    trades = {"ts": [T0], "price": [10.0], "amount": [5.0], "traded": [1.0]}
+    meant = {"columns": {"ts": "Sent"}, "trade_columns": {"size": "traded"}}
+    assert unmet_names(lob.value_orders, book, orders, trades, **meant) == []
+    misspelt = {"columns": {"ts": "sent", "size": "qtty"}, "trade_columns": {"size": "tradde"}}
+    assert unmet_names(lob.value_orders, book, orders, trades, **misspelt) == ["qtty", "tradde"]
+    assert unmet_names(lob.estimate_costs, orders, columns={"size": "qtty"}) == ["qtty"]

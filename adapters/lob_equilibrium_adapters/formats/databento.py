@@ -71,7 +71,7 @@ def recognizes(source: Source) -> bool:
 def read(source: Source, options: ReadOptions) -> Iterator[Batch]:
     prices = Prices(source)
     for kind, batch in _batches(source, prices, options):
-        yield kind, Layout(notes=prices.notes).on(batch)
+        yield kind, Layout(notes=prices.notes, other_names=["ts_recv", "ts_event"]).on(batch)
 
 
 def _batches(source: Source, prices: Prices, options: ReadOptions) -> Iterator[Batch]:
@@ -175,9 +175,8 @@ def _header(file: IO[bytes]) -> tuple[np.dtype[Any], dict[int, list[tuple[int, s
     mappings: dict[int, list[tuple[int, str]]] = {}
     for symbol, intervals in store.mappings.items():
         for interval in intervals:
-            number, name = (
-                (interval["symbol"], symbol) if interval["symbol"].isdigit() else (symbol, interval["symbol"])
-            )
+            other = interval["symbol"]
+            number, name = (other, symbol) if other.isdigit() else (symbol, other)
             if number.isdigit() and name:
                 day = int(np.datetime64(interval["start_date"], "D").astype(np.int64))
                 mappings.setdefault(int(number), []).append((day, name))

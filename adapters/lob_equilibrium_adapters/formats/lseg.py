@@ -1,6 +1,7 @@
 """LSEG (Refinitiv) Tick History: time and sales, and market depth."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -30,6 +31,8 @@ from lob_equilibrium_plugin.errors import DataError
 
 _LABELS = {"ts": "datetime timeg timel", "date": "dateg datel", "symbol": "ric", "type": "type", "offset": "gmtoffset"}
 _TRADE = {"price": "price", "size": "volume", "publisher": "excntrbid", "qualifiers": "qualifiers"}
+# The first two are read. The others hold no continuous trading, so nothing need be said of them.
+_KNOWN_TYPES = {"quote", "trade", "auction", "mktcondition", "settlementprice", "openinterest"}
 _AMERICAN_STOCK = re.compile(r"[A-Z]{1,5}[a-z]?(\.(N|O|OQ|K|A|P|Z|B|C|PK|DG|DF|TH|PH))?")
 _REPORTING_FACILITIES = {"ADF", "TRF", "FINRA", "D"}
 _SALE_CONDITION = re.compile(r"(?:^|;)([^;\[]{1,4})\[LSTSALCOND\]")
@@ -52,24 +55,40 @@ def read(source: Source, options: ReadOptions) -> Iterator[Batch]:
     has_trades = trade.keys() >= {"price", "size"}
     if levels or not has_trades:
         require(levels, TOP, names)
-    is_american, corrections, offsets = None, 0, set[float]()
+    is_american, passed_over, offsets = None, Counter[str](), set[float]()
     for batch in source.batches():
         shared = renamed(batch, labels)
         kinds = shared.pop("type")
         if is_american is None:
             is_american = any(map(_AMERICAN_STOCK.fullmatch, distinct(shared["symbol"])[0]))
         zone = _zone(labels["ts"], shared.pop("offset", None), offsets, options)
+        passed_over += _unread_types(kinds)
+        notes = list(_notes(passed_over))
         if has_trades:
-            corrections += int(holds(kinds, lambda word: word.lower() == "correction").sum())
-            notes = [f"Passed over {corrections:,} corrections; the trades that they amend were kept."] * (
-                corrections > 0
-            )
             trades = batch_of(
                 _marked(shared | renamed(batch, trade)), holds(kinds, lambda word: word.lower() == "trade")
             )
             yield "trades", Layout(labels | trade, zone, notes=notes).on(trades)
         if levels and len(book := _book(shared | renamed(batch, levels), kinds, source.decimal)):
-            yield "book", Layout(labels | levels, zone, may_be_in_lots=is_american).on(book)
+            yield "book", Layout(labels | levels, zone, may_be_in_lots=is_american, notes=notes).on(book)
+
+
+def _unread_types(kinds: pa.Array) -> Counter[str]:
+    types, indices = distinct(kinds)
+    counts = zip(types, np.bincount(indices, minlength=len(types)).tolist(), strict=True)
+    return Counter({name: count for name, count in counts if not (_is_depth(name) or plain_name(name) in _KNOWN_TYPES)})
+
+
+def _notes(passed_over: Counter[str]) -> Iterator[str]:
+    for name, count in passed_over.most_common(5):
+        if name.lower() == "correction":
+            yield f"Passed over {count:,} corrections; the trades that they amend were kept."
+        else:
+            yield f"Passed over {count:,} rows whose Type is {name[:40]!r}. Only Quote, Trade and depth are read."
+
+
+def _is_depth(kind: str) -> bool:
+    return "ll2" in kind.lower() or "depth" in kind.lower()
 
 
 def _zone(stamp: str, offsets: pa.Array | None, seen: set[float], options: ReadOptions) -> str | None:
@@ -85,7 +104,7 @@ def _zone(stamp: str, offsets: pa.Array | None, seen: set[float], options: ReadO
 
 def _book(columns: dict[str, Any], kinds: pa.Array, decimal: str) -> pa.RecordBatch:
     """A row of depth is the whole book. In a quote an empty cell is no change, and a zero empties the side."""
-    is_depth = holds(kinds, lambda word: "ll2" in word.lower() or "depth" in word.lower())
+    is_depth = holds(kinds, _is_depth)
     is_quote = holds(kinds, lambda word: word.lower() == "quote")
     is_empty = {name: np.isnan(parse_numbers(columns[name], decimal)) for name in TOP}
     has_news = is_quote & ~np.all(list(is_empty.values()), axis=0)

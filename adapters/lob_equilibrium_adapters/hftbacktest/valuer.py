@@ -63,10 +63,8 @@ def attach(
         If the ticks differ, or an argument is out of range.
     """
     rule = parse_cancel_rule(cancel_rule or checked_model(model).cancel_rule)
-    depth, orders = (
-        checks.whole("depth", depth, 1, 1000),
-        new_orders(checks.whole("max_orders", max_orders, 1, 10**6), rule),
-    )
+    depth = checks.whole("depth", depth, 1, 1000)
+    orders = new_orders(checks.whole("max_orders", max_orders, 1, 10**6), rule)
     horizon, age = checked_horizon(horizon), round(checks.number("max_age", max_age, 0, 3600) * SECOND)
     host = ffi.connect(hbt, asset, checked_model(model).tick)
     replay = ReplayState.new(model, depth, orders, adapt)

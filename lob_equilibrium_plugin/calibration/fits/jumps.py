@@ -75,10 +75,8 @@ def fit_jumps(sizes: Floats, counts: Ints, interval: float, seed: int = 0) -> Ju
 def _search(likelihood: MoveLikelihood, seed: int) -> Floats:
     """Run CMA-ES, as the paper does, from a guess that matches the share and the mean size of the moves."""
     moved = likelihood.counts[likelihood.sizes > 0].sum()
-    share, size = (
-        (moved + 0.5) / (likelihood.counts.sum() + 1),
-        (likelihood.counts @ likelihood.sizes + 1) / (moved + 1),
-    )
+    share = (moved + 0.5) / (likelihood.counts.sum() + 1)
+    size = (likelihood.counts @ likelihood.sizes + 1) / (moved + 1)
     stretch = np.array([1, 4, 1])  # a's whole range is about one step of the others
     guess = np.clip([math.log(-1.5 * math.log(1 - share)), 1.7, math.log(size / 2)], *_BOUNDS.T)
     optimizer = _cma_class()(guess * stretch, 0.7, bounds=_BOUNDS * stretch[:, None], seed=seed)

@@ -46,6 +46,11 @@ class File:
         """Rank the views of one market: the vendor's own depth, then what we can rebuild, then quotes."""
         return {"book": 3 if self.depth > 1 else 0, "events": 2, "levels": 1}[self.kind], self.depth > 1
 
+    @property
+    def column_names(self) -> list[str]:
+        others = (name for layout in self.layouts.values() for name in (*layout.columns.values(), *layout.other_names))
+        return [*self.source.schema.names, *others]
+
     def peek(self, selection: Selection, zone: str | None) -> None:
         """Read up to the first rows of the book, or a little of a file that has only trades."""
         trade_batches = 0

@@ -65,6 +65,7 @@ class Input:
                 self.notes.append(f"Passed over {source.name}: {error}")
             else:
                 self.files.append(file)
+                reader.meet_columns(file.column_names)
 
     def _check_selection(self) -> None:
         if self.selection.undecided():

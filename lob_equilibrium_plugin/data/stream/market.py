@@ -18,6 +18,7 @@ class Market:
     def __init__(self, book: object, trades: object, reader: Reader) -> None:
         if trades is None and "trade_columns" in reader.options:
             raise ParameterError("Names were given for the trades' columns, but no trades. Give them with --trades.")
+        self._reader = reader
         self.book = Input.open(book, reader, "book")
         self.book_files = self.book.book_files()
         self.zone = self.book.zone
@@ -52,6 +53,7 @@ class Market:
     @property
     def notes(self) -> Iterator[str]:
         yield from self.book.notes + self.trades.notes
+        yield from self._reader.unmet_columns()
         for file in self.book_files:
             yield from file.notes.get(self.kind, [])
         for file in self.trade_files or self.book_files:

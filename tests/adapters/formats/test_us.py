@@ -230,12 +230,15 @@ def test_lseg_time_and_sales(ric, lot, tmp_path):
         {ric},Market Price,2019-05-08T13:30:02.000000000Z,-4,Trade,PSE,10.02,30,,,,,ODD[IRGCOND]
         {ric},Market Price,2019-05-08T13:30:02.000000000Z,-4,Trade,ADF,10.01,100,,,,,
         {ric},Market Price,2019-05-08T13:30:02.500000000Z,-4,Correction,NYS,10.02,200,,,,,
+        {ric},Market Price,2019-05-08T13:30:02.600000000Z,-4,Print,NYS,10.02,200,,,,,
         {ric},Market Price,2019-05-08T13:30:03.000000000Z,-4,Quote,,,,0,0,,,
         """,
     )
     found = scanned(path)
     assert found.top == [(10.0, 2 * lot, 10.03, lot), (10.0, 5 * lot, 10.02, 4 * lot), (None, 0, 10.02, 4 * lot)]
     assert (found.prints, "1 corrections" in found.notes) == (PRINTS, True)
+    assert "1 rows whose Type is 'Print'" in found.notes
+    assert "Auction" not in found.notes
 
 
 def test_lseg_depth_with_the_older_stamps(tmp_path):

@@ -70,7 +70,7 @@ def read(source: Source, options: ReadOptions) -> Iterator[Batch]:
                 columns["message"], lambda word: "fetched snapshot" if word == "snap" else "update"
             )
             columns["follows"] = columns.get("follows", (parse_numbers(columns["first"]) - 1).astype(np.int64))
-        yield kind, Layout(found).on(batch_of(columns))
+        yield kind, Layout(found, other_names=names).on(batch_of(columns))
 
 
 def _columns(source: Source, names: list[str], spellings: dict[str, str], options: ReadOptions) -> dict[str, str]:

@@ -45,7 +45,8 @@ def read_recording(source: Source, options: ReadOptions, parse: Parse) -> Iterat
     for chunk in _chunks(chain(head, stamped)):
         trades = [(ts, each) for ts, each in chunk if isinstance(each, Trade) and channels.takes(each)]
         depth = [(ts, each) for ts, each in chunk if isinstance(each, Depth) and channels.takes(each)]
-        layout = Layout({"ts": messages.stamp, **channels.served}, notes=[*messages.notes, *channels.notes])
+        served, notes = {"ts": messages.stamp, **channels.served}, [*messages.notes, *channels.notes]
+        layout = Layout(served, notes=notes, other_names=["venue"])
         yield "trades", layout.on(_trades(trades))
         if channels.kind:
             yield channels.kind, layout.on(_updates(depth) if channels.kind == "levels" else _books(depth))
