@@ -20,7 +20,7 @@ lint: $(INSTALLED)-dev
 docs: $(INSTALLED)-docs
 	$(BIN)/python docs/site/python_reference.py
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --nitpicky --conf-dir docs/site . build/site
-	@echo "Open build/site/README.html"
+	@echo "Open build/site/index.html"
 
 # The benchmarks run the real hosts, in an environment of their own. Nautilus 1.231 needs PYTHON to be 3.12 or later.
 bench: .venv-bench/installed

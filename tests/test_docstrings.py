@@ -75,3 +75,10 @@ def test_the_example_prints_what_it_shows(thing, folder, monkeypatch):
     )
     failed, attempted = doctest.DocTestRunner().run(example)
     assert (failed, attempted > 0) == (0, True)
+
+
+def test_whatever_chooses_an_estimator_says_that_its_name_may_be_unknown():
+    choosers = [thing for thing in DESCRIBED if "fill_model" in names_in(thing, "parameters")]
+    choosers = [thing for thing in choosers if thing.name != "__call__"]  # an estimator is handed the model itself
+    assert [thing.path for thing in choosers if "PluginError" not in thing.docstring.value] == []
+    assert len(choosers) > 10

@@ -2,14 +2,17 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from typer.testing import CliRunner
 
+import lob_equilibrium_plugin as lob
+from costs import impact_ratios
 from estimates import our_scores, rival_scores
 from lob_equilibrium_plugin.cli.app import app
 from markets import Market, markets_in
 from scores import Scorer
-from support import real_market
+from support import real_market, simulated
 from truth import probes_of
 
 START = pd.Timestamp("2024-01-02 10:00", tz="UTC")
@@ -44,10 +47,17 @@ def test_any_folder_of_markets_can_be_scored(tmp_path):
     (market,) = markets_in([str(tmp_path)], "")
     scorer = Scorer(market)
     found = our_scores(scorer, market.model) | rival_scores(scorer)
-    assert all(
-        abs(found[name]) < 0.1 for name in found if name != "Slope"
-    )  # a front probe's fate is mostly chance here
+    # A front probe's fate is mostly chance here.
+    assert all(abs(found[name]) < 0.1 for name in found if name != "Slope")
     filled = scorer.filled(10)
-    assert (scorer.skill(filled[scorer.later], filled), scorer.slope(2 * scorer.value[scorer.later])) == pytest.approx(
-        (1, 0.5)
-    )
+    assert scorer.skill(filled[scorer.later], filled) == pytest.approx(1)
+    assert scorer.slope(2 * scorer.value[scorer.later]) == pytest.approx(0.5)
+
+
+@pytest.mark.filterwarnings("ignore::lob_equilibrium_plugin.errors.LobWarning", "error::RuntimeWarning")
+def test_rows_that_were_left_out_cost_no_score(tmp_path):
+    book, trades = (table.to_pandas() for table in simulated())
+    book.loc[100::100, "bid_price_0"] += 1  # crossed
+    for name, table in zip(("book", "trades"), lob.read(book, trades), strict=True):
+        pq.write_table(table, tmp_path / f"{name}.parquet")
+    assert np.isfinite(list(impact_ratios(Market(tmp_path)).values())).all()

@@ -60,9 +60,11 @@ def scores(folder: Path) -> dict[str, object]:
 
 def main(markets: list[Market]) -> None:
     table = pd.DataFrame({market.name: scores(market.folder) for market in markets if market.events}).T
-    if len(table):
-        table.loc["Mean"] = table.mean()
-        show("Real orders whose fate a replay tells", table.assign(Orders=table.Orders.map("{:,.0f}".format)), 3)
+    if table.empty:
+        print("No market has order events, so there are no real orders to audit.", file=sys.stderr)
+        return
+    table.loc["Mean"] = table.mean()
+    show("Real orders whose fate a replay tells", table.assign(Orders=table.Orders.map("{:,.0f}".format)), 3)
 
 
 if __name__ == "__main__":

@@ -121,10 +121,11 @@ def impact_ratios(market: Market) -> dict[str, float]:
 
 def main(markets: list[Market]) -> None:
     deep = [market for market in markets if market.book.filter(like="bid_price_1").notna().any(axis=None)]
+    if len(deep) < len(markets):
+        print("Markets with only their best quotes are left out of the table of crossing.", file=sys.stderr)
     if deep:
-        show(
-            "Crossing with no book: error in %", pd.DataFrame({each.name: crossing_errors(each) for each in deep}).T, 0
-        )
+        errors = pd.DataFrame({each.name: crossing_errors(each) for each in deep})
+        show("Crossing with no book: error in %", errors.T, 0)
     show("Tactics, in ticks", pd.DataFrame({each.name: tactics(each) for each in markets}).T, 2)
     ratios = pd.DataFrame({each.name: impact_ratios(each) for each in markets})
     quartiles = ratios.quantile([0.25, 0.5, 0.75], axis=1).set_axis(["Lower quartile", "Median", "Upper quartile"])

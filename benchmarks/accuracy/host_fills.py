@@ -26,7 +26,6 @@ from hosts import level_deltas
 from markets import Market, markets_in, show
 
 SECOND = 10**9
-LOT = 0.001  # a probe's size in a host, which needs one
 QUEUE_MODELS = [
     QueueModel("risk_adverse_queue_model"),
     *(QueueModel(f"power_prob_queue_model{form}", n) for form in ("", 2, 3) for n in (2.0, 3.0)),
@@ -50,7 +49,7 @@ class Prober(nt.Strategy):
 
     def place(self, row: int, probe: object) -> None:
         side = nt.OrderSide.BUY if probe.side == "buy" else nt.OrderSide.SELL
-        terms = self.instrument.make_qty(LOT), self.instrument.make_price(probe.price)
+        terms = self.instrument.size_increment, self.instrument.make_price(probe.price)
         order = self.order_factory.limit(self.instrument.id, side, *terms)
         self.rows[order.client_order_id] = row, probe.ts.value
         self.submit_order(order)
@@ -65,8 +64,13 @@ class Prober(nt.Strategy):
         self.waits[row] = (fill.ts_event - placed) / SECOND
 
 
+def size_decimals(trades: pd.DataFrame) -> int:
+    """A host needs a size, so a probe is one lot. That must be tiny, or the probes would take fills from each other."""
+    return decimals([0.001, *trades["size"]])
+
+
 def nautilus_waits(model: lob.Model, events: np.ndarray, trades: pd.DataFrame, probes: pd.DataFrame) -> dict:
-    instrument = nt.new_instrument(model.tick, decimals([model.tick, *trades.price]), decimals([LOT, *trades["size"]]))
+    instrument = nt.new_instrument(model.tick, decimals([model.tick, *trades.price]), size_decimals(trades))
     feeds, name = (nt.trade_ticks(instrument, trades), level_deltas(instrument, events)), nautilus_trader.__version__
 
     def run(ours: bool = False, **options: bool) -> np.ndarray:
@@ -107,8 +111,9 @@ def errors(market: Market) -> dict[str, float]:
         f"{market.name}: {len(probes)} probes; our rule is {model.cancel_rule}, closest to {closest}", file=sys.stderr
     )
     queue_models = {f"`{each}`": each for each in QUEUE_MODELS} | {"as `closest_queue_model` chose": closest}
+    lot = 10.0 ** -size_decimals(later[1])
     for name, queue_model in queue_models.items():
-        waits[f"hftbacktest {name}"] = host_waits(queue_model, events, model.tick, LOT, *orders)
+        waits[f"hftbacktest {name}"] = host_waits(queue_model, events, model.tick, lot, *orders)
     waits |= nautilus_waits(model, events, later[1], probes)
     truth = probes.wait.fillna(WATCH).to_numpy()
     return {name: float(np.abs(np.fmin(wait, WATCH) - truth).mean()) for name, wait in waits.items()}

@@ -24,7 +24,9 @@ class Market:
     def __init__(self, folder: Path) -> None:
         self.folder, self.name = folder, folder.name
         self.book, self.trades = (pd.read_parquet(folder / f"{name}.parquet") for name in ("book", "trades"))
-        self.tick = float(f"{np.diff(np.unique(self.book.bid_price_0.dropna().round(9))).min():.6g}")
+        # A row with no best prices marks one that was left out. Every score needs a mid, so the one before stands.
+        self.book = self.book.dropna(subset=["bid_price_0", "ask_price_0"], ignore_index=True)
+        self.tick = float(f"{np.diff(np.unique(self.book.bid_price_0.round(9))).min():.6g}")
         self.mid = (self.book.bid_price_0 + self.book.ask_price_0).to_numpy() / 2
         self.events = next(folder.glob("events.parquet"), None)
         self.all_probes = self._read_probes()

@@ -134,7 +134,6 @@ def micro_price(scorer: Scorer) -> np.ndarray:
     """
     market, states = scorer.market, 2 * IMBALANCE_BINS
     rows = market.rows_at(pd.Series(pd.date_range(market.book.ts.iloc[0], market.cut, freq="s")))
-    rows = rows[~np.isnan(market.mid[rows])]
     lean = np.digitize(np.nan_to_num(scorer.imbalance), np.linspace(-1, 1, IMBALANCE_BINS + 1)[1:-1])
     is_wide = scorer.spread > np.median(scorer.spread[rows])
     state, mirrored = (IMBALANCE_BINS * is_wide + each for each in (lean, IMBALANCE_BINS - 1 - lean))

@@ -1,6 +1,7 @@
 """Sphinx's settings. The site is the README and the pages that its table of documentation lists."""
 
 import re
+import shutil
 from typing import Any
 
 project = html_title = "lob-equilibrium-plugin"
@@ -20,5 +21,12 @@ def _add_contents(_: Any, name: str, source: list[str]) -> None:
         source[0] += "\n".join(["\n```{toctree}", ":hidden:", *pages, "```\n"])
 
 
+def _add_index(app: Any, error: Exception | None) -> None:
+    """A web server looks for this name."""
+    if error is None:
+        shutil.copy(app.outdir / f"{root_doc}.html", app.outdir / "index.html")
+
+
 def setup(app: Any) -> None:
     app.connect("source-read", _add_contents)
+    app.connect("build-finished", _add_index)

@@ -93,6 +93,8 @@ def audit(
         If the data, the orders or the fills cannot be read.
     ParameterError
         If an argument is out of range.
+    PluginError
+        If no estimator has a name that is given.
 
     Examples
     --------

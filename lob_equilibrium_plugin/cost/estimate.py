@@ -88,6 +88,8 @@ def estimate_cost(
         If a live book cannot be read or used.
     ParameterError
         If an argument is out of range.
+    PluginError
+        If no estimator has a name that is given.
 
     Examples
     --------

@@ -82,6 +82,8 @@ def estimate_costs(
         If the orders or the data cannot be read.
     ParameterError
         If an argument is out of range.
+    PluginError
+        If no estimator has a name that is given.
 
     Examples
     --------

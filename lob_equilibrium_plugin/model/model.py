@@ -1,5 +1,7 @@
 """The calibrated model, in the instrument's own price units."""
 
+from __future__ import annotations
+
 import os
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -58,7 +60,7 @@ class Model(Parameters):
         half_spread: float | None = None,
         informed_share: float | None = None,
         jump_law: str = "stable",
-    ) -> "Model":
+    ) -> Model:
         """Build the paper's model, with Gaussian noise trades.
 
         Parameters
@@ -447,7 +449,7 @@ class Model(Parameters):
             return Valuer(self.tick, self.equilibrium, self.order_flow, {}, {})
         return Valuer(self.tick, self.equilibrium, fit.flow, fit.coefficients, fit.usual, fit.markouts)
 
-    def on_tick(self, tick: float) -> "Model":
+    def on_tick(self, tick: float) -> Model:
         """Put the same market, and the same traders, on another tick.
 
         Parameters

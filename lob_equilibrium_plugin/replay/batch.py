@@ -87,6 +87,8 @@ def replay_orders(
         If the data or the orders cannot be read.
     ParameterError
         If an argument is out of range.
+    PluginError
+        If no estimator has a name that is given.
 
     Examples
     --------

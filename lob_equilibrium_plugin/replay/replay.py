@@ -131,6 +131,8 @@ class Replay(LiveMarket):
     ParameterError
         If an argument is out of range. Its methods raise this too, and change nothing, for what is no number, stamp or
         side at all.
+    PluginError
+        If no estimator has a name that is given.
 
     Examples
     --------

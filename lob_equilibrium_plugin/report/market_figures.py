@@ -106,6 +106,11 @@ def plot_fair_value(
     -------
     matplotlib.axes.Axes
         Those that were drawn on.
+
+    Raises
+    ------
+    PluginError
+        If no estimator has a name that is given.
     """
     size = checked_model(model).mean_depth(1)[0]
     estimators = ChosenEstimators.named(fill_model, value_estimator, plugins)

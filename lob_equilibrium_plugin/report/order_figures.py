@@ -40,6 +40,11 @@ def plot_order_value(
     -------
     matplotlib.axes.Axes
         Those that were drawn on.
+
+    Raises
+    ------
+    PluginError
+        If no estimator has a name that is given.
     """
     model, horizon = checked_model(model), checked_horizon(horizon)
     estimators = ChosenEstimators.named(fill_model, value_estimator, plugins)
@@ -75,6 +80,11 @@ def plot_fill_probability(
     -------
     matplotlib.axes.Axes
         Those that were drawn on.
+
+    Raises
+    ------
+    PluginError
+        If no estimator has a name that is given.
     """
     model, horizon = checked_model(model), checked_horizon(horizon)
     estimators = ChosenEstimators.named(fill_model, value_estimator, plugins)
@@ -111,6 +121,11 @@ def plot_cost(
     -------
     matplotlib.axes.Axes
         Those that were drawn on.
+
+    Raises
+    ------
+    PluginError
+        If no estimator has a name that is given.
     """
     estimators = ChosenEstimators.named(fill_model, value_estimator, plugins)
     planner, horizon = Planner(checked_model(model), estimators), checked_horizon(horizon)

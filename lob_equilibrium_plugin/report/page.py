@@ -112,6 +112,8 @@ def write_report(
     ------
     ParameterError
         If an argument is out of range, or the file cannot be written.
+    PluginError
+        If no estimator has a name that is given.
     """
     model, horizon = checked_model(model), checked_horizon(horizon)
     names: EstimatorNames = {"fill_model": fill_model, "value_estimator": value_estimator, "plugins": plugins}

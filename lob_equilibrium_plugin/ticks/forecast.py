@@ -123,6 +123,8 @@ def tick_change(
     ------
     ParameterError
         If an argument is out of range.
+    PluginError
+        If no estimator has a name that is given.
 
     Examples
     --------
@@ -167,6 +169,8 @@ def tick_sweep(
     ------
     ParameterError
         If an argument is out of range.
+    PluginError
+        If no estimator has a name that is given.
     """
     analyze = _analyzer(analyzer, fill_model, value_estimator, plugins)
     size, horizon = _size(checked_model(model), size), checked_horizon(horizon)

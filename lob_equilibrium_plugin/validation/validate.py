@@ -155,6 +155,8 @@ def validate(
         If the data cannot be read, or holds under a minute of trading.
     ParameterError
         If an argument is out of range.
+    PluginError
+        If no estimator has a name that is given.
 
     Examples
     --------

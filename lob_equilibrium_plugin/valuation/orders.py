@@ -86,6 +86,8 @@ def value_orders(
         If the data or the orders cannot be read. A bad row among the orders is no error.
     ParameterError
         If an argument is out of range.
+    PluginError
+        If no estimator has a name that is given.
 
     Examples
     --------
@@ -97,7 +99,7 @@ def value_orders(
     0.8
     """
     model, horizon = checked_model(model), checked_horizon(horizon)
-    chances = [checks.number("a wait quantile", chance, 1e-3, 0.999) for chance in wait_quantiles]
+    chances = [checks.number("a wait quantile", chance, 1e-3, 0.999) for chance in np.ravel(wait_quantiles).tolist()]
     estimators = ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))
     reader = reader_for(read)
 

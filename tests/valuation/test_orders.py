@@ -173,3 +173,8 @@ def test_a_column_name_that_no_input_has_draws_a_warning():
     misspelt = {"columns": {"ts": "sent", "size": "qtty"}, "trade_columns": {"size": "tradde"}}
     assert unmet_names(lob.value_orders, book, orders, trades, **misspelt) == ["qtty", "tradde"]
     assert unmet_names(lob.estimate_costs, orders, columns={"size": "qtty"}) == ["qtty"]
+
+
+def test_one_wait_quantile_needs_no_list():
+    found = (value([(0, BIDS, ASKS)], (1, "buy", 10.0), wait_quantiles=chances) for chances in (0.9, [0.9]))
+    pd.testing.assert_frame_equal(*found)

@@ -75,6 +75,8 @@ def attach(
     ParameterError
         If the engine has the venue already, the instruments are on several, or this host or venue cannot take
         `fill_orders`.
+    PluginError
+        If no estimator has a name that is given.
     """
     options: dict[str, Any] = {"horizon": horizon, "fill_orders": fill_orders, "keep_log": keep_log}
     if not isinstance(fill_model, str):
