@@ -11,7 +11,7 @@ from costs import impact_ratios
 from estimates import our_scores, rival_scores
 from lob_equilibrium_plugin.cli.app import app
 from markets import Market, markets_in
-from scores import Scorer
+from scores import Scorer, imbalance_regression, logistic_regression, ridge_regression
 from support import real_market, simulated
 from truth import probes_of
 
@@ -61,3 +61,18 @@ def test_rows_that_were_left_out_cost_no_score(tmp_path):
     for name, table in zip(("book", "trades"), lob.read(book, trades), strict=True):
         pq.write_table(table, tmp_path / f"{name}.parquet")
     assert np.isfinite(list(impact_ratios(Market(tmp_path)).values())).all()
+
+
+def test_no_rival_or_baseline_sees_the_outcomes_that_it_is_scored_on(tmp_path):
+    for name, table in simulated()._asdict().items():
+        pq.write_table(table, tmp_path / f"{name}.parquet")
+    market = Market(tmp_path)
+
+    def forecasts():
+        scorer = Scorer(market)
+        rivals = logistic_regression(scorer, 10), ridge_regression(scorer), imbalance_regression(scorer)
+        return np.concatenate([scorer.usual(scorer.filled(10)), *rivals])
+
+    before = forecasts()
+    market.all_probes.loc[market.is_later, ["wait", "gain", "later_mid"]] = 1.0
+    np.testing.assert_array_equal(forecasts(), before)
