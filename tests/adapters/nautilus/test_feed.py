@@ -46,6 +46,7 @@ def test_an_l3_venue_is_tracked_exactly(events, expected):
     assert stepped.seen[4] == expected
 
 
+@pytest.mark.skipif(IS_V2, reason="Nautilus 2's own book refuses it")
 @pytest.mark.parametrize("action", ["UPDATE", "DELETE"])
 def test_a_level_without_a_side_can_be_emptied_and_is_otherwise_passed_over(action):
     gone = data.BookOrder(NO_SIDE, rig.price(100.0), rig.size(0 if action == "DELETE" else 5), 0)
