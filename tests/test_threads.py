@@ -15,6 +15,8 @@ from lob_equilibrium_plugin.threads import work_behind
 from replay.venue import MODEL
 from support import orders_at_best, quietly
 
+SOLVES_AFRESH = True
+
 
 @pytest.fixture(scope="module")
 def market():

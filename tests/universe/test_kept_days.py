@@ -30,12 +30,13 @@ def rerun(first_run, tmp_path, monkeypatch):
     monkeypatch.setattr(run, "gather_day", lambda day, days: read.append(int(day.label[-2:])) or gather_day(day, days))
     shutil.copytree(first_run / "out", tmp_path / "out")
 
-    def again(days, **options):
+    def again(days, full=None, **options):
         manifest = manifest_of(first_run, days)
         calibrated(manifest, tmp_path / "out", **FLOW | options)
         were_read = read.copy()
-        calibrated(manifest, tmp_path / "full", **FLOW | options)
-        assert models_in(tmp_path / "out") == models_in(tmp_path / "full") != {}
+        if full is None:
+            calibrated(manifest, full := tmp_path / "full", **FLOW | options)
+        assert models_in(tmp_path / "out") == models_in(full) != {}
         return were_read
 
     return again
@@ -66,7 +67,8 @@ def test_days_that_kept_too_little_for_a_far_shorter_window_are_read_again(rerun
 
 
 @pytest.mark.parametrize("damage", [lambda kept: kept[:-99], lambda kept: kept[:5000] + bytes(9) + kept[5009:]])
-def test_damaged_statistics_are_gathered_again(rerun, tmp_path, damage):
+def test_damaged_statistics_are_gathered_again(first_run, rerun, tmp_path, damage):
     kept = tmp_path / "out" / "days" / "AI.zip"
     kept.write_bytes(damage(kept.read_bytes()))
-    assert rerun(range(2, 13)) == list(range(2, 13))
+    shutil.rmtree(tmp_path / "out" / "models")  # or nothing would need to be done
+    assert rerun(range(2, 14), full=first_run / "out") == list(range(2, 14))

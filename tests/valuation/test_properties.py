@@ -1,5 +1,7 @@
 """Seeded properties of the valuation, for the paper's models and for flow models, real and adapting."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -51,6 +53,16 @@ def valued(market, orders, horizon=10):
     return quietly(lob.value_orders, model, book, orders, trades, horizon).to_pandas()
 
 
+def chances_of(market, variants, horizon=10):
+    """Return a row for each variant of some orders. One pass over the data serves them all."""
+    return valued(market, pd.concat(variants), horizon).fill_probability.to_numpy().reshape(len(variants), -1)
+
+
+def up_to(market, ts):
+    model, book, trades = market
+    return model, book[book.ts <= ts], trades[trades.ts <= ts]
+
+
 def test_fill_probability_is_a_probability_that_rises_with_the_horizon(market, orders):
     chances = np.array([valued(market, orders, h).fill_probability for h in (0.01, 0.1, 1, 7, 60, 600, 3600)])
     assert np.all((chances >= 0) & (chances <= 1))
@@ -61,7 +73,7 @@ def test_fill_probability_is_a_probability_that_rises_with_the_horizon(market, o
 @pytest.mark.parametrize("column", ["queue_ahead", "size"])
 def test_fill_probability_falls_with_the_queue_ahead_and_the_size(market, orders, column):
     steps = market[0].mean_depth(1)[0] * np.array([0, 0.01, 0.3, 1, 5, 1000])
-    chances = np.array([valued(market, orders.assign(**{column: step})).fill_probability for step in steps])
+    chances = chances_of(market, [orders.assign(**{column: step}) for step in steps])
     assert np.all(np.diff(chances, axis=0) <= EXACT)
     assert chances[0].mean() > chances[-1].mean()
 
@@ -72,8 +84,7 @@ def test_fill_probability_falls_with_the_distance(market, place, horizon):
     model, book, _ = market
     best = orders_at_best(book, len(book) // 400, queue_ahead=0.0 if place == "front" else np.nan)
     ladder = [best.assign(price=best.price - model.tick * level) for level in (0, 1, 2, 3, 9, 10, 11, 40, 900)]
-    chances = np.array([valued(market, orders, horizon).fill_probability for orders in ladder])
-    assert np.all(np.diff(chances, axis=0) <= EXACT)
+    assert np.all(np.diff(chances_of(market, ladder, horizon), axis=0) <= EXACT)
 
 
 def test_the_columns_agree_with_each_other(market, orders):
@@ -89,6 +100,7 @@ def test_the_columns_agree_with_each_other(market, orders):
 
 def test_the_expected_wait_is_the_area_over_the_fill_curve(market, orders):
     horizons = np.r_[1e-6, np.geomspace(0.02, 30, 24)]
+    market = up_to(market, orders.ts[39])
     unfilled = [1 - valued(market, orders[:40], horizon).fill_probability for horizon in horizons]
     area = np.trapezoid(unfilled, horizons, axis=0)
     np.testing.assert_allclose(valued(market, orders[:40], 30).expected_wait, area, rtol=0.03, atol=0.03)
@@ -119,24 +131,27 @@ def test_bids_and_asks_mirror_each_other(market, orders):
 
 
 def test_no_estimate_depends_on_later_data(market, orders):
-    model, book, trades = market
     early = orders[:100]
-    cut = (model, book[book.ts <= early.ts.max()], trades[trades.ts <= early.ts.max()])
+    cut = up_to(market, early.ts.max())
     pd.testing.assert_frame_equal(valued(cut, early), valued(market, orders)[:100], check_exact=True)
 
 
-@pytest.mark.parametrize("method", ["paper", "flow"])
-@pytest.mark.parametrize(("price", "size"), [(250.0, 1.0), (1.0, 0.00037)])
-def test_rescaling_prices_or_sizes_changes_nothing_else(method, price, size):
+@cache
+def valued_at_scale(method, price, size):
+    """Calibrate and value on rescaled data, and return the results in the first units."""
     book, trades = (frame.to_pandas() for frame in simulated())
-    orders, results = orders_at_best(book, 50, queue_ahead=40.0, size=100.0), []
-    for factors in ((1.0, 1.0), (price, size)):
-        frames = [rescaled(frame, *factors) for frame in (book, trades, orders)]
-        found = valued((quietly(lob.calibrate, *frames[:2], method), *frames[:2]), frames[2])
-        found[[*PRICES, "fair_value"]] /= factors[0]
-        found["expected_filled"] /= factors[1]
-        results.append(found[[*PRICES, *CHANCES_AND_TIMES, "fair_value", "expected_filled"]])
-    np.testing.assert_allclose(*results, rtol=1e-4, atol=1e-7)
+    orders = orders_at_best(book, 50, queue_ahead=40.0, size=100.0)
+    book, trades, orders = (rescaled(frame, price, size) for frame in (book, trades, orders))
+    found = valued((quietly(lob.calibrate, book, trades, method), book, trades), orders)
+    found[[*PRICES, "fair_value"]] /= price
+    found["expected_filled"] /= size
+    return found[[*PRICES, *CHANCES_AND_TIMES, "fair_value", "expected_filled"]]
+
+
+@pytest.mark.parametrize("method", ["paper", "flow"])
+@pytest.mark.parametrize("factors", [(250.0, 1.0), (1.0, 0.00037)])
+def test_rescaling_prices_or_sizes_changes_nothing_else(method, factors):
+    np.testing.assert_allclose(valued_at_scale(method, 1.0, 1.0), valued_at_scale(method, *factors), 1e-4, 1e-7)
 
 
 def test_no_gain_lies_outside_what_the_markets_own_fills_gained(market, orders):
