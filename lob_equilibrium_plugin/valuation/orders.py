@@ -99,7 +99,8 @@ def value_orders(
     0.8
     """
     model, horizon = checked_model(model), checked_horizon(horizon)
-    chances = [checks.number("a wait quantile", chance, 1e-3, 0.999) for chance in np.ravel(wait_quantiles).tolist()]
+    quantiles = wait_quantiles if np.iterable(wait_quantiles) else [wait_quantiles]
+    chances = [checks.number("a wait quantile", chance, 1e-3, 0.999) for chance in quantiles]
     estimators = ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))
     reader = reader_for(read)
 

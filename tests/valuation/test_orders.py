@@ -175,6 +175,7 @@ def test_a_column_name_that_no_input_has_draws_a_warning():
     assert unmet_names(lob.estimate_costs, orders, columns={"size": "qtty"}) == ["qtty"]
 
 
-def test_one_wait_quantile_needs_no_list():
-    found = (value([(0, BIDS, ASKS)], (1, "buy", 10.0), wait_quantiles=chances) for chances in (0.9, [0.9]))
+@pytest.mark.parametrize("chances", [0.9, {0.9}, np.array([0.9])])
+def test_wait_quantiles_need_not_be_a_list(chances):
+    found = (value([(0, BIDS, ASKS)], (1, "buy", 10.0), wait_quantiles=each) for each in (chances, [0.9]))
     pd.testing.assert_frame_equal(*found)
