@@ -6,12 +6,7 @@ A folder holds book.parquet, trades.parquet and probes.parquet, the orders. With
 orders are those of the next day, so that the model adapts. The release is taken from git's history.
 """
 
-import compileall
-import io
-import os
-import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from functools import cache
@@ -22,10 +17,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import lob_equilibrium_plugin as lob
+import releases
 from calibration import BUSY
 from valuation import random_orders
 
-RELEASE, ROOT = "5e9ea0e", Path(__file__).parents[1]
+RELEASE = "5e9ea0e"
 WORK = """
 import sys, lob_equilibrium_plugin as lob
 book, trades, later_book, later_trades, orders = sys.argv[1:]
@@ -45,9 +41,8 @@ def simulated_files(folder: Path) -> list[Path]:
 
 
 def seconds(source: Path, compiled: Path, files: list[Path]) -> float:
-    path = os.pathsep.join(str(source / folder) for folder in ("", "hooks", "adapters"))
-    environment, start = os.environ | {"PYTHONPATH": path, "NUMBA_CACHE_DIR": str(compiled)}, time.perf_counter()
-    subprocess.run([sys.executable, "-P", "-W", "ignore", "-c", WORK, *files], env=environment, check=True)
+    start = time.perf_counter()
+    releases.run(WORK, source, compiled, files)
     return time.perf_counter() - start
 
 
@@ -57,13 +52,7 @@ def measure(market: Path | None = None) -> tuple[tuple[float, float], tuple[floa
     with tempfile.TemporaryDirectory() as scratch:
         folder, names = Path(scratch), ("book", "trades", "book", "trades", "probes")
         files = [market / f"{name}.parquet" for name in names] if market else simulated_files(folder)
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as release:
-            release.extractall(folder / "release", filter="data")
-        sources = {"ours": ROOT, "theirs": folder / "release"}
-        for source in sources.values():  # as an installer does
-            for package in ("lob_equilibrium_plugin", "hooks", "adapters"):
-                compileall.compile_dir(source / package, quiet=1)
+        sources = releases.sources(RELEASE, folder)
         first, *again = ([seconds(each, folder / name, files) for name, each in sources.items()] for _ in range(4))
     return tuple(first), tuple(map(min, zip(*again, strict=True)))
 

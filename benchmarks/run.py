@@ -18,6 +18,7 @@ BENCHMARKS = {
     "calibration": ("Calibration, 10 million rows", "`read_table`", calibration.measure_calibration),
     "orders": ("`value_orders`, 2 million orders", "`RegularGridInterpolator`", valuation.measure_orders),
     "costs": ("`estimate_costs`, 20,000 orders", "`value_orders`", valuation.measure_costs),
+    "cost": ("`estimate_cost`, one small order", "release f3d3cd3", valuation.measure_one_cost),
     "plan": ("A whole day's optimal plan", "one small order's cost", valuation.measure_plan),
     "audit": ("`audit`, 100,000 orders", "`replay_orders`", valuation.measure_audit),
     "hftbacktest": ("hftbacktest, two orders", "the loop without us", hosts.measure_hftbacktest),

@@ -16,10 +16,16 @@ import pyarrow.parquet as pq
 from scipy.interpolate import RegularGridInterpolator
 
 import lob_equilibrium_plugin as lob
+import releases
 from calibration import MEDIUM
 
 NOTES: list[str] = []
 COMMAND = [sys.executable, "-m", "lob_equilibrium_plugin"]
+ONE_COST = """
+import sys, timeit, lob_equilibrium_plugin as lob
+model = lob.load(sys.argv[1])
+print(min(timeit.repeat(lambda: lob.estimate_cost(model, "buy", 10), number=20, repeat=15)) / 20)
+"""
 
 
 @cache
@@ -67,6 +73,18 @@ def measure_costs() -> tuple[float, float]:
     orders = orders.append_column("size", [np.random.default_rng(0).uniform(1, 100, len(orders))])
     ours = best_time(lambda: lob.estimate_costs(model, orders, book=book, trades=trades))
     return ours, best_time(lambda: lob.value_orders(model, book, orders, trades, 60))
+
+
+def measure_one_cost() -> tuple[float, float]:
+    """One small order with no book, against the release before impact was concave. Each is the best of three runs."""
+    model = releases.ROOT / "tests/reference/format2_flow.json"
+    with tempfile.TemporaryDirectory() as scratch:
+        sources = releases.sources("f3d3cd3", Path(scratch))
+        runs = [
+            [float(releases.run(ONE_COST, source, Path(scratch, name), [model])) for name, source in sources.items()]
+            for _ in range(3)
+        ]
+    return tuple(np.min(runs, axis=0))
 
 
 def measure_plan() -> tuple[float, float]:

@@ -25,8 +25,9 @@ def cost(
     side: Annotated[str | None, Option(metavar="buy|sell", help="The order's side.")] = None,
     size: Annotated[float | None, Option(metavar="N", help="The order's size.")] = None,
     horizon: Annotated[
-        float, Option(metavar="SECONDS", help="The time allowed. With slices, only trading time counts.")
-    ] = 60.0,
+        float | None,
+        Option(metavar="SECONDS", help="The time allowed; 60 by default. With slices, only trading time counts."),
+    ] = None,
     orders: Annotated[
         str | None, Option(metavar="FILE", help="A table of orders: side, size, and optionally horizon and ts.")
     ] = None,
@@ -72,15 +73,16 @@ def cost(
     terms |= {"fill_model": fill_model, "value_estimator": value_estimator, "adapt": not no_adapt, "at": at}
     terms |= {"schedule": _schedule(schedule), "participation": participation, "daily_volume": daily_volume}
     terms |= {"notional": notional, "multiplier": multiplier, "maker_bps": maker_bps, "taker_bps": taker_bps}
+    terms |= {} if horizon is None else {"horizon": horizon}
     if orders is not None and side is None and size is None:
-        table = lob.estimate_costs(lob.load(model), orders, horizon, **terms)
+        table = lob.estimate_costs(lob.load(model), orders, **terms)
         emit_table(table, output, json, "Cost per unit against the mid", _SHOWN, read.get("columns"))
         return
     if side is None or size is None or orders is not None or output is not None:
         raise ParameterError("Give --side and --size for one order, or --orders (and -o, to save it) for a table.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LobWarning)  # the summary lists them
-        estimate = lob.estimate_cost(lob.load(model), side, size, horizon, **terms)
+        estimate = lob.estimate_cost(lob.load(model), side, size, **terms)
     if json:
         print_json(estimate.to_dict())
     else:

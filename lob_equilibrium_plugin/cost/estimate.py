@@ -13,7 +13,7 @@ from lob_equilibrium_plugin.book.status import STATUSES, Status
 from lob_equilibrium_plugin.cost.markets import LiveStream, checked_time, unused_without_a_book
 from lob_equilibrium_plugin.cost.planner import Planner
 from lob_equilibrium_plugin.cost.results import CostEstimate
-from lob_equilibrium_plugin.cost.terms import CostTerms
+from lob_equilibrium_plugin.cost.terms import DEFAULT_HORIZON, CostTerms
 from lob_equilibrium_plugin.cost.time_warnings import zone_warnings
 from lob_equilibrium_plugin.data.adapter import Reader
 from lob_equilibrium_plugin.data.options import ReadOptions
@@ -36,7 +36,7 @@ def estimate_cost(
     model: Model,
     side: str,
     size: float,
-    horizon: float = 60.0,
+    horizon: float = DEFAULT_HORIZON,
     *,
     book: object = None,
     trades: object = None,
@@ -78,7 +78,7 @@ def estimate_cost(
         The ticks behind the best price at which `passive` rests.
     slices
         The parts in which the order is traded, at equal intervals over the horizon. If this is 1 and a `schedule` is
-        named or a `participation` is given, there is one for each minute.
+        named or a `participation` is given, there is one for each whole minute.
     maker_fee, taker_fee
         Per unit, in price units. A rebate is negative.
     risk_aversion

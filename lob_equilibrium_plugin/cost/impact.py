@@ -12,12 +12,12 @@ import numpy as np
 
 from lob_equilibrium_plugin.compiled import Floats, inlined, kernel
 from lob_equilibrium_plugin.cost.timetable import day_length, volume_rate
-from lob_equilibrium_plugin.equilibrium.impact import ImpactLaw, lasting_impact
+from lob_equilibrium_plugin.equilibrium.impact import ImpactLaw, lasting_impact, law_unit
 from lob_equilibrium_plugin.equilibrium.numerics import Grid, octaves_to, split
 from lob_equilibrium_plugin.model.cost_fit import MOVE_HORIZONS, Conditions
 from lob_equilibrium_plugin.model.model import Model
 from lob_equilibrium_plugin.valuation.price_risk import typical_variance
-from lob_equilibrium_plugin.valuation.typical_books import Books
+from lob_equilibrium_plugin.valuation.typical_books import Books, best_queue
 
 # Assumed, after Bucci, Benzaquen, Lillo and Bouchaud (2019): a third of the peak impact stays for good, and it is down
 # to two thirds by the end of the day. The second figure is the days over which the fading volume falls by 1/e.
@@ -125,8 +125,8 @@ def recovery_time(model: Model) -> float:
 @lru_cache(maxsize=8)
 def _law(model: Model) -> tuple[ImpactLaw, float]:
     """Return the law and its unit. If none was fitted, one slope stands in: the measured one, or the equilibrium's."""
-    longest, fit, rate = np.array([MOVE_HORIZONS[-1]], float), model.cost_fit, volume_rate(model)
-    unit = float(np.sqrt(typical_variance(model, longest) / longest / rate)[0])
+    longest, fit, rate = MOVE_HORIZONS[-1], model.cost_fit, volume_rate(model)
+    unit = law_unit(typical_variance(model, np.array([longest], float)).item(), longest, rate)
     if fit and fit.impact_law:
         return fit.impact_law, unit
     slope = lasting_impact(model.equilibrium, rate) if fit is None or fit.impact is None else fit.impact
@@ -135,7 +135,7 @@ def _law(model: Model) -> tuple[ImpactLaw, float]:
 
 @lru_cache(maxsize=8)
 def _typical_book(model: Model) -> tuple[Books, float, Floats, Floats]:
-    scale, books = _SMALLEST_SIZE * float(model.mean_depth(1)[0]), Books.for_a_buy(model)
+    scale, books = _SMALLEST_SIZE * best_queue(model), Books.for_a_buy(model)
     nodes = Grid(scale, _NODES_PER_OCTAVE, _OCTAVES).nodes
     # Each node takes the mean over the cell around it, so that the area under a book's steps is kept.
     edges = np.r_[0, (nodes[1:] + nodes[:-1]) / 2, nodes[-1]][:, None] * np.ones(len(books))

@@ -17,10 +17,13 @@ class Path(NamedTuple):
     The tactics are costed on the first slice and on one typical later slice. The last two fields correct for that.
     """
 
+    shares: Floats  # [slice, order]
+    displacement: Floats  # likewise: the lasting one, at the end of each slice
     first_size: Floats
     later_size: Floats
     later_hole: Floats  # the volume that the typical later slice finds missing from the book
     lasting: Floats  # all that is paid for lasting impact
+    inherited: Floats  # the part of it that earlier slices leave to later ones
     shown: Floats  # what it adds if each slice moves the price before any of it trades, by resting in the book
     more_depth: Floats  # what crossing the real slices pays in the book, over crossing those two
     more_lasting: Floats  # the part of that which is lasting impact
@@ -28,9 +31,10 @@ class Path(NamedTuple):
     @classmethod
     def of(cls, impact: Impact, shares: Floats, size: Floats, activity: Floats) -> "Path":
         sizes, none = shares * size, np.zeros(len(size))
-        during, at_the_end = (np.sum(shares * each, 0) for each in displacement(impact.lasting_layers, sizes, activity))
+        during, at_the_end = displacement(impact.lasting_layers, sizes, activity)
+        lasting, shown = (shares * during).sum(axis=0), (shares * (at_the_end - during)).sum(axis=0)
         if len(shares) == 1:
-            return cls(size, none, none, during, at_the_end - during, none, none)
+            return cls(shares, at_the_end, size, none, none, lasting, none, shown, none, none)
         holes = impact.hole.taken_before(sizes, activity)
         later_share = shares[1:].sum(axis=0)
         weights = shares[1:] / np.maximum(later_share, 1e-300)
@@ -43,7 +47,9 @@ class Path(NamedTuple):
         # The steps that the one typical slice happens to meet would make the cost waver as the order slows.
         steps = impact.missed_by_the_curve(later_hole, later_size) - impact.missed_by_the_curve(none, later_size)
         more_depth -= later_share * steps
-        return cls(sizes[0], later_size, later_hole, during, at_the_end - during, more_depth, more_lasting)
+        inherited = lasting - (shares * impact.lasting.mean(np.zeros(1), sizes)).sum(axis=0)
+        typical_slices = sizes[0], later_size, later_hole
+        return cls(shares, at_the_end, *typical_slices, lasting, inherited, shown, more_depth, more_lasting)
 
 
 def shares_left(shares: Floats) -> Floats:

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from lob_equilibrium_plugin.compiled import Floats
-from lob_equilibrium_plugin.cost.timetable import ASSUMED_DAY, Timetable, day_length, volume_rate, whole_day
+from lob_equilibrium_plugin.cost.timetable import ASSUMED_DAY, Timetable, day_length, own_daily_volume, whole_day
+from lob_equilibrium_plugin.equilibrium.order_life import MAX_HORIZON
 from lob_equilibrium_plugin.model.model import Model
+from lob_equilibrium_plugin.valuation.typical_books import best_queue
 
 _LARGE_SHARE = 0.25  # of the volume, past which published studies have few orders
 _SHORTEST_WINDOW = 60.0  # seconds, over which a quicker order's share of the volume is judged
@@ -32,15 +34,15 @@ def size_warnings(
     for row in np.flatnonzero(extrapolated > 0.005).tolist():
         order = "the slices' volume, if they cross," if is_sliced else "an immediate order"
         yield row, f"{extrapolated[row]:.0%} of {order} is priced past the depth that was seen."
-    for row in np.flatnonzero(timetable.interval > timetable.resting_time).tolist():
+    for row in np.flatnonzero((timetable.interval > MAX_HORIZON) & (timetable.resting_time == MAX_HORIZON)).tolist():
         yield row, "Fills are modelled for an hour at most, so each slice crosses by then. Give a schedule, or slices."
     if messages := list(_gaps_in_the_model(model, daily_volume)):
-        has_impact = is_sliced | (size > model.mean_depth(1)[0])
+        has_impact = is_sliced | (size > best_queue(model))
         yield from ((row, message) for row in np.flatnonzero(has_impact).tolist() for message in messages)
 
 
 def _gaps_in_the_model(model: Model, daily_volume: float) -> Iterator[str]:
-    own, (least, most) = volume_rate(model) * day_length(model), _PLAUSIBLE_MULTIPLES
+    own, (least, most) = own_daily_volume(model), _PLAUSIBLE_MULTIPLES
     if not least <= daily_volume / own <= most:
         yield f"daily_volume is {daily_volume / own:.2g} times that of the model's data. Are both in the same unit?"
     if model.evidence is None:

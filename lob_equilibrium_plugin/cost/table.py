@@ -12,10 +12,11 @@ from lob_equilibrium_plugin.book.batch import SECOND
 from lob_equilibrium_plugin.book.sessions import session_batches
 from lob_equilibrium_plugin.book.status import STATUSES, Status
 from lob_equilibrium_plugin.compiled import Floats, Ints
+from lob_equilibrium_plugin.cost.job import Wanted
 from lob_equilibrium_plugin.cost.markets import LiveStream, checked_time, unused_without_a_book
-from lob_equilibrium_plugin.cost.planner import PLAN_FIGURES, Costs, Planner, Wanted
+from lob_equilibrium_plugin.cost.planner import PLAN_FIGURES, Costs, Planner
 from lob_equilibrium_plugin.cost.results import TACTICS, TacticCost
-from lob_equilibrium_plugin.cost.terms import CostTerms
+from lob_equilibrium_plugin.cost.terms import DEFAULT_HORIZON, CostTerms
 from lob_equilibrium_plugin.cost.time_warnings import times_in_another_zone, zone_warnings
 from lob_equilibrium_plugin.cost.timetable import LONGEST_HORIZON
 from lob_equilibrium_plugin.data.options import ReadOptions
@@ -38,7 +39,7 @@ _BLOCK, _SMALL_BLOCK = 256, 16
 def estimate_costs(
     model: Model,
     orders: object,
-    horizon: float = 60.0,
+    horizon: float = DEFAULT_HORIZON,
     *,
     book: object = None,
     trades: object = None,
@@ -87,8 +88,7 @@ def estimate_costs(
     pyarrow.Table
         The orders, with the fields of each tactic's `TacticCost`, as in `immediate_cost` and `best_level`; the
         order as it was planned, in `plan_size`, `plan_horizon`, `plan_slices`, `plan_participation` and
-        `plan_share_of_daily_volume`; a
-        `warning` where a cost is uncertain, and a `status`.
+        `plan_share_of_daily_volume`; a `warning` where a cost is uncertain, and a `status`.
 
     Raises
     ------
@@ -162,11 +162,11 @@ class _CostTable:
         kind = np.nan_to_num(times, nan=-1) if planner.estimators.are_built_in else np.arange(len(times))
         terms = np.column_stack([sign, size, np.nan_to_num(horizon), kind])[self._valid]
         _, firsts, alike = np.unique(terms, axis=0, return_index=True, return_inverse=True)
+        self._status[self._valid] = Status.OK
         for rows in _blocks(self._valid[firsts], planner, _SMALL_BLOCK):
             self._write(rows, planner.on_typical_books(self._wanted.take(rows), times[rows]))
-        for column in (*self._columns.values(), self._warnings):
+        for column in (*self._columns.values(), self._warnings, self._status):
             column[self._valid] = column[self._valid[firsts[alike.ravel()]]]
-        self._status[self._valid] = Status.OK
         for row in self._valid[self._orders.timestamp_is_unread[self._valid]]:
             self._warnings[row] = f"Its timestamp is not a time, and was ignored. {self._warnings[row] or ''}".strip()
 
@@ -200,6 +200,10 @@ class _CostTable:
         for (tactic, name), column in self._columns.items():
             column[rows] = costs.figures[tactic][name]
         self._warnings[rows] = [" ".join(messages) or None for messages in costs.warnings]
+        for index, reason in costs.refusals.items():
+            self._status[rows[index]], self._warnings[rows[index]] = Status.INVALID, reason
+            for column in self._columns.values():
+                column[rows[index]] = np.nan
 
 
 def _blocks(rows: Ints, planner: Planner, size: int) -> list[Ints]:

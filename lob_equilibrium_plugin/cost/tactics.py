@@ -21,6 +21,8 @@ from lob_equilibrium_plugin.valuation.price_risk import move_if_missed
 from lob_equilibrium_plugin.valuation.typical_books import Books
 
 PARTS = ("spread", "depth", "adverse_selection", "clean_up", "fees")
+IMMEDIATE = 0  # the first tactic
+_CROSSED_SHARES = (0.0, 0.2, 0.4, 0.6, 0.8)
 
 
 class Tactics(NamedTuple):
@@ -28,6 +30,16 @@ class Tactics(NamedTuple):
 
     crossed_share: Floats
     level: Floats  # the ticks behind the best price at which the remainder rests
+
+    @classmethod
+    def worth_trying(cls, mean_spread: float, own_level: int) -> "Tactics":
+        """Of two that cost the same, the earlier is chosen."""
+        levels = sorted({0, 1, 2, own_level, *(round(share * mean_spread) for share in (0.25, 0.5, 1))})
+        grid = [(share, level) for level in levels for share in _CROSSED_SHARES]
+        return cls(*np.array([(1.0, 0), *grid]).T[:, :, None])
+
+    def resting_at(self, level: int) -> int:
+        return int(np.argmax((self.crossed_share == 0) & (self.level == level)))
 
 
 class Outcome(NamedTuple):

@@ -9,12 +9,19 @@ import numpy as np
 from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.compiled import Floats
 from lob_equilibrium_plugin.cost.timetable import LONGEST_HORIZON
+from lob_equilibrium_plugin.equilibrium.order_life import MAX_HORIZON
 from lob_equilibrium_plugin.errors import ParameterError
 
 SCHEDULES = ("twap", "vwap", "optimal")
-DEFAULT_HORIZON = 60.0
 _MOST_SLICES = 100_000
 _SLICE_SECONDS, _MOST_CHOSEN_SLICES = 60.0, 2000  # where the number of slices is left to us
+
+
+class _Unchosen(float):
+    """The default, as distinct from the same number given on purpose."""
+
+
+DEFAULT_HORIZON = _Unchosen(60.0)
 
 
 @dataclass(frozen=True)
@@ -63,6 +70,15 @@ class CostTerms:
         return is_worked and self.slices == 1
 
     @property
+    def is_sliced(self) -> bool:
+        return self.chooses_slices or self.slices > 1
+
+    @property
+    def longest_rest(self) -> float:
+        """Slices that we choose rest for a minute, so that one more of them does not cut every rest short."""
+        return _SLICE_SECONDS if self.chooses_slices else MAX_HORIZON
+
+    @property
     def plans_singly(self) -> bool:
         """Whether each order needs a plan of its own, and so cannot be costed in a block with others."""
         return self.chooses_slices or self.schedule == "optimal"
@@ -70,14 +86,15 @@ class CostTerms:
     def slices_over(self, horizon: float) -> int:
         if not self.chooses_slices:
             return self.slices
-        return min(math.ceil(horizon / _SLICE_SECONDS - 1e-9), _MOST_CHOSEN_SLICES) or 1
+        return min(math.floor(horizon / _SLICE_SECONDS + 1e-9), _MOST_CHOSEN_SLICES) or 1
 
     def default_horizon(self, horizon: float) -> float:
         """Return the horizon of orders that have none of their own; NaN if the participation sets it."""
-        horizon = checks.positive("horizon, in seconds,", horizon, LONGEST_HORIZON)
-        if self.participation is not None and horizon != DEFAULT_HORIZON:
+        if self.participation is None:
+            return checks.positive("horizon, in seconds,", horizon, LONGEST_HORIZON)
+        if horizon is not DEFAULT_HORIZON:
             raise ParameterError("The participation sets the horizon. Give one of the two, and not both.")
-        return horizon if self.participation is None else math.nan
+        return math.nan
 
     def in_units(self, size: Floats, price: Floats) -> Floats:
         """Return sizes in the data's own unit."""

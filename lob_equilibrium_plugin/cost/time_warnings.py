@@ -29,6 +29,16 @@ def unseen_hours(model: Model, times: Floats, horizon: Floats) -> Iterator[tuple
         yield row, f"Part of the horizon is {outside} If the market is closed then, shorten the horizon."
 
 
+def late_starts(model: Model, asked: Floats, times: Floats, horizon: Floats) -> Iterator[tuple[int, str]]:
+    """Yield the schedules that start at another time of day than the one asked for."""
+    for row in np.flatnonzero(np.isnan(asked) & ~np.isnan(times) & (horizon < day_length(model))).tolist():
+        yield row, "No time was given, so this starts at the open. Other schedules take the day's mean."
+    if day := whole_day(model):
+        for row in np.flatnonzero(~np.isnan(asked) & (asked != times)).tolist():
+            closed = f"{clock_time(asked[row])} is outside the hours that calibration saw ({day.hours()})"
+            yield row, f"{closed}, so the schedule starts at {clock_time(times[row])}."
+
+
 def trading_hours(model: Model, timetable: Timetable) -> Iterator[tuple[int, str]]:
     """Yield the sliced orders that start while the market may be closed, or that run through a break or a night."""
     if len(timetable.starts) == 1:
@@ -37,7 +47,7 @@ def trading_hours(model: Model, timetable: Timetable) -> Iterator[tuple[int, str
     hours = f"{day.hours()}, the hours that calibration saw" if day else "the hours of trading"
     if day:
         for row in np.flatnonzero(~np.isnan(start) & ~day.has_seen(start)).tolist():
-            advice = "If it is closed, this cost is wrong: give no book, and the time at which it opens."
+            advice = "If it is closed, this cost is wrong: give no book, and it will wait for the open."
             yield row, f"The schedule starts outside {hours}, and takes the market to be open from then on. {advice}"
     takes_days = np.isnan(start) & (timetable.horizon > day_length(model))
     for row in np.flatnonzero(timetable.is_paused | takes_days).tolist():

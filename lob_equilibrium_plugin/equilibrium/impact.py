@@ -18,8 +18,7 @@ class ImpactLaw(NamedTuple):
 
     move = Y σ / √V × E / √(E + E₀)
 
-    The length of the day cancels out of σ / √V, so `unit` below is the root of the variance over the volume, per
-    second.
+    Below, `unit` is σ / √V; see `law_unit`.
     """
 
     constant: float
@@ -40,6 +39,11 @@ class ImpactLaw(NamedTuple):
 
     def move(self, volume: Floats, unit: float) -> Floats:
         return np.asarray(self.constant * unit * volume / np.sqrt(volume + self.crossover))
+
+
+def law_unit(variance: float, seconds: float, volume_rate: float) -> float:
+    """Return σ / √V from the price's variance over some seconds. The length of the day cancels out."""
+    return float(np.sqrt(variance / seconds / volume_rate))
 
 
 def price_scatter(book: Equilibrium, horizon: Floats) -> Floats:

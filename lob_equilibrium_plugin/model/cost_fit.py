@@ -53,9 +53,9 @@ class DayProfile:
 
     def at(self, seconds: Floats) -> Conditions:
         """Return the conditions at these times of day, or at the nearest observed time. NaN gives the daily mean."""
-        middles = (np.arange(SLOTS) + 0.5) * SLOT
-        shares = (np.interp(seconds, middles, each, period=DAY_SECONDS) for each in self._every_slot)
-        return Conditions(*(np.nan_to_num(each, nan=1.0) for each in shares))
+        middles, is_known = (np.arange(-1, SLOTS + 1) + 0.5) * SLOT, ~np.isnan(seconds)
+        shares = [np.interp(seconds % DAY_SECONDS, middles, each) for each in self._every_slot]
+        return Conditions(*np.where(is_known, shares, 1.0))
 
     def runs(self) -> list[Floats]:
         """Return the edges of the slots in each unbroken stretch, in seconds. They do not wrap at midnight."""
@@ -73,7 +73,8 @@ class DayProfile:
 
     @cached_property
     def _every_slot(self) -> Floats:
-        nearest = seconds_apart(np.array(self.slots)).argmin(axis=0)
+        """The conditions in every slot of the day, and in one more past each midnight."""
+        nearest = seconds_apart(np.array(self.slots)).argmin(axis=0)[np.arange(-1, SLOTS + 1) % SLOTS]
         return np.array([getattr(self, name) for name in Conditions._fields])[:, nearest]
 
 

@@ -428,6 +428,10 @@ class Model(Parameters):
         """
         write_file(self, path)
 
+    def __hash__(self) -> int:
+        """Caches hash a model at every call, and all of its fields would take far longer."""
+        return hash((self.tick, self.jump_rate, self.half_spread))
+
     def __repr__(self) -> str:
         return f"<Model: {self.method} method, tick {self.tick:g}, mean spread {self.mean_spread:.4g}>"
 

@@ -61,10 +61,12 @@ class Outlook:
     def typical(cls, model: Model, sign: Ints, times: Floats, then: Conditions, mid: float = np.nan) -> "Outlook":
         """With no live book, orders meet the typical books of their times of day. NaN stands for the whole day."""
         bound = mid if mid > 0 else model.cost_fit.price if model.cost_fit else np.inf
-        now, later = (
-            Books.typical(model, Parents(sign, _as_typical(each), np.full(len(sign), bound)), each)
-            for each in (conditions_at(model, times), then)
-        )
+
+        def books_in(conditions: Conditions) -> Books:
+            return Books.typical(model, Parents(sign, _as_typical(conditions), np.full(len(sign), bound)), conditions)
+
+        later = books_in(then)
+        now = later if np.isnan(times).all() else books_in(conditions_at(model, times))
         return cls(model, now, [later], then, unit_variance_ratios(len(sign)), np.full(len(sign), mid))
 
     @classmethod

@@ -10,7 +10,7 @@ from lob_equilibrium_plugin.book.batch import ASK, BID, PRICE, SIZE, best_quotes
 from lob_equilibrium_plugin.book.ladders import Ladders
 from lob_equilibrium_plugin.book.market_state import typical_market_states
 from lob_equilibrium_plugin.book.queue.position import queue_positions
-from lob_equilibrium_plugin.compiled import Floats, Ints, Records
+from lob_equilibrium_plugin.compiled import Floats, Ints, Records, kernel
 from lob_equilibrium_plugin.equilibrium.book import TYPICAL_BOOKS, equilibrium_scatter, onward_pile
 from lob_equilibrium_plugin.estimators import RestingOrders
 from lob_equilibrium_plugin.model.cost_fit import Conditions, Depth
@@ -117,7 +117,22 @@ class Books:
 
     def total(self, values: Floats) -> Floats:
         """Weigh values [case, row], and add them up as [case, order]."""
-        return np.array([np.bincount(self.parent, case, len(self.parents.sign)) for case in values * self.weights])
+        totals = np.zeros((len(values), len(self.parents.sign)))
+        _add_up(np.ascontiguousarray(values * self.weights), np.ascontiguousarray(self.parent), totals)
+        return totals
+
+
+@kernel
+def _add_up(values: Floats, parent: Ints, totals: Floats) -> None:
+    for case in range(len(values)):
+        for row in range(len(parent)):
+            totals[case, parent[row]] += values[case, row]
+
+
+@lru_cache(maxsize=8)
+def best_queue(model: Model) -> float:
+    """Return the mean size of the queue at the best price."""
+    return float(model.mean_depth(1)[0])
 
 
 def joining_the_bid(model: Model, spread: int, bid_sizes: Floats, ask_sizes: Floats) -> RestingOrders:

@@ -17,8 +17,8 @@ from support import REFERENCE, adapting_model, book_frame, published, quietly
 DAY = 23_400
 
 
-def cost(model, size, horizon=60.0, **options):
-    return quietly(lob.estimate_cost, model, "buy", size, horizon, **options)
+def cost(model, size, *horizon, **options):
+    return quietly(lob.estimate_cost, model, "buy", size, *horizon, **options)
 
 
 def daily_volume(model):
@@ -81,6 +81,16 @@ def test_cost_rises_with_size_and_crossing_falls_with_time(make, seed):
     assert larger.best.cost > found.best.cost
     if slices > 1:
         assert cost(model, size, 2 * horizon, slices=slices).immediate.cost < found.immediate.cost * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("make", [published, adapting_model])
+@pytest.mark.parametrize("seed", range(6))
+def test_more_time_never_raises_the_best_cost_even_where_it_adds_a_slice(make, seed):
+    model, random = make(), np.random.default_rng(seed)
+    size = daily_volume(model) * 10 ** random.uniform(-6, -1)
+    horizons = np.sort([60, 61, 119, 120, 179, 180, *10 ** random.uniform(1, 3.5, 6)])
+    costs = np.array([cost(model, size, each, schedule="twap").best.ticks for each in horizons])
+    assert np.diff(costs).max() < 1e-3
 
 
 @pytest.mark.parametrize("seed", range(6))

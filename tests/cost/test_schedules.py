@@ -27,8 +27,8 @@ def daily_volume():
     return lunch_model().evidence.volume_rate * 4 * HOUR
 
 
-def plan(share=0.02, horizon=60.0, **options):
-    return quietly(lob.estimate_cost, lunch_model(), "buy", share * daily_volume(), horizon, **options)
+def plan(share=0.02, *horizon, **options):
+    return quietly(lob.estimate_cost, lunch_model(), "buy", share * daily_volume(), *horizon, **options)
 
 
 def schedule(*arguments, **options):
@@ -50,6 +50,18 @@ def test_a_plan_says_what_it_assumes_about_the_hours():
     assert any("takes the market to be open" in each for each in plan(participation=0.1, book=book).warnings)
     assert any("leaves out those gaps" in each for each in plan(0.15, participation=0.05).warnings)
     assert any("starts at the open" in each for each in plan(horizon=HOUR, schedule="vwap").warnings)
+
+
+@pytest.mark.parametrize(
+    ("at", "starts"), [("07:30", "09:00"), ("11:00", "13:00"), ("12:10", "13:00"), ("20:00", "09:00")]
+)
+@pytest.mark.parametrize("options", [{"participation": 0.1}, {"horizon": HOUR, "slices": 6}])
+def test_a_schedule_waits_for_the_market_to_open(at, starts, options):
+    early, on_time = (plan(at=each, **options) for each in (at, starts))
+    assert (early.best, early.schedule) == (on_time.best, on_time.schedule)
+    (warning,) = set(early.warnings) - set(on_time.warnings)
+    assert f"{at} is outside" in warning
+    assert f"starts at {starts}" in warning
 
 
 def test_twap_is_even_and_vwap_follows_the_volume():
@@ -100,6 +112,10 @@ def test_more_volume_elsewhere_shortens_the_order_and_lowers_its_impact():
     assert any("same unit" in each for each in plan(slices=2, daily_volume=daily_volume() / 100).warnings)
 
 
+def test_a_resting_block_has_impact_however_much_trades_elsewhere():
+    assert plan(0.01, 1800, daily_volume=20 * daily_volume()).passive.impact > 0
+
+
 @pytest.mark.parametrize("market", [{"price": 50.01}, {"book": book_frame([(0, [(50, 300)], [(50.02, 300)])])}])
 def test_notional_sizes_basis_points_and_a_multiplier(market):
     def cost(size, **options):
@@ -121,6 +137,17 @@ def test_a_table_plans_each_order_as_it_would_be_planned_alone(options):
         assert (row.best_cost, row.plan_horizon) == pytest.approx((alone.best.cost, alone.horizon))
 
 
+@pytest.mark.parametrize("slices", [1, 5])
+def test_an_order_too_large_for_its_participation_is_refused_without_the_rest_of_its_table(slices):
+    with pytest.raises(lob.ParameterError, match="would take 10,000 days"):
+        plan(1000, participation=0.1, slices=slices)
+    orders = {"side": ["buy"] * 3, "size": np.array([1000, 0.02, 1000]) * daily_volume()}
+    table = quietly(lob.estimate_costs, lunch_model(), orders, participation=0.1, slices=slices).to_pydict()
+    assert table["status"] == ["invalid order", "ok", "invalid order"]
+    assert table["best_cost"] == [None, pytest.approx(plan(participation=0.1, slices=slices).best.cost), None]
+    assert "would take 10,000 days" in table["warning"][2]
+
+
 def test_the_result_is_plain_data_and_its_summary_says_that_each_slice_crosses():
     found = plan(participation=0.1, at="09:00")
     saved = json.loads(json.dumps(found.to_dict(), allow_nan=False))
@@ -134,7 +161,7 @@ def test_the_result_is_plain_data_and_its_summary_says_that_each_slice_crosses()
     ("options", "message"),
     [
         ({"participation": 10}, "as in 0.1"),
-        ({"participation": 1e-9}, "would take"),
+        ({"participation": 0.1, "horizon": 60}, "one of the two"),
         ({"participation": 0.1, "horizon": 600}, "one of the two"),
         ({"schedule": "pov"}, "twap"),
         ({"schedule": 5}, "list of weights"),

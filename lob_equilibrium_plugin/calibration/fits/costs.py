@@ -11,7 +11,7 @@ from lob_equilibrium_plugin.calibration.statistics.moments import FLOW_WINDOW, m
 from lob_equilibrium_plugin.compiled import Floats, Ints, Records
 from lob_equilibrium_plugin.data.parse.timestamps import time_of_day
 from lob_equilibrium_plugin.equilibrium.book import slice_means
-from lob_equilibrium_plugin.equilibrium.impact import ImpactLaw
+from lob_equilibrium_plugin.equilibrium.impact import ImpactLaw, law_unit
 from lob_equilibrium_plugin.model.cost_fit import MOVE_HORIZONS, CostFit, DayProfile, Depth, Numbers
 
 _QUEUES = 2.0 ** (np.arange(-24, 19) / 3)  # the cumulative sizes at which depth is learnt, in mean best queues
@@ -38,7 +38,7 @@ def fit_costs(statistics: Statistics) -> CostFit:
     if has_impact and (response := _response(moments, seconds)):
         volumes, impact = response
         volume_rate = statistics.trades.volume / statistics.trades.seconds
-        law = ImpactLaw.matching(volumes, impact, np.sqrt(variances[-1] / MOVE_HORIZONS[-1] / volume_rate))
+        law = ImpactLaw.matching(volumes, impact, law_unit(variances[-1], MOVE_HORIZONS[-1], volume_rate))
     return CostFit(
         price=float(np.median(quotes["bid"] + quotes["ask"]) / 2),
         spreads=_numbers(slice_means(_over_the_mean(beyond_a_tick))),

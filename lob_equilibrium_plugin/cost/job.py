@@ -1,0 +1,116 @@
+"""Cost every tactic for some orders, on a given schedule. Prices are in ticks."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from lob_equilibrium_plugin.compiled import Floats, Ints
+from lob_equilibrium_plugin.cost.impact import Impact
+from lob_equilibrium_plugin.cost.schedule import Path, shares_left
+from lob_equilibrium_plugin.cost.tactics import IMMEDIATE, PARTS, Outcome, Slice, Tactics
+from lob_equilibrium_plugin.cost.terms import CostTerms
+from lob_equilibrium_plugin.cost.timetable import Timetable, own_daily_volume
+from lob_equilibrium_plugin.equilibrium.impact import stale_share
+from lob_equilibrium_plugin.estimators import UserColumns
+from lob_equilibrium_plugin.plugins import ChosenEstimators
+from lob_equilibrium_plugin.valuation.outlook import Outlook
+from lob_equilibrium_plugin.valuation.typical_books import Books
+
+_NOTICED_SHARES = (0.001, 0.005)  # of a day's volume: resting has no impact up to the first, and all from the second
+_ROUNDING = 1e-9
+
+Figures = dict[str, Floats]  # by the fields of TacticCost, with NaN for None
+
+
+class Wanted(NamedTuple):
+    """Some orders. A horizon of NaN is set by the participation."""
+
+    sign: Ints
+    size: Floats
+    horizon: Floats
+    columns: UserColumns = UserColumns()
+
+    def take(self, rows: Ints) -> "Wanted":
+        return Wanted(self.sign[rows], self.size[rows], self.horizon[rows], self.columns.take(rows))
+
+
+@dataclass(frozen=True)
+class Job:
+    """Some orders, with sizes in the data's own unit, and the market that they will meet."""
+
+    wanted: Wanted
+    terms: CostTerms
+    tactics: Tactics
+    estimators: ChosenEstimators
+    timetable: Timetable
+    outlook: Outlook
+    impact: Impact
+
+    @cached_property
+    def variances(self) -> Floats:
+        """The variance of the price's move over each interval, as [slice, order]."""
+        squares = self.timetable.by_slice.volatility**2
+        return np.asarray(self.outlook.price_variance(self.timetable.worked_time) * (squares / squares.sum(axis=0)))
+
+    def every_tactic(self, path: Path) -> Figures:
+        """Return figures as [tactic, order]. Every slice but the first meets the later books."""
+        shares, (crossed, level) = path.shares, self.tactics
+        first = mean = others = self._mean_outcome([self.outlook.now], path.first_size, np.zeros(shares.shape[1]))
+        if len(shares) > 1:
+            others = self._mean_outcome(self.outlook.later, path.later_size, path.later_hole)
+            mean = Outcome(*(shares[0] * one + (1 - shares[0]) * rest for one, rest in zip(first, others, strict=True)))
+
+        parts = {name: getattr(mean, name) for name in PARTS}
+        parts["depth"] = mean.depth + crossed * path.more_depth
+        parts["clean_up"] = mean.clean_up + mean.cleaned_up_share * path.more_depth
+        parts["impact"] = self._impact_paid(path, mean)
+        parts = _within_the_price(parts, np.where(self.wanted.sign < 0, self.outlook.now.parents.mid, np.inf))
+        return parts | {
+            "ticks": sum(parts.values(), np.zeros(1)),
+            "std": np.sqrt(_variance_of_slices(first, others, shares, self.variances)),
+            "fill_probability": np.where(crossed < 1, mean.fill_probability, np.nan),
+            "extrapolated_share": mean.extrapolated_share,
+            "crossed_share": np.broadcast_to(crossed, mean.cost.shape),
+            "level": np.broadcast_to(np.where(crossed < 1, level, np.nan), mean.cost.shape),
+        }
+
+    def _mean_outcome(self, sets: list[Books], size: Floats, gone: Floats) -> Outcome:
+        tick, horizon = self.outlook.model.tick, self.timetable.resting_time
+        maker_fee, taker_fee = (fee / tick for fee in self.terms.fees(self.outlook.mid * tick))
+        variance = self.variances.sum(axis=0) * (horizon / self.timetable.worked_time)
+        market = self.outlook, self.estimators, self.tactics, self.impact.lasting
+        one = Slice(*market, maker_fee, taker_fee, horizon, variance, size, gone, self.wanted.columns)
+        return Outcome(*np.sum([[books.total(each) for each in one.outcome(books)] for books in sets], axis=0))
+
+    def _impact_paid(self, path: Path, mean: Outcome) -> Floats:
+        """Return the lasting impact, less what walking the book has paid of it already: all of it, in a sweep."""
+        model, crossed = self.outlook.model, self.tactics.crossed_share
+        in_the_book = mean.lasting + (crossed + mean.cleaned_up_share) * path.more_lasting
+        # The part that rests is in view from the next event on, so all of it pays the displacement at its end.
+        reaction = 1 - stale_share(model.equilibrium, model.order_flow, self.timetable.resting_time)
+        beyond_the_book = np.where(path.lasting > in_the_book * (1 + _ROUNDING), path.lasting - in_the_book, 0)
+        paid = beyond_the_book + (1 - crossed) ** 2 * reaction * path.shown
+        # A small resting order is an ordinary part of the book, whose cost is the fitted adverse selection. It rests
+        # in the book of the model's data, so the volume of other venues does not make it any smaller.
+        noticed = np.interp(self.wanted.size / own_daily_volume(model), _NOTICED_SHARES, (0, 1))
+        # A clean-up meets a new book, so it has paid for none of the earlier slices' impact by walking their hole.
+        in_a_clean_up = reaction * path.inherited + (1 - reaction) * paid[IMMEDIATE]
+        for_crossing = crossed * paid[IMMEDIATE] + mean.cleaned_up_share * in_a_clean_up
+        return np.asarray(for_crossing + noticed * (paid - for_crossing))
+
+
+def _variance_of_slices(first: Outcome, others: Outcome, shares: Floats, variances: Floats) -> Floats:
+    """A slice has its own risk, and what is left after it bears the price's move, which that slice may have chased."""
+    left, later = shares_left(shares), shares[1:]
+    own = shares[0] ** 2 * (first.square - first.cost**2) + (later**2).sum(axis=0) * (others.square - others.cost**2)
+    shared = 2 * (shares[0] * left[0] * first.with_price + (later * left[1:]).sum(axis=0) * others.with_price)
+    return np.asarray((own + (variances * left**2).sum(axis=0) + shared).clip(0))
+
+
+def _within_the_price(parts: Figures, most: Floats) -> Figures:
+    """A sale never fetches less than nothing, so before fees it costs at most the mid."""
+    before_fees = sum((values for name, values in parts.items() if name != "fees"), np.zeros(1))
+    kept = np.divide(most, before_fees, out=np.ones(before_fees.shape), where=before_fees > most)
+    return {name: values if name == "fees" else values * kept for name, values in parts.items()}
