@@ -23,6 +23,9 @@ from .estimators import RestingOrders as RestingOrders
 from .estimators import TickAnalyzer as TickAnalyzer
 from .estimators import ValueEstimator as ValueEstimator
 from .estimators import Values as Values
+from .execution.algos import WorkingOrder as WorkingOrder
+from .execution.backtest import backtest_execution as backtest_execution
+from .execution.result import Backtest as Backtest
 from .hookspecs import hookimpl as hookimpl
 from .inspection.tables import read as read
 from .model.model import Model as Model
@@ -30,9 +33,9 @@ from .model.model import load as load
 from .plugins import Plugins as Plugins
 from .replay.batch import replay_orders as replay_orders
 from .replay.market import Fill as Fill
-from .replay.replay import Choice as Choice
 from .replay.replay import Replay as Replay
-from .replay.replay import Valuation as Valuation
+from .replay.results import Choice as Choice
+from .replay.results import Valuation as Valuation
 from .report.page import write_report as write_report
 from .ticks.estimators import Estimators as Estimators
 from .ticks.forecast import SpreadForecast as SpreadForecast

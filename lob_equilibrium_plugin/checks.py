@@ -21,6 +21,8 @@ OFFSET = re.compile(r"[-+]\d\d:\d\d")  # a time zone given as a fixed offset
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """Return a finite number within the inclusive bounds."""
+    if type(value) is float and low <= value <= high and math.isfinite(value):  # for the methods asked at every event
+        return value
     value = float(value) if isinstance(value, Decimal) and value.is_finite() else value
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ParameterError(f"{name} must be a finite number, got {value!r}.")

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from lob_equilibrium_plugin.compiled import Floats
+from lob_equilibrium_plugin.equilibrium.lookup import tilted
 from lob_equilibrium_plugin.equilibrium.order_life import MAX_HORIZON
 from lob_equilibrium_plugin.errors import LobError, LobWarning, PluginError
 from lob_equilibrium_plugin.estimators import Fills, MarketOnTick, RestingOrders, Values, is_built_in, read_only
+from lob_equilibrium_plugin.model.alpha import with_alpha
 
 Warn = Callable[[str], None]
 
@@ -63,6 +65,8 @@ def checked_fills(fill_model: Estimator, warn: Warn, orders: RestingOrders) -> F
 
 def checked_estimates(fill_model: Estimator, estimator: Estimator, warn: Warn, orders: RestingOrders) -> dict[str, Any]:
     """Return every field of `Fills` and `Values`. Only the waits and `equilibrium_gain` may still be NaN."""
+    if orders._positions["alpha"].any():
+        return _allowing_for_alpha(partial(checked_estimates, fill_model, estimator, warn), orders)
     found = _fills_and_values(fill_model, estimator, warn, orders)
     if np.isnan(found["queue_value"]).any():
         back = orders.at_back()
@@ -74,12 +78,13 @@ def checked_estimates(fill_model: Estimator, estimator: Estimator, warn: Warn, o
 
 def wait_quantile_by(fill_model: Estimator, warn: Warn, orders: RestingOrders, probability: float) -> Floats:
     """Return the wait at which a fill model reaches a probability, by asking it over many horizons."""
+    wanted, orders = orders._without_alpha(probability), orders._with_no_alpha()
     waits, horizon_before = np.full(len(orders), np.nan), 0.0
     before: Floats = np.zeros(len(orders))
     for horizon in _QUANTILE_HORIZONS.tolist():
         now = checked_fills(fill_model, warn, replace(orders, horizon=horizon)).fill_probability
-        reached = np.isnan(waits) & (now >= probability)
-        share_of_step = (probability - before[reached]) / (now - before)[reached]
+        reached = np.isnan(waits) & (now >= wanted)
+        share_of_step = (wanted - before)[reached] / (now - before)[reached]
         waits[reached] = horizon_before + share_of_step * (horizon - horizon_before)
         before, horizon_before = now, horizon
     return waits
@@ -104,6 +109,27 @@ def checked_market(analyzer: Estimator, market: object, tick: float) -> MarketOn
 def share_filled(found: Mapping[str, Floats], size: Floats) -> Floats:
     """Return the mean share of each order that fills, from its estimates."""
     return Fills(found["fill_probability"], found["expected_filled"]).share(size)
+
+
+def _allowing_for_alpha(ask: Callable[[RestingOrders], dict[str, Floats]], orders: RestingOrders) -> dict[str, Floats]:
+    """A plugin never sees alpha, which changes its answers as it does the model's. Its waits are then unknown."""
+    plain, odds = orders._with_no_alpha(), orders._alpha_odds()
+    away = orders.sign * orders._positions["alpha"] * orders.model.tick
+    found, at_back = ask(plain), ask(plain.at_back())
+    (share, gain), (share_at_back, gain_at_back) = (
+        with_alpha(share_filled(each, orders.size), each["gain_if_filled"], away, odds) for each in (found, at_back)
+    )
+    changed = {
+        "fill_probability": tilted(found["fill_probability"], odds),
+        "expected_filled": share * orders.size,
+        "expected_wait": np.nan,
+        "median_wait": np.nan,
+        "gain_if_filled": gain,
+        "adverse_selection": found["adverse_selection"] - away,
+        "order_value": share * gain,
+        "queue_value": share * gain - share_at_back * gain_at_back,
+    }
+    return found | {name: np.where(away != 0, values, found[name]) for name, values in changed.items()}
 
 
 def _fills_and_values(

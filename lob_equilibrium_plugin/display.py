@@ -96,6 +96,19 @@ def show(cell: Cell, exact: bool = False) -> str:
     return f"{cell + 0.0:.4g}"
 
 
+def with_interval(row: dict[str, Any], column: str) -> Cell:
+    """Show one of a row's figures, with the interval in its `_low` and `_high` columns if it has those."""
+    value = row[column]
+    if f"{column}_low" not in row or value is None:
+        return value if not isinstance(value, float) or abs(value) >= 1000 else float(f"{value:.3g}")
+    low, high = row[f"{column}_low"], row[f"{column}_high"]
+    return f"{_short(value)} (too few to tell)" if low is None else f"{_short(value)} ({_short(low)} to {_short(high)})"
+
+
+def _short(value: float) -> str:
+    return show(value if abs(value) >= 1000 else float(f"{round(value, 9):.3g}"))
+
+
 @cache
 def _html_template() -> Any:
     import jinja2

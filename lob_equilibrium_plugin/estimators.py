@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from lob_equilibrium_plugin.book.market_state import ACTIVITIES, DIRECTIONS
 from lob_equilibrium_plugin.checks import number
 from lob_equilibrium_plugin.compiled import Floats, Ints, Records
+from lob_equilibrium_plugin.equilibrium.lookup import tilted
 from lob_equilibrium_plugin.model.kernel import ESTIMATES
 from lob_equilibrium_plugin.model.model import Model
 
@@ -141,8 +142,8 @@ class RestingOrders:
         numpy.ndarray
             In seconds; NaN if it is over an hour.
         """
-        valuer = self.model.valuer
-        return valuer.wait_quantile(valuer.read(self._market_states), self._positions, number("chance", chance, 0, 1))
+        valuer, probabilities = self.model.valuer, self._without_alpha(number("chance", chance, 0, 1))
+        return valuer.wait_quantile(valuer.read(self._market_states), self._positions, probabilities)
 
     def at_back(self) -> RestingOrders:
         """Put the same orders at the back of their levels.
@@ -154,6 +155,19 @@ class RestingOrders:
         """
         positions = self._positions.copy()
         positions["ahead"] = np.maximum(positions["level"], positions["ahead"])
+        return replace(self, _positions=positions)
+
+    def _alpha_odds(self) -> Floats:
+        valuer = self.model.valuer
+        return valuer.odds_for_alpha(valuer.read(self._market_states), self._positions, self.horizon)
+
+    def _without_alpha(self, probability: float) -> Floats:
+        """Return the probability that alpha would turn into this one, for each order."""
+        return np.asarray(tilted(probability, 1 / self._alpha_odds()))
+
+    def _with_no_alpha(self) -> RestingOrders:
+        positions = self._positions.copy()
+        positions["alpha"] = 0
         return replace(self, _positions=positions)
 
     def _in_price(self, bid: Floats, bid_size: Floats, ask: Floats, ask_size: Floats) -> Quote:

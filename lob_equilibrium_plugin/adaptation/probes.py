@@ -26,7 +26,7 @@ from lob_equilibrium_plugin.compiled import Floats, Record, copy_record, inlined
 from lob_equilibrium_plugin.equilibrium.lookup import tilted
 from lob_equilibrium_plugin.equilibrium.numerics import octaves_to
 from lob_equilibrium_plugin.model.gains import OUTLIER
-from lob_equilibrium_plugin.model.kernel import probability_and_gain
+from lob_equilibrium_plugin.model.kernel import share_and_gain_of
 from lob_equilibrium_plugin.model.signals import signals
 from lob_equilibrium_plugin.model.terms import not_first, read_features
 from lob_equilibrium_plugin.records import Constants, Learning, OwnOrder, Position, Prediction
@@ -127,7 +127,7 @@ def _position_at_best(progress: Learning, sign: int, at_back: bool) -> Position:
 def _predict(model: Constants, table: Floats, progress: Learning, position: Position, probe: Prediction) -> None:
     probe.is_open, probe.is_marked, probe.gain = True, False, np.nan
     for i, horizon in enumerate(HORIZONS):
-        probability, gain = probability_and_gain(model, table, progress.features, position, horizon)
+        probability, gain = share_and_gain_of(model, table, progress.features, position, horizon)
         probe.probabilities[i], probe.expected_gain = probability, gain
     trades_ahead = position.ahead * model.terms.per_typical.trade_size
     probe.odds_terms[CONSTANT] = probe.gain_terms[CONSTANT] = 1.0

@@ -63,7 +63,8 @@ def audit(
         Likewise, with `order_id`, `ts`, `price`, `size`, and perhaps `fee`. None takes them from the orders' own
         `filled`.
     backtest
-        Whether the orders came from a backtest, and so are not in the market's data. By default only a log's did.
+        Whether the orders came from a backtest, and so are not in the market's data. By default, only those of
+        `Replay.log` and of `backtest_execution` did.
     by
         Columns of the orders by which to group the results.
     horizon
@@ -115,7 +116,7 @@ def audit(
     own_fills = read_fills(_totals_in(own) if fills is None else fills, reader, market.zone)
     own = own.keyed_as(own_fills)
     groups = _checked_groups(by, own.table)
-    is_backtest = own.is_replay_log if backtest is None else bool(backtest)
+    is_backtest = own.is_our_backtest if backtest is None else bool(backtest)
     terms = Terms(model, market, reader, estimators, horizon, is_backtest, rule, *delays, adapt, progress)
     result = _result(AuditRun(terms, History(own, own_fills), own.table), own, own_fills, groups)
     for message in result.warnings:

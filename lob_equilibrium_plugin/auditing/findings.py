@@ -11,22 +11,13 @@ from lob_equilibrium_plugin.auditing.market.trials import EXACT_QUEUE, Rule, Tri
 from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
 from lob_equilibrium_plugin.book.queue.markouts import MARKOUT
 from lob_equilibrium_plugin.compiled import Bools, Floats, Ints
-from lob_equilibrium_plugin.validation.intervals import block_ratio, blocks_of
+from lob_equilibrium_plugin.validation.intervals import weighted_mean
 
-FEWEST_TO_JUDGE, _FEWEST_FILLED, _FEWEST_BLOCKS = 30, 10, 5
+_FEWEST_FILLED = 10
 TOO_FEW = "too few orders to tell"
 _GAIN = f"markout_{MARKOUT}s"
 
 Row = dict[str, Any]
-
-
-def mean(ts: Ints, values: Floats, weights: Floats | Bools) -> tuple[float | None, float | None, float | None]:
-    """Return a weighted mean of the known values, with its interval unless they are too few to give one."""
-    counted = np.flatnonzero((weights > 0) & ~np.isnan(values))
-    ts, shares = ts[counted], weights[counted].astype(float)
-    middle, low, high = block_ratio(ts, values[counted] * shares, shares)
-    is_enough = len(np.unique(ts)) >= FEWEST_TO_JUDGE and blocks_of(ts).max() >= _FEWEST_BLOCKS - 1
-    return (middle, low, high) if is_enough else (middle, None, None)
 
 
 class Findings:
@@ -51,8 +42,8 @@ class Findings:
             replayed = results["filled"] > 0
             own_profits = np.where(is_marked, np.nan_to_num(results["filled"] * results["gain"] * self._tick), 0.0)
             is_false, is_missed = replayed & ~really, really & ~replayed
-            agreement = mean(plans["ts"], (really == replayed).astype(float), np.ones(len(plans)))
-            error, *ends = mean(plans["ts"], own_profits - profits, np.ones(len(plans)))
+            agreement = weighted_mean(plans["ts"], (really == replayed).astype(float), np.ones(len(plans)))
+            error, *ends = weighted_mean(plans["ts"], own_profits - profits, np.ones(len(plans)))
             yield {
                 "rule": str(trial.rule),
                 "orders": len(plans),
@@ -135,10 +126,13 @@ class Findings:
         return {
             "orders": int(rows.sum()),
             "share_filled": float(np.mean(self._history.filled[rows] > 0)),
-            **_named("agreement", mean(self._ts, agrees, is_replayed)),
+            **_named("agreement", weighted_mean(self._ts, agrees, is_replayed)),
             **_named("markout", self._of_fills(self._fills[_GAIN], np.where(rows[self._of_fill], self._made, 0.0))),
-            **_named("value_if_kept", mean(self._ts, orders["value_if_kept"] / ticks, np.where(rows, self._left, 0.0))),
-            **_named("excess_slippage", mean(self._ts, beyond, np.where(rows, orders["taken"], 0.0))),
+            **_named(
+                "value_if_kept",
+                weighted_mean(self._ts, orders["value_if_kept"] / ticks, np.where(rows, self._left, 0.0)),
+            ),
+            **_named("excess_slippage", weighted_mean(self._ts, beyond, np.where(rows, orders["taken"], 0.0))),
         }
 
     def _gains_of_last_fills(self) -> Floats:
@@ -150,18 +144,20 @@ class Findings:
         return gains
 
     def _of_fills(self, values: Floats, weights: Floats) -> tuple[float | None, ...]:
-        return mean(self._ts[self._of_fill], values / self._tick, weights)
+        return weighted_mean(self._ts[self._of_fill], values / self._tick, weights)
 
     def _figure(self, name: str, values: Floats, weights: Floats) -> Row:
         count = int(np.count_nonzero((weights > 0) & ~np.isnan(values)))
-        return {"figure": name, "orders": count, **_named("mean", mean(self._ts, values, weights))}
+        return {"figure": name, "orders": count, **_named("mean", weighted_mean(self._ts, values, weights))}
 
     def _choose(self, trials: dict[str, Trial]) -> Row:
         errors = np.array([trial.errors(self._run.clock.slack)[self._compared] for trial in trials.values()])
         ts, names, half = self._run.trials[0].plans["ts"][self._compared], list(trials), errors.shape[1] // 2
         filled = np.count_nonzero(self._run.trials[0].plans["filled"][self._compared])
         best = int(errors[:, :half].sum(axis=1).argmin())
-        leads = [mean(ts[half:], later - errors[best, half:], np.ones(len(later))) for later in errors[:, half:]]
+        leads = [
+            weighted_mean(ts[half:], later - errors[best, half:], np.ones(len(later))) for later in errors[:, half:]
+        ]
         return {
             "best": names[best],
             "earlier_error": float(errors[best, :half].mean()),

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lob_equilibrium_plugin.auditing.findings import FEWEST_TO_JUDGE
 from lob_equilibrium_plugin.auditing.market.run import AuditRun
 from lob_equilibrium_plugin.auditing.own.history import AUDIT_STATUSES
 from lob_equilibrium_plugin.book.batch import HOUR, SECOND
 from lob_equilibrium_plugin.data.parse.timestamps import show_time
+from lob_equilibrium_plugin.validation.intervals import FEWEST_TO_JUDGE
 
 _SMALL_OFFSET = SECOND // 1000  # about what a fill's report takes to arrive
 _COARSE_TIMESTAMPS = SECOND // 20

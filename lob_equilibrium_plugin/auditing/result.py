@@ -5,9 +5,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from lob_equilibrium_plugin.auditing.findings import FEWEST_TO_JUDGE
 from lob_equilibrium_plugin.book.queue.markouts import MARKOUT
-from lob_equilibrium_plugin.display import Cell, Summary, Table, show
+from lob_equilibrium_plugin.display import Summary, Table, show, with_interval
+from lob_equilibrium_plugin.validation.intervals import FEWEST_TO_JUDGE
 
 TITLES = {
     "rules": "Would a backtest have filled these orders?",
@@ -100,17 +100,5 @@ class Audit:
         return Table(
             title,
             [column.replace("_", " ") for column in header],
-            [[_cell(row, column) for column in header] for row in rows],
+            [[with_interval(row, column) for column in header] for row in rows],
         )
-
-
-def _cell(row: dict[str, Any], column: str) -> Cell:
-    value = row[column]
-    if f"{column}_low" not in row or value is None:
-        return value if not isinstance(value, float) or abs(value) >= 1000 else float(f"{value:.3g}")
-    low, high = row[f"{column}_low"], row[f"{column}_high"]
-    return f"{_short(value)} (too few to tell)" if low is None else f"{_short(value)} ({_short(low)} to {_short(high)})"
-
-
-def _short(value: float) -> str:
-    return show(value if abs(value) >= 1000 else float(f"{round(value, 9):.3g}"))

@@ -43,9 +43,16 @@ def _walk_all(
         farthest = bids[row] if side == BID else np.inf
         for case in range(len(sizes)):
             size, before = sizes[case, row], gone[case, row]
-            total = _paid(ladders, side, book, before + size, farthest) - _paid(ladders, side, book, before, farthest)
-            paid[case, row] = total / size if size > 0 else 0.0
+            paid[case, row] = paid_for(ladders, side, book, size, before, farthest)
             guessed[case, row] = min(max((before + size - ladders.known[side, book]) / size, 0), 1) if size > 0 else 0.0
+
+
+@inlined
+def paid_for(ladders: Ladders, side: int, book: int, size: float, gone: float, farthest: float) -> float:
+    """Return the mean ticks past the best price that a size pays, after `gone` has been taken."""
+    if not size > 0:
+        return 0.0
+    return (_paid(ladders, side, book, gone + size, farthest) - _paid(ladders, side, book, gone, farthest)) / size
 
 
 @inlined

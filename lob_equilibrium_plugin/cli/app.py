@@ -8,6 +8,7 @@ from typer.core import TyperCommand
 
 from lob_equilibrium_plugin.cli import (
     audit,
+    backtest,
     compile,
     cost,
     demo,
@@ -68,6 +69,7 @@ for command in (
     orders.replay,
     audit.audit,
     cost.cost,
+    backtest.backtest,
     tick.tick,
     report.report,
     universe.universe,

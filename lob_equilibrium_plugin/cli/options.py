@@ -1,7 +1,7 @@
 """The arguments and flags that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -34,3 +34,40 @@ Interval = Annotated[
 ]
 Noise = Annotated[str, Option(metavar="shape|gaussian|histogram", help="The size distribution of noise trades.")]
 Seed = Annotated[int, Option(metavar="N", help="The random seed.")]
+Alpha = Annotated[
+    float, Option(metavar="PRICE", help="Your forecast of the price's move over the horizon, beyond the fair value.")
+]
+
+# Of a parent order.
+ParentHorizon = Annotated[
+    float | None,
+    Option(metavar="SECONDS", help="The time allowed; 60 by default. With slices, only trading time counts."),
+]
+Slices = Annotated[int, Option(metavar="N", help="Trade in this many parts over the horizon.")]
+Schedule = Annotated[
+    str | None, Option(metavar="NAME", help="twap, vwap, optimal, or a weight for each slice, as in 3,2,1.")
+]
+Participation = Annotated[
+    float | None, Option(metavar="SHARE", help="Trade at this share of the volume, such as 0.1, with no horizon.")
+]
+DailyVolume = Annotated[
+    float | None, Option(metavar="N", help="The whole market's, if the model's data is of only some venues.")
+]
+Notional = Annotated[bool, Option("--notional", help="Sizes are amounts of money.")]
+Multiplier = Annotated[float, Option(metavar="N", help="A contract's multiplier.")]
+MakerFee = Annotated[float, Option(metavar="PRICE", help="In price units, per unit; a rebate is negative.")]
+TakerFee = Annotated[float, Option(metavar="PRICE", help="In price units, per unit.")]
+MakerBps = Annotated[float, Option(metavar="BPS", help="A further maker fee, in basis points.")]
+TakerBps = Annotated[float, Option(metavar="BPS", help="A further taker fee, in basis points.")]
+RiskAversion = Annotated[float, Option(metavar="N", help="Minimise the cost plus this many standard deviations.")]
+
+
+def if_given(**flags: Any) -> dict[str, Any]:
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def weights_or_name(schedule: str | None) -> str | list[float] | None:
+    try:
+        return None if schedule is None else [float(weight) for weight in schedule.split(",")]
+    except ValueError:
+        return schedule  # a name, which the library checks

@@ -26,6 +26,7 @@ def value(
         list[float] | None,
         Option(metavar="PROBABILITY", help="Add the wait for a fill with this probability. Repeatable."),
     ] = None,
+    alpha: options.Alpha = 0.0,
     fill_model: options.PluginName = "equilibrium",
     value_estimator: options.PluginName = "equilibrium",
     no_adapt: options.NoAdapt = False,
@@ -38,7 +39,7 @@ def value(
         table = lob.value_orders(
             lob.load(model), book, orders, trades, horizon, wait_quantiles=wait_quantile or (),
             fill_model=fill_model, value_estimator=value_estimator, adapt=not no_adapt, progress=progress,
-            **read,
+            alpha=alpha, **read,
         )  # fmt: skip
     shown = (*_ORDER, "fair_value", "fill_probability", "expected_wait", "order_value", "queue_value", "status")
     emit_table(table, output, json, f"Orders, over {horizon:g} s", shown, read.get("columns"))
@@ -60,6 +61,7 @@ def replay(
     latency: Annotated[
         float, Option(metavar="SECONDS", help="The delay from an order's timestamp to the venue.")
     ] = 0.0,
+    alpha: options.Alpha = 0.0,
     fill_model: options.PluginName = "equilibrium",
     value_estimator: options.PluginName = "equilibrium",
     no_adapt: options.NoAdapt = False,
@@ -72,7 +74,7 @@ def replay(
         table = lob.replay_orders(
             lob.load(model), book, orders, trades, horizon, cancel_rule=cancel_rule, independent=independent,
             latency=latency, fill_model=fill_model, value_estimator=value_estimator, adapt=not no_adapt,
-            progress=progress, **read,
+            progress=progress, alpha=alpha, **read,
         )  # fmt: skip
     shown = (*_ORDER, "fill_probability", "wait", "filled", "cause", "gain_if_filled", "realised_gain", "status")
     emit_table(table, output, json, f"Orders, each resting for {horizon:g} s", shown, read.get("columns"))

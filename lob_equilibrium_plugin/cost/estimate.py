@@ -57,9 +57,10 @@ def estimate_cost(
     multiplier: float = 1.0,
     maker_bps: float = 0.0,
     taker_bps: float = 0.0,
+    alpha: float = 0.0,
     **read: Unpack[ReadOptions],
 ) -> CostEstimate:
-    """Estimate what an order will cost if it crosses, if it rests, and at best: at once, or worked in slices.
+    """Estimate what an order will cost if it crosses, rests or is managed, and at best: at once, or in slices.
 
     Parameters
     ----------
@@ -105,6 +106,9 @@ def estimate_cost(
         What one unit gains when the price rises by 1, as for a futures contract. It scales `total` and notional sizes.
     maker_bps, taker_bps
         Fees in basis points of the price, which are added to `maker_fee` and `taker_fee`.
+    alpha
+        Your own forecast of the price's move over the horizon, beyond the fair value and in price units. It is taken to
+        come evenly.
     **read
         How to read the data: see `ReadOptions`.
 
@@ -136,7 +140,7 @@ def estimate_cost(
         estimators = replace(estimators, fill_model=book._estimators.fill_model)
     if isinstance(book, Replay) and value_estimator is _UNCHOSEN:
         estimators = replace(estimators, value_estimator=book._estimators.value_estimator)
-    parent = schedule, participation, daily_volume, notional, multiplier, maker_bps, taker_bps
+    parent = schedule, participation, daily_volume, notional, multiplier, maker_bps, taker_bps, alpha
     terms = CostTerms(level, slices, maker_fee, taker_fee, risk_aversion, price, *parent)
     planner = Planner(model, estimators, terms)
     order = checks.side_sign(side), checks.number("size", size, 0), terms.default_horizon(horizon)

@@ -14,7 +14,7 @@ from lob_equilibrium_plugin.cost.job import Figures, Job, Wanted
 from lob_equilibrium_plugin.cost.results import TACTICS, CostEstimate, TacticCost
 from lob_equilibrium_plugin.cost.schedule import Path, optimal_shares, shares_left
 from lob_equilibrium_plugin.cost.size_warnings import size_warnings
-from lob_equilibrium_plugin.cost.tactics import IMMEDIATE, PARTS, Tactics
+from lob_equilibrium_plugin.cost.tactics import IMMEDIATE, MANAGED, PARTS, Tactics
 from lob_equilibrium_plugin.cost.terms import CostTerms
 from lob_equilibrium_plugin.cost.time_warnings import late_starts, live_warnings, trading_hours, unseen_hours
 from lob_equilibrium_plugin.cost.timetable import (
@@ -28,11 +28,13 @@ from lob_equilibrium_plugin.cost.timetable import (
     whole_day,
 )
 from lob_equilibrium_plugin.errors import ParameterError
+from lob_equilibrium_plugin.model.alpha import IN_OTHER_UNITS
 from lob_equilibrium_plugin.model.model import Model, checked_model
 from lob_equilibrium_plugin.plugins import ChosenEstimators
 from lob_equilibrium_plugin.valuation.outlook import LiveBooks, Outlook, times_of_day
 
 PLAN_FIGURES = ("size", "horizon", "slices", "participation", "share_of_daily_volume")
+_SLIGHT_SAVING = 1e-3  # ticks: for no more than this, a fixed tactic is better than one that must be watched
 _SHORTEST_HORIZON = 1.0  # seconds, where the participation sets it
 
 
@@ -40,6 +42,7 @@ class Costs(NamedTuple):
     figures: dict[str, Figures]  # by each of TACTICS, and "plan" for the PLAN_FIGURES
     warnings: list[list[str]]  # by order
     refusals: dict[int, str]  # why some orders cannot be planned, whose figures mean nothing
+    wanted: Wanted  # with sizes in the data's own unit
     timetable: Timetable
     path: Path
 
@@ -83,7 +86,8 @@ class Planner:
     def estimate(
         self, sign: int, size: float, horizon: float, live: LiveBooks | None = None, time: float = np.nan
     ) -> CostEstimate:
-        wanted = Wanted(np.array([sign]), np.array([size], float), np.array([horizon], float))
+        alpha = np.array([self.terms.alpha])
+        wanted = Wanted(np.array([sign]), np.array([size], float), np.array([horizon], float), alpha)
         costs = self.on_live_books(wanted, live) if live else self.on_typical_books(wanted, np.array([time]))
         if costs.refusals:
             raise ParameterError(costs.refusals[0])
@@ -134,10 +138,12 @@ class Planner:
         every, path = min(tried, key=lambda each: self._objective(each[0]).min())
 
         figures = self._figures(every, job)
-        costs = Costs(figures, [[] for _ in wanted.size], self._refusals(wanted), timetable, path)
+        costs = Costs(figures, [[] for _ in wanted.size], self._refusals(wanted), wanted, timetable, path)
         extrapolated, sizes = figures["immediate"]["extrapolated_share"], path.shares * wanted.size
         costs.warn(size_warnings(self.model, timetable, sizes, self.daily_volume, extrapolated))
         costs.warn(trading_hours(self.model, timetable))
+        is_implausible = self.model.valuer.is_implausible(wanted.alpha, timetable.horizon)
+        costs.warn((row, IN_OTHER_UNITS) for row in np.flatnonzero(is_implausible).tolist())
         costs.warn((row, message) for message in stand_ins for row in range(len(wanted.size)))
         return costs
 
@@ -161,12 +167,14 @@ class Planner:
         if schedule == "optimal" and len(activity) > 1:
             problem = job.impact.layers, job.wanted.size[0], activity[:, 0], job.variances[:, 0]
             # That is the best schedule for crossing. Where resting is cheaper, a smoother one may beat it.
-            return [optimal_shares(*problem, self.terms.risk_aversion)[:, None], by_volume, even]
+            return [optimal_shares(*problem, self.terms.risk_aversion, job.delay_costs[:, 0])[:, None], by_volume, even]
         return [by_volume if schedule == "vwap" or (schedule is None and self.terms.participation) else even]
 
     def _figures(self, every: Figures, job: Job) -> dict[str, Figures]:
         size, activity = job.wanted.size, job.timetable.activity
-        chosen = IMMEDIATE, self._tactics.resting_at(self.terms.level), np.argmin(self._objective(every), axis=0)
+        objective = self._objective(every)
+        objective[MANAGED] += _SLIGHT_SAVING
+        chosen = IMMEDIATE, self._tactics.resting_at(self.terms.level), np.argmin(objective, axis=0), len(objective) - 1
         reported = self._in_all_units(every, np.array(np.broadcast_arrays(*chosen)), job)
         figures = {tactic: {name: reported[name][row] for name in reported} for row, tactic in enumerate(TACTICS)}
         participation = size / (self._market_rate * activity.sum(axis=0))
@@ -185,11 +193,12 @@ class Planner:
             "basis_points": 1e4 * figures["ticks"] / job.outlook.mid,
             "impact_low": low * figures["impact"],
             "impact_high": high * figures["impact"],
+            "reprices": (tactics == len(every["ticks"]) - 1).astype(float),
         }
 
     def _schedule_of(self, costs: Costs) -> dict[str, list[Any]]:
         """Return the columns of the first order's schedule."""
-        timetable, shares, size = costs.timetable, costs.path.shares, costs.figures["plan"]["size"]
+        timetable, shares, size = costs.timetable, costs.path.shares, costs.wanted.size
         columns = {
             "start": timetable.elapsed,
             "size": shares * size,
@@ -203,4 +212,4 @@ class Planner:
 def _tactic_cost(figures: Figures) -> TacticCost:
     values: dict[str, Any] = {name: None if math.isnan(each[0]) else float(each[0]) for name, each in figures.items()}
     values["level"] = None if values["level"] is None else int(values["level"])
-    return TacticCost(**values)
+    return TacticCost(**values | {"reprices": bool(values["reprices"])})

@@ -8,8 +8,9 @@ import pyarrow as pa
 from lob_equilibrium_plugin.cost.tactics import PARTS
 from lob_equilibrium_plugin.display import Summary, Table
 
-TACTICS = ("immediate", "passive", "best")
-_TACTICS_IN_SLICES = ("cross each slice", "rest each slice", "best")
+TACTICS = ("immediate", "passive", "best", "managed")
+# In the order of a summary, with their labels when there are slices.
+_IN_SLICES = {"immediate": "cross each slice", "passive": "rest each slice", "managed": "manage each", "best": "best"}
 _SCHEDULE_ROWS = 8  # of a summary
 
 
@@ -29,7 +30,7 @@ class TacticCost:
     depth
         What is paid past the best price.
     adverse_selection
-        The move of the price away from a resting order that does not fill.
+        The move of the price away from a resting order that does not fill, and all that `alpha` adds.
     clean_up
         The spread and the depth that the remainder pays at the horizon.
     fees
@@ -43,7 +44,9 @@ class TacticCost:
         The share that crosses at once.
     level, fill_probability
         The ticks behind the best price at which the rest waits, and its probability of a complete fill. None if nothing
-        rests.
+        rests. If it `reprices`, they are where it first rests, or 0, and the share that fills passively in the end.
+    reprices
+        Whether this is the `managed` tactic, whose cost is reached only by following `Replay.decide`.
     extrapolated_share
         The share that was priced on depth that was not seen.
     """
@@ -65,6 +68,7 @@ class TacticCost:
     extrapolated_share: float
     impact_low: float = 0.0
     impact_high: float = 0.0
+    reprices: bool = False
 
 
 @dataclass(frozen=True)
@@ -81,8 +85,10 @@ class CostEstimate:
         The cost of crossing: at once, or each slice at its start.
     passive
         That of resting, and crossing what is left at the horizon, or at the end of each slice.
+    managed
+        That of resting, moving, waiting and crossing as `Replay.decide` advises.
     best
-        That of the cheapest mix of the two, at the best level.
+        That of the cheapest of these, or of a mix of the first two at the best level.
     warnings
         Reasons for caution, such as a size too large for the model, or a time outside the hours that calibration saw.
     """
@@ -97,6 +103,7 @@ class CostEstimate:
     warnings: tuple[str, ...]
     participation: float = 0.0
     share_of_daily_volume: float = 0.0
+    managed: TacticCost | None = None
     _schedule: dict[str, list[Any]] = field(default_factory=dict, repr=False, hash=False)
 
     @property
@@ -120,21 +127,23 @@ class CostEstimate:
         return figures | {"warnings": list(self.warnings), "schedule": self.schedule.to_pylist()}
 
     def summary(self) -> Summary:
-        """Lay out the three tactics side by side, and some of the schedule.
+        """Lay out the tactics side by side, and some of the schedule.
 
         Returns
         -------
         Summary
             Text, which a notebook shows as tables.
         """
-        columns = [asdict(getattr(self, tactic)) for tactic in TACTICS]
+        tactics = [tactic for tactic in _IN_SLICES if getattr(self, tactic)]
+        costs = [getattr(self, tactic) for tactic in tactics]
+        columns = [asdict(cost) | {"reprices": "yes" if cost.reprices else "no"} for cost in costs]
         indent = {name: f"  {name}" for name in (*PARTS, "impact")}
         indent |= {"impact_low": "    low", "impact_high": "    high"}
         names = ["cost", *indent, *(name for name in columns[0] if name != "cost" and name not in indent)]
         rows = [(indent.get(name, name), *(column[name] for column in columns)) for name in names]
         sliced = f", in {self.slices} slices" if self.slices > 1 else ""
         title = f"Cost per unit against the mid: {self.side} {self.size:,.10g} within {self.horizon:,.6g} s{sliced}"
-        tables = [Table(title, ("", *(_TACTICS_IN_SLICES if sliced else TACTICS)), rows)]
+        tables = [Table(title, ("", *(_IN_SLICES[name] if sliced else name for name in tactics)), rows)]
         daily, meanwhile = (f"{100 * share:.3g}%" for share in (self.share_of_daily_volume, self.participation))
         notes = [f"The order is {daily} of a day's volume, and {meanwhile} of the volume in its horizon."]
         return Summary([*tables, *self._schedule_tables()], [*notes, *(f"Warning: {each}" for each in self.warnings)])

@@ -57,10 +57,13 @@ def shares_left(shares: Floats) -> Floats:
     return np.asarray(np.cumsum(shares[::-1], axis=0)[::-1] - shares)
 
 
-def optimal_shares(layers: list[Layer], size: float, activity: Floats, variances: Floats, aversion: float) -> Floats:
+def optimal_shares(
+    layers: list[Layer], size: float, activity: Floats, variances: Floats, aversion: float, delays: Floats | float = 0.0
+) -> Floats:
     """Return the schedule of one order with the least cost of crossing, plus `aversion` standard deviations.
 
-    With x the slices, E what each finds taken, F the integral of f, and R the share that is left after each:
+    `delays` is what each slice pays for starting when it does. With x the slices, E what each finds taken, F the
+    integral of f, and R the share that is left after each:
 
         cost = Σ (F(E + x) - F(E)) / size, over slices and layers        variance = Σ variances × R²
 
@@ -71,10 +74,13 @@ def optimal_shares(layers: list[Layer], size: float, activity: Floats, variances
     basis, start = _basic_schedules(activity)
     carried, left = [layer.taken_before(basis, activity[:, None]) for layer in layers], shares_left(basis)
 
+    for_delay = (delays * np.ones(len(activity))) @ basis
+
     def objective(weights: Floats) -> tuple[float, Floats]:
         shares, remaining = basis @ weights, left @ weights
         std = np.sqrt(variances @ remaining**2 + 1e-300)
-        total, gradient = aversion * std, aversion * (variances * remaining / std) @ left
+        total = aversion * std + for_delay @ weights
+        gradient = aversion * (variances * remaining / std) @ left + for_delay
         for layer, earlier in zip(layers, carried, strict=True):
             taken, sizes = size * (earlier @ weights)[:, None], size * shares[:, None]
             before, after = (layer.curve.mean(each, np.zeros(1))[:, 0] for each in (taken, taken + sizes))
@@ -82,7 +88,8 @@ def optimal_shares(layers: list[Layer], size: float, activity: Floats, variances
             gradient += layer.share * (after @ basis + (after - before) @ earlier)
         return float(total), gradient
 
-    unit, _ = objective(start)
+    at_the_start, _ = objective(start)
+    unit = at_the_start - for_delay @ start + np.abs(for_delay) @ start
     if not unit > 0:  # nothing is at stake
         return np.asarray(basis @ start)
     found = minimize(
@@ -94,7 +101,7 @@ def optimal_shares(layers: list[Layer], size: float, activity: Floats, variances
         constraints={"type": "eq", "fun": lambda weights: weights.sum() - 1, "jac": np.ones_like},
         options={"ftol": 1e-10, "maxiter": 80},
     )
-    weights = np.where(found.x > _DUST, found.x, 0) if found.fun < 1 else start
+    weights = np.where(found.x > _DUST, found.x, 0) if found.fun < at_the_start / unit else start
     return np.asarray(basis @ weights / weights.sum())
 
 

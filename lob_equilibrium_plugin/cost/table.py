@@ -1,15 +1,16 @@
 """The costs of a table of orders."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
+from functools import cached_property
 from typing import Unpack
 
 import numpy as np
 import pyarrow as pa
 
 from lob_equilibrium_plugin.book.batch import SECOND
-from lob_equilibrium_plugin.book.sessions import session_batches
+from lob_equilibrium_plugin.book.sessions import SessionBatch, session_batches
 from lob_equilibrium_plugin.book.status import STATUSES, Status
 from lob_equilibrium_plugin.compiled import Floats, Ints
 from lob_equilibrium_plugin.cost.job import Wanted
@@ -34,6 +35,8 @@ from lob_equilibrium_plugin.valuation.outlook import times_of_day
 
 # Orders costed at a time, few enough to stay in the processor's cache: if each rests in one book, and if in many.
 _BLOCK, _SMALL_BLOCK = 256, 16
+_TYPES = {"level": pa.int64(), "slices": pa.int64(), "reprices": pa.bool_()}
+TIMED = ("ts", "side", "size")  # the columns of orders that meet a live book
 
 
 def estimate_costs(
@@ -60,6 +63,7 @@ def estimate_costs(
     multiplier: float = 1.0,
     maker_bps: float = 0.0,
     taker_bps: float = 0.0,
+    alpha: float = 0.0,
     **read: Unpack[ReadOptions],
 ) -> pa.Table:
     """Estimate the costs of a table of orders.
@@ -69,17 +73,17 @@ def estimate_costs(
     model
         From `calibrate`, `load` or `Model.from_parameters`.
     orders
-        A path or a frame with `side` and `size`, and perhaps `horizon` and `ts`. With no `book`, an order that has a
-        `ts` is costed at that time of day, to the minute, and the others at `at`. Timestamps without a zone are in the
-        calibration's.
+        A path or a frame with `side` and `size`, and perhaps `horizon`, `alpha` and `ts`. With no `book`, an order
+        that has a `ts` is costed at that time of day, to the minute, and the others at `at`. Timestamps without a zone
+        are in the calibration's.
     horizon
         In seconds, for the orders that have none of their own.
     book, trades
         Market data. With it the orders need `ts`, and each meets the book as it stood then.
     level, slices, maker_fee, taker_fee, risk_aversion, price, fill_model, value_estimator, adapt, at
         As for `estimate_cost`.
-    schedule, participation, daily_volume, notional, multiplier, maker_bps, taker_bps
-        Likewise. The participation sets the horizon of the orders that have none of their own.
+    schedule, participation, daily_volume, notional, multiplier, maker_bps, taker_bps, alpha
+        Likewise. An order's own horizon or alpha comes first.
     **read
         How to read the data: see `ReadOptions`.
 
@@ -106,103 +110,113 @@ def estimate_costs(
     [0.8, 1.2]
     """
     reader, estimators = reader_for(read), ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))
-    parent = schedule, participation, daily_volume, notional, multiplier, maker_bps, taker_bps
+    parent = schedule, participation, daily_volume, notional, multiplier, maker_bps, taker_bps, alpha
     terms = CostTerms(level, slices, maker_fee, taker_fee, risk_aversion, price, *parent)
     planner = Planner(model, estimators, terms)
     horizon, time = terms.default_horizon(horizon), checked_time(at, book)
 
-    def on_live_books(feed: Feed) -> _CostTable:
-        table = _CostTable(read_orders(orders, reader, feed.timezone, required=("ts", "side", "size")), horizon)
-        table.meet_live_books(planner, feed, adapt)
+    def on_live_books(feed: Feed) -> CostTable:
+        table = CostTable(planner, read_orders(orders, reader, feed.timezone, TIMED), horizon, adapt)
+        for batch in session_batches(feed):
+            table.meet_live_books(batch)
+        table.notes += table.notes_on(feed)
         return table
 
     if book is not None:
         return scan_for(model, book, trades, reader, on_live_books).finish()
-    zone = model.cost_fit.day.timezone if model.cost_fit else None
-    table = _CostTable(
-        read_orders(orders, reader, zone, ("side", "size"), may_have_times=bool(model.cost_fit)), horizon
-    )
+    zone, has_times = model.cost_fit.day.timezone if model.cost_fit else None, bool(model.cost_fit)
+    table = CostTable(planner, read_orders(orders, reader, zone, ("side", "size"), has_times), horizon, adapt)
     table.notes += tuple(unused_without_a_book(model, at, trades, read.get("timezone"))) + tuple(reader.unmet_columns())
-    table.meet_typical_books(planner, time)
+    table.meet_typical_books(time)
     return table.finish()
 
 
-class _CostTable:
-    def __init__(self, orders: Orders, horizon: float) -> None:
-        self._orders = orders
-        horizons = np.where(orders.horizon > 0, orders.horizon, horizon)
+class CostTable:
+    def __init__(self, planner: Planner, orders: Orders, horizon: float, adapt: bool) -> None:
+        self._planner, self._adapt, self.orders = planner, adapt, orders
+        horizons, alphas = np.where(orders.horizon > 0, orders.horizon, horizon), orders.alphas(planner.terms.alpha)
         columns = UserColumns(orders.table, np.arange(len(orders)))
-        self._wanted = Wanted(orders.sign.astype(np.int64), orders.size, horizons, columns)
+        self.wanted = Wanted(orders.sign.astype(np.int64), orders.size, horizons, alphas, columns)
         self._valid = np.flatnonzero(orders.valid & (orders.horizon <= LONGEST_HORIZON))
-        self._status = np.full(len(orders), Status.INVALID, np.uint8)
-        self._status[self._valid] = Status.NO_BOOK
+        self._waiting = self._valid[np.argsort(orders.ts[self._valid], kind="stable")]
+        self.status = np.full(len(orders), Status.INVALID, np.uint8)
+        self.status[self._valid] = Status.NO_BOOK
         names = [(tactic, field.name) for tactic in TACTICS for field in fields(TacticCost)]
         names += [("plan", name) for name in PLAN_FIGURES]
-        self._columns = {name: np.full(len(orders), np.nan) for name in names}
-        self._warnings = np.full(len(orders), None, object)
+        self.columns = {name: np.full(len(orders), np.nan) for name in names}
+        self.warnings = np.full(len(orders), None, object)
         self.notes: tuple[str, ...] = ()
 
-    def meet_live_books(self, planner: Planner, feed: Feed, adapt: bool) -> None:
-        stream, ts = LiveStream(planner.model, adapt), self._orders.ts
-        waiting = self._valid[np.argsort(ts[self._valid], kind="stable")]
-        for batch in session_batches(feed):
-            stream.begin(batch)
-            due, waiting = np.split(waiting, [np.searchsorted(ts[waiting], batch.until)])
-            for rows in _blocks(due, planner, _BLOCK if planner.terms.slices == 1 else _SMALL_BLOCK):
-                live = stream.at(batch, ts[rows])
-                status = self._status[rows] = live.market_states["status"]
-                if (usable := status == Status.OK).any():
-                    self._write(rows[usable], planner.on_live_books(self._wanted.take(rows[usable]), live.take(usable)))
-        self.notes += (*feed.quality.notes, *zone_warnings(planner.model, feed.timezone, feed.has_naive_timestamps))
+    def meet_live_books(self, batch: SessionBatch, on_plans: Callable[[Ints, Costs], object] | None = None) -> None:
+        """Cost the orders that arrive within the next batch. `on_plans` gets each block of rows, and their costs."""
+        planner, ts = self._planner, self.orders.ts
+        self._stream.begin(batch)
+        due, self._waiting = np.split(self._waiting, [np.searchsorted(ts[self._waiting], batch.until)])
+        for rows in _blocks(due, planner, _BLOCK if planner.terms.slices == 1 else _SMALL_BLOCK):
+            live = self._stream.at(batch, ts[rows])
+            status = self.status[rows] = live.market_states["status"]
+            if (usable := status == Status.OK).any():
+                costs = planner.on_live_books(self.wanted.take(rows[usable]), live.take(usable))
+                self._write(rows[usable], costs)
+                if on_plans:
+                    on_plans(rows[usable], costs)
 
-    def meet_typical_books(self, planner: Planner, time: float) -> None:
+    def notes_on(self, feed: Feed) -> tuple[str, ...]:
+        return *feed.quality.notes, *zone_warnings(self._planner.model, feed.timezone, feed.has_naive_timestamps)
+
+    @cached_property
+    def _stream(self) -> LiveStream:
+        return LiveStream(self._planner.model, self._adapt)
+
+    def meet_typical_books(self, time: float) -> None:
         """Orders that are alike, to the minute, are costed once, unless a plugin may read their other columns."""
+        planner, (sign, size, horizon, alpha, _) = self._planner, self.wanted
         times = self._times_of_day(planner.model, time)
-        sign, size, horizon, _ = self._wanted
         kind = np.nan_to_num(times, nan=-1) if planner.estimators.are_built_in else np.arange(len(times))
-        terms = np.column_stack([sign, size, np.nan_to_num(horizon), kind])[self._valid]
+        terms = np.column_stack([sign, size, np.nan_to_num(horizon), alpha, kind])[self._valid]
         _, firsts, alike = np.unique(terms, axis=0, return_index=True, return_inverse=True)
-        self._status[self._valid] = Status.OK
+        self.status[self._valid] = Status.OK
         for rows in _blocks(self._valid[firsts], planner, _SMALL_BLOCK):
-            self._write(rows, planner.on_typical_books(self._wanted.take(rows), times[rows]))
-        for column in (*self._columns.values(), self._warnings, self._status):
+            self._write(rows, planner.on_typical_books(self.wanted.take(rows), times[rows]))
+        for column in (*self.columns.values(), self.warnings, self.status):
             column[self._valid] = column[self._valid[firsts[alike.ravel()]]]
-        for row in self._valid[self._orders.timestamp_is_unread[self._valid]]:
-            self._warnings[row] = f"Its timestamp is not a time, and was ignored. {self._warnings[row] or ''}".strip()
+        for row in self._valid[self.orders.timestamp_is_unread[self._valid]]:
+            self.warnings[row] = f"Its timestamp is not a time, and was ignored. {self.warnings[row] or ''}".strip()
+
+    def summary_of_warnings(self) -> Iterator[str]:
+        if given := [each for each in self.warnings if each]:
+            yield f"Orders whose cost has a warning: {len(given):,}. See the `warning` column. The first: {given[0]}"
 
     def finish(self) -> pa.Table:
-        warnings = pa.array(self._warnings.tolist(), pa.string())
-        if count := len(warnings) - warnings.null_count:
-            first = warnings.drop_null()[0].as_py()
-            warn(f"Orders whose cost has a warning: {count:,}. See the `warning` column. The first: {first}")
-        for note in self.notes:
+        warnings = pa.array(self.warnings.tolist(), pa.string())
+        for note in (*self.summary_of_warnings(), *self.notes):
             warn(note)
         columns = {
-            f"{tactic}_{name}": nullable(values).cast(pa.int64() if name in ("level", "slices") else pa.float64())
-            for (tactic, name), values in self._columns.items()
+            f"{tactic}_{name}": nullable(values).cast(_TYPES.get(name, pa.float64()))
+            for (tactic, name), values in self.columns.items()
         }
-        status = flat(words(STATUSES, self._status))
-        return with_columns(self._orders.table, {**columns, "warning": warnings, "status": status})
+        status = flat(words(STATUSES, self.status))
+        return with_columns(self.orders.table, {**columns, "warning": warnings, "status": status})
 
     def _times_of_day(self, model: Model, time: float) -> Floats:
-        is_timestamped = self._orders.ts != NO_TIME
+        is_timestamped = self.orders.ts != NO_TIME
         if is_timestamped[self._valid].any() and not np.isnan(time):
             self.notes += ("Orders with a `ts` are costed at their own time of day, and not at the one given.",)
-        ts, zone = np.where(is_timestamped, self._orders.ts, 0), self._orders.zone
-        if self._orders.undated:
+        ts, zone = np.where(is_timestamped, self.orders.ts, 0), self.orders.zone
+        if self.orders.undated:
             self.notes += tuple(times_in_another_zone(model, zone))
         else:
             self.notes += tuple(zone_warnings(model, zone))
-        own = time_of_day(ts, zone) / SECOND if self._orders.undated and zone else times_of_day(model, ts)
+        own = time_of_day(ts, zone) / SECOND if self.orders.undated and zone else times_of_day(model, ts)
         return np.where(is_timestamped, own // 60 * 60, time)
 
     def _write(self, rows: Ints, costs: Costs) -> None:
-        for (tactic, name), column in self._columns.items():
+        for (tactic, name), column in self.columns.items():
             column[rows] = costs.figures[tactic][name]
-        self._warnings[rows] = [" ".join(messages) or None for messages in costs.warnings]
+        self.warnings[rows] = [" ".join(messages) or None for messages in costs.warnings]
         for index, reason in costs.refusals.items():
-            self._status[rows[index]], self._warnings[rows[index]] = Status.INVALID, reason
-            for column in self._columns.values():
+            self.status[rows[index]], self.warnings[rows[index]] = Status.INVALID, reason
+            for column in self.columns.values():
                 column[rows[index]] = np.nan
 
 

@@ -21,7 +21,7 @@ from lob_equilibrium_plugin.valuation.price_risk import move_if_missed
 from lob_equilibrium_plugin.valuation.typical_books import Books
 
 PARTS = ("spread", "depth", "adverse_selection", "clean_up", "fees")
-IMMEDIATE = 0  # the first tactic
+IMMEDIATE, MANAGED = 0, -1  # the first of the fixed tactics, and the one that follows them all
 _CROSSED_SHARES = (0.0, 0.2, 0.4, 0.6, 0.8)
 
 
@@ -55,8 +55,11 @@ class Outcome(NamedTuple):
     with_price: Floats  # the cost times the price's move against the order
     fill_probability: Floats  # of the part that rests
     extrapolated_share: Floats
+    taken_share: Floats  # that crosses the book as earlier slices left it
+    shown_share: Floats  # that rests in view
     cleaned_up_share: Floats
     lasting: Floats  # the part of the depth, at once and in the clean-up, that is lasting impact
+    level: Floats
 
 
 class Life(NamedTuple):
@@ -80,6 +83,7 @@ class Slice:
     taker_fee: Floats
     horizon: Floats
     variance: Floats  # of the price's move over that horizon
+    alpha: Floats  # the user's forecast of it
     size: Floats
     gone: Floats  # what earlier slices took, and has not come back
     columns: UserColumns
@@ -87,19 +91,19 @@ class Slice:
     def outcome(self, books: Books) -> Outcome:
         """With s the share of a resting order that fills, d its distance from the mid and A its adverse selection:
 
-            cost = -s d + drift + (1 - s) clean-up + fees,    drift = s A + (1 - s) fair_shift
+            cost = -s d + drift + (1 - s) clean-up + fees,    drift = s A + (1 - s) fair_shift + alpha
 
         The fair value is a martingale. So what the fills lose to adverse selection, the price must gain on average
         when there is no fill: the unfilled part chases a price that has moved away, by exactly that much.
         """
         crossed, rested = self.tactics.crossed_share, 1 - self.tactics.crossed_share
         depth, guessed = books.walk(crossed * self.size[books.parent], self.gone[books.parent])
-        life = self._life(books, rested * self.size[books.parent])
+        life = self.life(books, self.tactics.level, rested * self.size[books.parent], self.horizon, self.alpha)
         filled, unfilled = life.share_filled, 1 - life.share_filled
         left, gone = rested * self.size * _share_left(books, life), self.gone + crossed * self.size
         clean_up = self.outlook.clean_up(books, left, gone, self.horizon, life.fair_shift)
         maker_fee, taker_fee = self.maker_fee[books.parent], self.taker_fee[books.parent]
-        drift = filled * life.adverse_selection + unfilled * life.fair_shift
+        drift = filled * life.adverse_selection + unfilled * life.fair_shift + books.sign * self.alpha[books.parent]
         parts = (
             crossed * books.spread / 2 - rested * filled * life.distance,
             crossed * depth,
@@ -116,12 +120,15 @@ class Slice:
         cleaned_up = rested * unfilled
         lasting = crossed * at_once[:, books.parent] + cleaned_up * at_the_end[:, books.parent]
         with_price *= rested
-        return Outcome(*parts, cost, square, with_price, life.fill_probability, extrapolated, cleaned_up, lasting)
+        taken, shown, level = (each + np.zeros(cost.shape) for each in (crossed, rested, self.tactics.level))
+        shares = life.fill_probability, extrapolated, taken, shown, cleaned_up
+        return Outcome(*parts, cost, square, with_price, *shares, lasting, level)
 
-    def _life(self, books: Books, size: Floats) -> Life:
-        positions = books.positions(self.tactics.level, size)
+    def life(self, books: Books, level: Floats, size: Floats, horizons: Floats, alpha: Floats) -> Life:
+        """Rest each order in its books. `level` and `size` are [case, row], and the others by order."""
+        positions = books.positions(level, size, alpha[books.parent])
         rows, found = np.tile(np.arange(len(books)), len(size)), np.empty((len(Life._fields), size.size))
-        for horizon, asked in _by_horizon(self.horizon[books.parent][rows]):
+        for horizon, asked in _by_horizon(horizons[books.parent][rows]):
             met = rows[asked]
             states, columns = books.market_states.take(met), self.columns.take(books.parent[met])
             placed, levels = positions.ravel().take(asked), partial(books.levels_of, met)

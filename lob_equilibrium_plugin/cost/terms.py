@@ -41,6 +41,7 @@ class CostTerms:
     multiplier: float = 1.0
     maker_bps: float = 0.0
     taker_bps: float = 0.0
+    alpha: float = 0.0
 
     def __post_init__(self) -> None:
         checked = vars(self)
@@ -48,7 +49,7 @@ class CostTerms:
         checked["slices"] = checks.whole("slices", self.slices, 1, _MOST_SLICES)
         checked["risk_aversion"] = checks.number("risk_aversion", self.risk_aversion, 0)
         checked["multiplier"] = checks.positive("multiplier", self.multiplier)
-        for name in ("maker_fee", "taker_fee", "maker_bps", "taker_bps"):
+        for name in ("maker_fee", "taker_fee", "maker_bps", "taker_bps", "alpha"):
             checked[name] = checks.number(name, checked[name])
         for name in ("price", "daily_volume", "participation"):
             checked[name] = None if checked[name] is None else checks.positive(name, checked[name])

@@ -22,6 +22,7 @@ _LOOKALIKES = {
 }
 _LIKE_A_TIME = {"ts": ("^(at|when|start)$|arriv|time$|stamp", "without times of their own")}
 RESTING = ("ts", "side", "price")  # an order to be costed needs a size instead, and perhaps no timestamp
+_SHOWN = (*RESTING, "size", "queue_ahead", "horizon", "alpha")  # of an invalid order
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Orders:
     size: Floats
     queue_ahead: Floats
     horizon: Floats  # zero where there is none
+    alpha: Floats  # NaN where there is none
     valid: Bools
     timestamp_is_unread: Bools  # an optional timestamp that was given, and is not a time
     zone: str | None  # as the options or the timestamps name it
@@ -48,7 +50,10 @@ class Orders:
         """Return orders whose terms were read from `table` already. Those with no price are invalid."""
         valid, none = price > 0, np.zeros(len(ts))
         terms = ts, sign, np.where(valid, price, 0.0), size, ahead
-        return cls(table, *terms, none, valid, none > 0, None, False)
+        return cls(table, *terms, none, none + np.nan, valid, none > 0, None, False)
+
+    def alphas(self, default: float) -> Floats:
+        return np.where(np.isnan(self.alpha), default, self.alpha)
 
 
 def read_orders(
@@ -70,7 +75,7 @@ def read_orders(
     if len(parts) == 1:
         return parts[0]
     with naming_source(_name(sources)):
-        names = ("ts", "sign", "price", "size", "queue_ahead", "horizon", "valid", "timestamp_is_unread")
+        names = ("ts", "sign", "price", "size", "queue_ahead", "horizon", "alpha", "valid", "timestamp_is_unread")
         arrays: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
         return replace(parts[0], table=joined_tables([part.table for part in parts]), **arrays)
 
@@ -104,11 +109,28 @@ def _orders(sheet: Sheet, required: Sequence[str], may_have_times: bool) -> Orde
     else:
         horizon, horizon_is_valid = sheet.quantity("horizon", 0.0)
         valid &= (size > 0) & horizon_is_valid
+    alpha, alpha_is_valid = _alphas(sheet)
+    valid &= alpha_is_valid
     for message in (*clock.days.notes, *_warnings(sheet.table, sheet.found, valid, sheet.source.name, may_have_times)):
         warn(message)
     if not valid.all():
         ts, sign, price = np.where(valid, ts, 0), np.where(valid, sign, 1), np.where(valid, price, 0.0)
-    return Orders(sheet.typed(), ts, sign, price, size, ahead, horizon, valid, unread, clock.zone, clock.undated)
+    return Orders(sheet.typed(), ts, sign, price, size, ahead, horizon, alpha, valid, unread, clock.zone, clock.undated)
+
+
+def _alphas(sheet: Sheet) -> tuple[Floats, Bools]:
+    """Return the forecasts, and which are valid or blank. A column of words is a label, such as a signal's name."""
+    none = np.broadcast_to(np.nan, len(sheet)), np.ones(len(sheet), np.bool_)
+    if "alpha" not in sheet.found or not (is_given := sheet.is_given("alpha")).any():
+        return none
+    try:
+        alpha = sheet.numbers("alpha")
+    except DataError:
+        alpha = none[0]
+    if np.isnan(alpha).all():
+        warn(f"The column {sheet.found['alpha']} of {sheet.source.name} has no numbers, so it is not used as alpha.")
+        return none
+    return np.where(np.isfinite(alpha), alpha, np.nan), np.isfinite(alpha) | ~is_given
 
 
 def _optional_timestamps(sheet: Sheet, clock: TimestampParser) -> tuple[Ints, Bools]:
@@ -129,7 +151,7 @@ def _warnings(table: pa.Table, found: Mapping[str, str], valid: Bools, name: str
             yield f"{name} has no {ours} column, so orders are {default}. Did you mean --column '{ours}={alike[0]}'?"
     if not valid.all():
         row = int(valid.argmin())
-        cells = table.select([found[each] for each in (*RESTING, "size", "queue_ahead") if each in found]).slice(row, 1)
+        cells = table.select([found[each] for each in _SHOWN if each in found]).slice(row, 1)
         shown = ", ".join(f"{column} {str(cells[column][0])[:40]!r}" for column in cells.column_names)
         count = f"{np.count_nonzero(~valid):,} of {len(valid):,}"
         yield f"Invalid orders in {name}: {count}. The first is order {row + 1:,}: {shown}."

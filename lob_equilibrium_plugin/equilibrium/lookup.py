@@ -2,6 +2,7 @@
 
 import math
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -122,7 +123,7 @@ def read_wait(axes: TableAxes, table: Floats, cell: GridCell, time: float, proba
 
 
 @inlined
-def tilted(probability: float, factor: float) -> float:
+def tilted(probability: Any, factor: Any) -> Any:
     """Return a probability with its odds multiplied by a factor."""
     return probability * factor / (1 + probability * (factor - 1))
 

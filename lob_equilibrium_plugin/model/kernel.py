@@ -3,12 +3,14 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from lob_equilibrium_plugin.book.market_state import typical_market_states
 from lob_equilibrium_plugin.compiled import Floats, Records, inlined, kernel
 from lob_equilibrium_plugin.equilibrium.book import Equilibrium, mean_spread
+from lob_equilibrium_plugin.equilibrium.impact import price_scatter
 from lob_equilibrium_plugin.equilibrium.lookup import (
     AXES,
     CURVES,
@@ -26,15 +28,27 @@ from lob_equilibrium_plugin.equilibrium.lookup import (
     tilted,
 )
 from lob_equilibrium_plugin.equilibrium.order_life import MAX_HORIZON, LifeGrids, OrderFlow, solve_life
+from lob_equilibrium_plugin.model.alpha import alpha_odds, with_alpha
 from lob_equilibrium_plugin.model.gains import UNMEASURED, Markouts
-from lob_equilibrium_plugin.model.place import Place, cell_of, find_place, odds_factor_at, share_gain_and_lead, speed_at
+from lob_equilibrium_plugin.model.place import (
+    Place,
+    cell_of,
+    find_place,
+    odds_factor_at,
+    share_and_gain,
+    speed_at,
+    with_lead,
+)
 from lob_equilibrium_plugin.model.terms import FEATURES, TERMS, Coefficients, edge, group_of, pack_terms, read_features
 from lob_equilibrium_plugin.records import Constants, Features, Position, TableAxes
 from lob_equilibrium_plugin.threads import one_blas_thread
 
-# Everything of a model that compiled code needs, but for the life table.
-CONSTANTS = np.dtype([("tick", "f8"), ("curves", CURVES), ("axes", AXES), ("terms", TERMS)])
+# Everything of a model that compiled code needs, but for the life table. `volatility` is the typical standard
+# deviation of the price's move over one second, in ticks.
+CONSTANTS = np.dtype([("tick", "f8"), ("volatility", "f8"), ("curves", CURVES), ("axes", AXES), ("terms", TERMS)])
 NO_TABLE = np.zeros((1,) * 5, np.float32)
+_IMPLAUSIBLE_ALPHA = 20.0  # times the mean spread plus a standard deviation of the price's move
+_TYPICAL_HORIZON = 10.0  # seconds: stable jumps scatter faster than the root of the time, so one horizon is taken
 
 # The estimates for one order, in price units and seconds.
 ESTIMATES = (
@@ -68,6 +82,7 @@ class Valuer:
         self.constants = np.zeros(1, CONSTANTS)
         self.constants["tick"], self.constants["curves"] = tick, tabulate(book)
         self.constants["axes"], self.constants["terms"] = table_axes(self._grids), pack_terms(coefficients, typical)
+        self.constants["volatility"] = price_scatter(book, np.array([_TYPICAL_HORIZON])) / math.sqrt(_TYPICAL_HORIZON)
         self.constants["terms"]["markouts"] = markouts or UNMEASURED
         # Markouts grow with the spread, but more slowly.
         self.constants["terms"]["adverse_unit"] = markouts.std if markouts else math.sqrt(mean_spread(book.half_spread))
@@ -97,10 +112,25 @@ class Valuer:
         estimate_all(self.constants, table, features, orders, float(horizon), estimates)
         return estimates
 
-    def wait_quantile(self, features: Records, orders: Records, probability: float) -> Floats:
+    def wait_quantile(self, features: Records, orders: Records, probabilities: Floats) -> Floats:
+        """Leave out alpha, which the caller allows for in the probabilities."""
         waits = np.empty(len(orders))
-        _quantile_all(self.constants, self.table(bool(orders["size"].any())), features, orders, probability, waits)
+        _quantile_all(self.constants, self.table(bool(orders["size"].any())), features, orders, probabilities, waits)
         return waits
+
+    def odds_for_alpha(self, features: Records, orders: Records, horizon: float) -> Floats:
+        volatility = self.constants["volatility"] * features["volatility"]
+        return np.asarray(alpha_odds(orders["sign"] * orders["alpha"], volatility, horizon))
+
+    def is_implausible(self, alpha: Any, horizon: Any) -> Any:
+        """Say whether an alpha, in price units, is too large to be a forecast of this market."""
+        spread, volatility = self._spread_and_volatility
+        return abs(alpha) > _IMPLAUSIBLE_ALPHA * (spread + volatility * horizon**0.5)
+
+    @cached_property
+    def _spread_and_volatility(self) -> tuple[float, float]:
+        (model,) = self.constants
+        return float(model["tick"] * model["curves"]["mean_spread"]), float(model["tick"] * model["volatility"])
 
     @cached_property
     def _sized_table(self) -> Floats:
@@ -139,12 +169,19 @@ def estimate(model: Constants, table: Floats, features: Features, order: Positio
     """Return ESTIMATES for one resting order."""
     better, ahead, _ = volumes_ahead(model, features, order)
     last = find_place(model, table, features, order, better + ahead, order.size)
-    cell, speed, factor = cell_of(last), speed_at(features, last), odds_factor_at(features, last)
+    for_alpha = odds_for_alpha(model, features, order, horizon)
+    cell, speed, factor = cell_of(last), speed_at(features, last), odds_factor_at(features, last) * for_alpha
     probability, wait = _probability_and_wait(model.axes, table, cell, horizon * speed, factor)
     median = read_quantile(model.axes, table, cell, tilted(0.5, 1 / factor)) / speed
     middle = find_place(model, table, features, order, better + ahead, order.size / 2) if order.size > 0 else last
     back, is_ahead = back_of_level(model, table, features, order, middle)
-    share, gain, lead = share_gain_and_lead(model, table, features, middle, back, is_ahead, horizon)
+    here = share_and_gain(model, table, features, middle, horizon)
+    at_back = share_and_gain(model, table, features, back, horizon) if is_ahead else here
+    share, gain, lead = with_lead(here, at_back)
+    if order.alpha:
+        share, gain = with_alpha(share, gain, order.sign * order.alpha, for_alpha)
+        share_at_back, gain_at_back = with_alpha(*at_back, order.sign * order.alpha, for_alpha)
+        lead = share * gain - share_at_back * gain_at_back
     return (
         (features.mid + features.shift) * model.tick,
         probability,
@@ -160,14 +197,23 @@ def estimate(model: Constants, table: Floats, features: Features, order: Positio
 
 
 @kernel
-def probability_and_gain(
+def share_and_gain_of(
     model: Constants, table: Floats, features: Features, order: Position, horizon: float
 ) -> tuple[float, float]:
-    """Return the share that fills, and the gain in ticks, of an order that is in sight."""
-    place = find_place(model, table, features, order, order.better + order.ahead, order.size / 2)
+    """Return the share that fills, and the gain in ticks, without alpha."""
+    better, ahead, _ = volumes_ahead(model, features, order)
+    place = find_place(model, table, features, order, better + ahead, order.size / 2)
     back, is_ahead = back_of_level(model, table, features, order, place)
-    share, gain, _ = share_gain_and_lead(model, table, features, place, back, is_ahead, horizon)
+    here = share_and_gain(model, table, features, place, horizon)
+    share, gain, _ = with_lead(here, share_and_gain(model, table, features, back, horizon) if is_ahead else here)
     return share, gain
+
+
+@inlined
+def odds_for_alpha(model: Constants, features: Features, order: Position, horizon: float) -> float:
+    if not order.alpha:
+        return 1.0
+    return float(alpha_odds(order.sign * order.alpha, model.volatility * features.volatility, horizon))
 
 
 @inlined
@@ -211,12 +257,12 @@ def estimate_all(
 
 @kernel
 def _quantile_all(
-    constants: Records, table: Floats, features: Records, orders: Records, probability: float, waits: Floats
+    constants: Records, table: Floats, features: Records, orders: Records, probabilities: Floats, waits: Floats
 ) -> None:
     model = constants[0]
     for i in range(len(orders)):
         better, ahead, _ = volumes_ahead(model, features[i], orders[i])
         last = find_place(model, table, features[i], orders[i], better + ahead, orders[i].size)
-        in_the_table = tilted(probability, 1 / odds_factor_at(features[i], last))
+        in_the_table = tilted(probabilities[i], 1 / odds_factor_at(features[i], last))
         wait = read_quantile(model.axes, table, cell_of(last), in_the_table) / speed_at(features[i], last)
         waits[i] = wait if wait <= MAX_HORIZON else np.nan

@@ -120,15 +120,6 @@ def _corrected(
 
 
 @inlined
-def share_gain_and_lead(
-    model: Constants, table: Floats, features: Features, own: Place, back: Place, is_ahead: bool, horizon: float
-) -> tuple[float, float, float]:
-    """Return an order's share filled, its gain, and its value over that at the back of its level."""
-    here = share_and_gain(model, table, features, own, horizon)
-    return with_lead(here, share_and_gain(model, table, features, back, horizon) if is_ahead else here)
-
-
-@inlined
 def with_lead(here: tuple[float, float], at_back: tuple[float, float]) -> tuple[float, float, float]:
     """Return an order's share, gain and queue value, from its share and gain here and at the back of its level.
 

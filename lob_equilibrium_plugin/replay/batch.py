@@ -41,6 +41,7 @@ def replay_orders(
     progress: Callable[[int], object] | None = None,
     latency: float = 0.0,
     adapt: bool = True,
+    alpha: float = 0.0,
     **read: Unpack[ReadOptions],
 ) -> pa.Table:
     """Value orders, and then follow each through the data to see whether it would have filled.
@@ -69,6 +70,8 @@ def replay_orders(
         One that would cross by then is not rested, and has the status "marketable on arrival".
     adapt
         Whether the model follows the market, by learning from the data that calibration did not see.
+    alpha
+        As for `value_orders`. It changes the predictions, and not the outcomes.
     **read
         How to read the data: see `ReadOptions`.
 
@@ -103,7 +106,7 @@ def replay_orders(
 
     def consume(feed: Feed) -> tuple[BatchValuation, Outcomes]:
         wanted = read_orders(orders, reader, feed.timezone)
-        valuation = BatchValuation(model, estimators, wanted, horizon, adapt)
+        valuation = BatchValuation(model, estimators, wanted, horizon, adapt, alpha=checks.number("alpha", alpha))
         outcomes = Outcomes(valuation, delay, rule, exact_if_able, compete=not independent)
         for batch in session_batches(feed):
             valuation.advance(batch)

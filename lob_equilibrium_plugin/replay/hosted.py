@@ -10,7 +10,8 @@ from lob_equilibrium_plugin.data.clean.prices import price_status
 from lob_equilibrium_plugin.model.model import Model
 from lob_equilibrium_plugin.replay import queries
 from lob_equilibrium_plugin.replay.log import Ticket
-from lob_equilibrium_plugin.replay.replay import Replay, Valuation
+from lob_equilibrium_plugin.replay.replay import Replay
+from lob_equilibrium_plugin.replay.results import Valuation
 
 
 def _up_to_date(method: Callable[..., Any]) -> Any:
@@ -56,6 +57,7 @@ class HostedReplay(Replay):
     fill = _up_to_date(Replay.fill)
     value = _up_to_date(Replay.value)
     value_new = _up_to_date(Replay.value_new)
+    decide = _up_to_date(Replay.decide)
     compare = _up_to_date(Replay.compare)
     log = _up_to_date(Replay.log)
     _live_books = _up_to_date(Replay._live_books)

@@ -19,6 +19,7 @@ from lob_equilibrium_plugin.replay.state import ReplayState, state_at
 
 KEPT_PLACES = np.dtype([("are_current", "i8"), ("is_ahead", "?"), ("own", PLACE), ("back", PLACE)], align=True)
 NO_ESTIMATES: Any = (np.nan,) * len(ESTIMATES)
+NO_ORDER = -1  # as a slot
 
 
 # A status, the volume ahead, whether the order is beyond the visible depth, and the estimates.
@@ -59,29 +60,31 @@ def position_of(state: ReplayState, index: int) -> Position:
     """Return where a tracked order stands: behind the market's volume, and that of our orders with priority."""
     order, position = state.own.orders[index], state.live[0].position
     position.sign, position.price, position.size = order.sign, order.price, order.size - order.filled
-    position.ahead = order.ahead if order.ahead < np.inf else np.nan
-    _complete_position(state, index)
+    position.ahead, position.alpha = order.ahead if order.ahead < np.inf else np.nan, 0.0
+    complete_position(state, position, index)
     return position
 
 
 @kernel
-def appraise_live(address: int, index: int, ts: int, horizon: float) -> Appraisal:
-    """Value the tracked order in slot `index`."""
+def appraise_live(address: int, index: int, ts: int, horizon: float, alpha: float) -> Appraisal:
+    """Value the tracked order in slot `index`. Alpha is in price units."""
     position_of(state_at(address), index)
-    return _appraise(address, ts, horizon)
+    return _appraise(address, ts, horizon, alpha)
 
 
 @kernel
-def appraise_new(address: int, wanted: tuple[int, float, float, float], ts: int, horizon: float) -> Appraisal:
+def appraise_new(
+    address: int, wanted: tuple[int, float, float, float], ts: int, horizon: float, alpha: float
+) -> Appraisal:
     """Value an order that is not placed, given its sign, price, size and volume ahead (NaN for the back)."""
     state = state_at(address)
     position = state.live[0].position
     position.sign, position.price, position.size, position.ahead = wanted
     given_ahead = position.ahead
-    _complete_position(state, -1)
+    complete_position(state, position, NO_ORDER)
     if not np.isnan(given_ahead):
         position.ahead = given_ahead
-    return _appraise(address, ts, horizon)
+    return _appraise(address, ts, horizon, alpha)
 
 
 @kernel
@@ -117,10 +120,9 @@ def _find_places(address: int, index: int, kept: Record) -> bool:
 
 
 @inlined
-def _complete_position(state: ReplayState, index: int) -> None:
+def complete_position(state: ReplayState, position: Position, index: int) -> None:
     """Add the market's volume to the position, and that of our orders other than the one in slot `index`."""
-    position, own = state.live[0].position, state.own
-    side, is_ahead = side_of(position.sign), True
+    own, side, is_ahead = state.own, side_of(position.sign), True
     look_around(position, state.levels, 0, state.live[0].seen_to[side])
     for rank in range(own.counts[side]):
         other = order_ranked(own, side, rank)
@@ -135,9 +137,10 @@ def _complete_position(state: ReplayState, index: int) -> None:
 
 
 @kernel
-def _appraise(address: int, ts: int, horizon: float) -> Appraisal:
+def _appraise(address: int, ts: int, horizon: float, alpha: float) -> Appraisal:
     state = state_at(address)
     live, order = state.live[0], state.live[0].position
+    order.alpha = alpha / state.constants[0].tick
     beyond_depth = read_market(address, ts) == Status.OK.value and order.unseen > 0
     status = order_status(live.market_state, order)
     if status != Status.OK.value:

@@ -3,9 +3,9 @@
 import math
 from collections import deque
 from collections.abc import Hashable, Iterable
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from lob_equilibrium_plugin import checks
@@ -17,87 +17,23 @@ from lob_equilibrium_plugin.book.queue.own_orders import CAUSES
 from lob_equilibrium_plugin.book.status import STATUSES, Status
 from lob_equilibrium_plugin.compiled import Records
 from lob_equilibrium_plugin.data.clean.prices import price_status
-from lob_equilibrium_plugin.errors import ParameterError
+from lob_equilibrium_plugin.decisions.rule import ACTIONS, Question
+from lob_equilibrium_plugin.equilibrium.order_life import MAX_HORIZON
+from lob_equilibrium_plugin.errors import ParameterError, warn
 from lob_equilibrium_plugin.estimators import RestingOrders
+from lob_equilibrium_plugin.model.alpha import IN_OTHER_UNITS
 from lob_equilibrium_plugin.model.kernel import ESTIMATES
 from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
 from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, Plugins
 from lob_equilibrium_plugin.replay import queries, state
+from lob_equilibrium_plugin.replay.advice import LATEST_DEADLINE, Decision
+from lob_equilibrium_plugin.replay.adviser import Adviser
 from lob_equilibrium_plugin.replay.log import Ticket, log_table
 from lob_equilibrium_plugin.replay.market import Fill, LiveMarket
+from lob_equilibrium_plugin.replay.queries import NO_ORDER
+from lob_equilibrium_plugin.replay.results import Choice, Valuation
 from lob_equilibrium_plugin.replay.values import Side, Timestamp
-from lob_equilibrium_plugin.valuation.outlook import LiveBooks, Outlook
-
-
-class Valuation(NamedTuple):
-    """The estimates for one resting order. Values are per unit and in price units, and times in seconds.
-
-    Where `status` is not "ok" they are NaN, or null in a table.
-
-    Attributes
-    ----------
-    fair_value
-        The estimate of the efficient price.
-    fill_probability
-        The probability of a complete fill within the horizon.
-    expected_filled
-        The mean quantity filled; zero for an order with no size.
-    expected_wait
-        The mean of min(wait, horizon).
-    median_wait
-        NaN if it is over an hour.
-    gain_if_filled
-        The gain against the fair value after the fill. For the flow method, that is the mid 10 s after it.
-    adverse_selection
-        The order's edge against today's fair value, less that gain.
-    order_value
-        The mean gain, with no fill counting as zero. Fees and rebates are not in it.
-    queue_value
-        `order_value` less that at the back of the level: what a cancel gives up.
-    equilibrium_gain
-        The paper's G at this place, given a fill by the very next event.
-    status
-        "ok", or why the order has no values.
-    queue_ahead
-        The volume ahead at its price, with that of your own earlier orders.
-    beyond_depth
-        Whether it lies past the visible depth, where the model's own depth stands in.
-    """
-
-    fair_value: float
-    fill_probability: float
-    expected_filled: float
-    expected_wait: float
-    median_wait: float
-    gain_if_filled: float
-    adverse_selection: float
-    order_value: float
-    queue_value: float
-    equilibrium_gain: float
-    status: str
-    queue_ahead: float
-    beyond_depth: bool
-
-
-class Choice(NamedTuple):
-    """One thing to do with a resting order, from `Replay.compare`.
-
-    Attributes
-    ----------
-    action
-        "keep", "move" or "cross".
-    price
-        Where the order would rest, or the mean price of crossing.
-    value
-        Per unit and in price units, against the fair value and after fees.
-    fill_probability
-        The probability of a complete fill within the horizon.
-    """
-
-    action: str
-    price: float
-    value: float
-    fill_probability: float
+from lob_equilibrium_plugin.valuation.outlook import LiveBooks
 
 
 class Replay(LiveMarket):
@@ -170,10 +106,13 @@ class Replay(LiveMarket):
         rule = parse_cancel_rule(cancel_rule or model.cancel_rule)
         super().__init__(model, rule, cancel_rule is None, checks.whole("depth", depth, 1, 1000), time_unit, adapt)
         self._estimators, self._has_plugins = estimators, not estimators.are_built_in
-        self._simulate_fills = simulate_fills
+        self._simulate_fills, self._has_doubted_alpha = simulate_fills, False
         self._live: dict[Hashable, Ticket] = {}
         self._free_slots = list(range(len(self._state.own.orders)))
         self._log: list[Ticket] | None = [] if keep_log else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in super().__getstate__().items() if name != "_adviser"}
 
     @property
     def fair_value(self) -> float:
@@ -313,7 +252,9 @@ class Replay(LiveMarket):
         order["filled"] = ticket.size if done else ticket.filled + quantity
         return self._book_fill(ticket, float(order["filled"]), done, self._cause_of_host_fill(ticket, quantity))
 
-    def value(self, order_id: Hashable, horizon: float | None = None, *, ts: Timestamp | None = None) -> Valuation:
+    def value(
+        self, order_id: Hashable, horizon: float | None = None, *, ts: Timestamp | None = None, alpha: float = 0.0
+    ) -> Valuation:
         """Value a live order where it stands.
 
         Parameters
@@ -324,6 +265,8 @@ class Replay(LiveMarket):
             In seconds; by default, the replay's.
         ts
             By default, that of the last event. A later one does not move the clock.
+        alpha
+            Your own forecast of the price's move over the horizon, beyond the fair value and in price units.
 
         Returns
         -------
@@ -338,7 +281,7 @@ class Replay(LiveMarket):
         slot = self._ticket(order_id).slot
         now = self._now if ts is None else self._as_of(ts)
         horizon = self.horizon if horizon is None else checked_horizon(horizon)
-        appraisal = queries.appraise_live(self._address, slot, now, horizon)
+        appraisal = queries.appraise_live(self._address, slot, now, horizon, self._checked_alpha(alpha, horizon))
         return self._valuation(appraisal, horizon)
 
     def value_new(
@@ -350,6 +293,7 @@ class Replay(LiveMarket):
         *,
         ts: Timestamp | None = None,
         queue_ahead: float | None = None,
+        alpha: float = 0.0,
     ) -> Valuation:
         """Value an order without placing it.
 
@@ -361,6 +305,8 @@ class Replay(LiveMarket):
             In seconds; by default, the replay's.
         ts
             By default, that of the last event. A later one does not move the clock.
+        alpha
+            Your own forecast of the price's move over the horizon, beyond the fair value and in price units.
 
         Returns
         -------
@@ -375,8 +321,79 @@ class Replay(LiveMarket):
         wanted = self._wanted(side, price, size, queue_ahead)
         now = self._now if ts is None else self._as_of(ts)
         horizon = self.horizon if horizon is None else checked_horizon(horizon)
-        appraisal = queries.appraise_new(self._address, wanted, now, horizon)
+        appraisal = queries.appraise_new(self._address, wanted, now, horizon, self._checked_alpha(alpha, horizon))
         return self._valuation(appraisal, horizon)
+
+    def decide(
+        self,
+        side: Side,
+        size: float = 0.0,
+        order_id: Hashable | None = None,
+        *,
+        deadline: float | None = None,
+        alpha: float = 0.0,
+        latency: float = 0.0,
+        maker_fee: float = 0.0,
+        taker_fee: float = 0.0,
+        risk_aversion: float = 0.0,
+        ts: Timestamp | None = None,
+    ) -> Choice:
+        """Say what to have in the market now. Ask again when the book changes, or a few times a second.
+
+        Parameters
+        ----------
+        side, size
+            What is still to trade. A size of zero is negligible, or with `order_id`, what is left of that order.
+        order_id
+            The live order that is working it, if there is one. To rest at its price is to keep it, and its place.
+        deadline
+            The seconds from now by which it must have filled; once they are down to the latency, it crosses. With
+            none, it is a market maker's quote, which need not fill, and is valued over the replay's horizon.
+        alpha
+            Your own forecast of the price's move beyond the fair value, by the deadline or over that horizon. It is in
+            price units, and positive for a rise.
+        latency
+            The seconds that an order takes to reach the venue.
+        maker_fee, taker_fee
+            Per unit, in price units. A rebate is negative.
+        risk_aversion
+            What one standard deviation of the price's move counts for, as in `estimate_cost`.
+        ts
+            By default, that of the last event. A later one does not move the clock.
+
+        Returns
+        -------
+        Choice
+            To "rest" at its price, "wait" with no order, or "cross". While the book is unusable it is to leave things
+            as they are, with a NaN value.
+
+        Raises
+        ------
+        ParameterError
+            If the order is not live or is on the other side, or an argument is out of range.
+
+        Examples
+        --------
+        >>> replay = lob.Replay(model, time_unit="s")
+        >>> fills = replay.on_book(1, bids=[(100.00, 200)], asks=[(100.02, 900)])
+        >>> replay.decide("buy", 100, deadline=60)[:2]
+        ('rest', 100.0)
+        >>> replay.decide("buy", 100, deadline=0)[:2]
+        ('cross', 100.02)
+        """
+        sign, size, slot = checks.side_sign(side), checks.number("size", size, 0), NO_ORDER
+        if order_id is not None:
+            ticket = self._ticket(order_id)
+            if ticket.sign != sign:
+                raise ParameterError(f"The order {order_id!r} is on the other side. Give its own side, or no order_id.")
+            slot, size = ticket.slot, size or ticket.size - ticket.filled
+        seconds = self.horizon if deadline is None else checks.number("deadline", deadline)
+        if seconds > LATEST_DEADLINE:
+            raise ParameterError(f"The deadline is in seconds from now, and not a timestamp; got {deadline}.")
+        terms = alpha, latency, maker_fee, taker_fee, risk_aversion
+        question = self._question(sign, deadline is not None, max(seconds, 0.0), size, *terms)
+        action, ticks, value, probability = self._decision(slot, self._now if ts is None else self._as_of(ts), question)
+        return Choice(ACTIONS[action], self._in_price(ticks), value * self._tick, probability)
 
     def compare(
         self,
@@ -387,8 +404,9 @@ class Replay(LiveMarket):
         must_fill: bool = False,
         maker_fee: float = 0.0,
         taker_fee: float = 0.0,
+        alpha: float = 0.0,
     ) -> list[Choice]:
-        """Rank keeping an order, moving it, and crossing.
+        """Rank keeping an order, moving it, and crossing, by the values that `decide` weighs.
 
         Parameters
         ----------
@@ -399,9 +417,10 @@ class Replay(LiveMarket):
         horizon
             In seconds; by default, the replay's.
         must_fill
-            Whether what is left at the horizon pays for crossing then. Otherwise it counts as zero.
-        maker_fee, taker_fee
-            Per unit, in price units. A rebate is negative.
+            Whether the horizon is a deadline, until which the order goes on choosing well. Otherwise what does not
+            fill counts as zero.
+        maker_fee, taker_fee, alpha
+            As for `decide`.
 
         Returns
         -------
@@ -413,23 +432,21 @@ class Replay(LiveMarket):
         ParameterError
             If the order is not live, or an argument is out of range.
         """
-        ticket, fair = self._ticket(order_id), self.fair_value
-        if math.isnan(fair):
-            return []
+        ticket, horizon = self._ticket(order_id), checked_horizon(horizon or self.horizon)
         left = ticket.size - ticket.filled
-        maker_fee, taker_fee = checks.number("maker_fee", maker_fee), checks.number("taker_fee", taker_fee)
-        paid, clean_up = self._crossing(ticket.sign, left, fair, checked_horizon(horizon or self.horizon))
-        now, later = ticket.sign * (paid - fair), clean_up + taker_fee if must_fill else 0.0
-
-        def resting(action: str, price: float, valuation: Valuation) -> Choice:
-            share = valuation.expected_filled / left if left else valuation.fill_probability
-            value = valuation.order_value - share * maker_fee - (1 - share) * later
-            return Choice(action, price, value, valuation.fill_probability)
-
-        choices = [resting("keep", ticket.price, self.value(order_id, horizon))]
-        choices += [resting("move", *move) for move in self._moves(ticket, prices, horizon)]
-        choices.append(Choice("cross", paid, -now - taker_fee, 1.0))
-        return sorted((choice for choice in choices if not math.isnan(choice.value)), key=lambda choice: -choice.value)
+        question = self._question(ticket.sign, bool(must_fill), horizon, left, alpha, 0.0, maker_fee, taker_fee, 0.0)
+        if queries.read_market(self._address, self._now) != Status.OK:
+            return []
+        here, best = self._on_grid(ticket.price), float(self._state.levels[side_of(ticket.sign), PRICE, 0, 0])
+        wanted = sorted({here - 1, here + 1, best}) if prices is None else map(self._on_grid, prices)
+        tried = [here, *(ticks for ticks in wanted if ticks != here)]
+        resting, (paid, crossing) = self._adviser.compare(self._pinned, ticket.slot, question, tried)
+        choices = [
+            Choice("move" if index else "keep", self._in_price(tried[index]), value * self._tick, probability)
+            for index, value, probability in resting
+        ]
+        choices.append(Choice("cross", self._in_price(paid), crossing * self._tick, 1.0))
+        return sorted(choices, key=lambda choice: -choice.value)
 
     def log(self) -> pa.Table:
         """List your orders so far. An amendment that loses its place ends a row and starts another.
@@ -459,28 +476,46 @@ class Replay(LiveMarket):
         recent, seen_to = self._recent.in_order(), tuple(live["seen_to"][0])
         return LiveBooks(live["market_state"].copy(), self._state.levels, recent, seen_to)
 
-    def _crossing(self, sign: int, size: float, fair: float, horizon: float) -> tuple[float, float]:
-        """Return the mean price of crossing now, and the cost against the fair value of crossing at the horizon."""
-        horizons, sizes, none = np.array([horizon]), np.array([[size]]), np.zeros((1, 1))
-        outlook = Outlook.live(self.model, np.array([sign]), self._live_books(), horizons)
-        (past_touch, _), fair_shift = outlook.now.walk(sizes, none), sign * (fair / self._tick - outlook.mid)
-        paid = self._state.levels[side_of(-sign), PRICE, 0, 0] + sign * past_touch.item()
-        clean_up = outlook.clean_up(outlook.now, sizes, none, horizons, fair_shift)
-        return self._tick * float(paid), self._tick * clean_up.cost.item()
+    @cached_property
+    def _adviser(self) -> Adviser:
+        return Adviser(self.model, self._estimators)
 
-    def _moves(
-        self, ticket: Ticket, prices: Iterable[float] | None, horizon: float | None
-    ) -> list[tuple[float, Valuation]]:
-        here, order = self._on_grid(ticket.price), self._state.own.orders[ticket.slot]
-        if prices is None:
-            wanted = {here - 1, here + 1, float(self._state.levels[side_of(ticket.sign), PRICE, 0, 0])}
-            prices = [self._in_price(ticks) for ticks in sorted(wanted) if ticks > 0]
-        others, left = [price for price in prices if self._on_grid(price) != here], ticket.size - ticket.filled
-        order["done"] = True  # once moved, it would not stand in its own way
-        try:
-            return [(price, self.value_new(ticket.sign, price, left, horizon)) for price in others]
-        finally:
-            order["done"] = False
+    def _decision(self, slot: int, ts: int, question: Question) -> Decision:
+        return self._adviser.decide(self._pinned, slot, ts, question)
+
+    def _question(
+        self,
+        sign: int,
+        must_fill: bool,
+        seconds: float,
+        size: float,
+        alpha: float,
+        latency: float,
+        maker_fee: float,
+        taker_fee: float,
+        risk_aversion: float,
+    ) -> Question:
+        return (
+            sign,
+            must_fill,
+            seconds,
+            size,
+            self._checked_alpha(alpha, seconds) / self._tick,
+            checks.number("latency, in seconds,", latency, 0, MAX_HORIZON),
+            checks.number("maker_fee", maker_fee) / self._tick,
+            checks.number("taker_fee", taker_fee) / self._tick,
+            checks.number("risk_aversion", risk_aversion, 0),
+            0.0,
+        )
+
+    def _checked_alpha(self, alpha: float, seconds: float) -> float:
+        if type(alpha) is float and alpha == 0:
+            return alpha
+        alpha = checks.number("alpha", alpha)
+        if not self._has_doubted_alpha and self.model.valuer.is_implausible(alpha, seconds):
+            self._has_doubted_alpha = True
+            warn(IN_OTHER_UNITS)
+        return alpha
 
     def _valuation(self, appraisal: queries.Appraisal, horizon: float) -> Valuation:
         status, ahead, unseen, estimates = appraisal

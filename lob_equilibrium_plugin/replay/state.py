@@ -171,6 +171,14 @@ def on_book(address: int, ts: int, faults: int, settled: bool) -> int:
     live, levels = state.live[0], state.levels
     live.faults = faults
     status = judge_book(live.cleaning, ts, levels[BID, PRICE, 0, 0], levels[ASK, PRICE, 0, 0], faults, live.halted > 0)
+    return follow_book(address, ts, status, settled)
+
+
+@kernel
+def follow_book(address: int, ts: int, status: int, settled: bool) -> int:
+    """Take in the book in `levels`, once it has been judged."""
+    state = state_at(address)
+    live, levels = state.live[0], state.levels
     before_event(state.constants[0], state.table, state.learner, live.flow, ts)
     note_book(live.flow, ts, levels, 0, status)
     live.is_read = 0
@@ -248,7 +256,15 @@ def on_trade(address: int, ts: int, sign: int, ticks: float, size: float) -> int
     if trade.sign == 0:
         return BAD_TRADE
     enter_trade(live.ledger, trade)
-    before_event(state.constants[0], state.table, state.learner, live.flow, ts)
+    return follow_trade(address)
+
+
+@kernel
+def follow_trade(address: int) -> int:
+    """Take in the current trade, once it has been cleaned."""
+    state = state_at(address)
+    live, trade = state.live[0], state.live[0].trade
+    before_event(state.constants[0], state.table, state.learner, live.flow, trade.ts)
     take_trade(state.constants[0], state.table, state.learner, trade)
     note_trade(live.flow, trade)
     live.is_read = 0

@@ -7,6 +7,7 @@ from lob_equilibrium_plugin.report.audit_figures import (
     plot_markouts,
     plot_slippage,
 )
+from lob_equilibrium_plugin.report.backtest_figure import plot_backtest
 from lob_equilibrium_plugin.report.day_figure import plot_day
 from lob_equilibrium_plugin.report.market_figures import (
     plot_depth,
@@ -20,6 +21,7 @@ from lob_equilibrium_plugin.report.parent_figures import plot_cost_by_duration, 
 from lob_equilibrium_plugin.report.validation_figures import plot_fill_check, plot_up_move_check, plot_value_check
 
 __all__ = [
+    "plot_backtest",
     "plot_cancelling",
     "plot_cost",
     "plot_cost_by_duration",

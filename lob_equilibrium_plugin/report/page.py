@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from lob_equilibrium_plugin.auditing.result import Audit
 from lob_equilibrium_plugin.cost.planner import Planner
 from lob_equilibrium_plugin.display import Table, show
+from lob_equilibrium_plugin.execution.result import Backtest
 from lob_equilibrium_plugin.files import atomic_path
 from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
 from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, Plugins
@@ -28,6 +29,7 @@ from lob_equilibrium_plugin.report import (
     parent_figures,
     validation_figures,
 )
+from lob_equilibrium_plugin.report.backtest_figure import plot_backtest
 from lob_equilibrium_plugin.report.style import INCHES
 from lob_equilibrium_plugin.ticks.forecast import TARGET_SPREAD, UNCHECKED, tick_sweep
 from lob_equilibrium_plugin.validation.validate import Validation
@@ -93,6 +95,7 @@ def write_report(
     fill_model: str = DEFAULT,
     value_estimator: str = DEFAULT,
     plugins: Plugins | None = None,
+    backtest: Backtest | None = None,
 ) -> None:
     """Write a model's report as one HTML file that opens offline. The write is atomic.
 
@@ -114,6 +117,8 @@ def write_report(
         The names of estimators that plugins registered.
     plugins
         Where to find them; by default, among the installed plugins.
+    backtest
+        What `backtest_execution` returned for this model. Its section comes first too.
 
     Raises
     ------
@@ -127,6 +132,7 @@ def write_report(
     estimators = ChosenEstimators.named(**names)
     checks = [] if validation is None else [_validation(validation_figures.checked_validation(validation))]
     findings = [] if audit is None else [_audit(audit_figures.checked_audit(audit))]
+    findings += [] if backtest is None else [_backtest(backtest)]
     with atomic_path(path) as scratch:
         sections = [_fit(model), _imbalance(model, names), _queue(model, horizon, names), _cost(model, horizon, names)]
         sections.append(_parent_order(model, names))
@@ -135,7 +141,8 @@ def write_report(
             model=model,
             estimators=estimators,
             validation=validation,
-            audit=audit,
+            warnings=[each for result in (model, audit, backtest) if result for each in result.warnings],
+            has_findings=bool(findings),
             sections=[*findings, _parameters(model), *sections, _ticks(model, horizon, names), *checks],
             version=version("lob-equilibrium-plugin"),
         )
@@ -247,6 +254,14 @@ def _audit(audit: Audit) -> Section:
     lead = f"{len(audit.orders):,} orders and {len(audit.fills):,} fills, compared with the market data."
     notes = [note for note in summary.notes if not note.startswith("Warning:")]
     return Section("Your orders", lead, pictures, summary.tables, notes=notes)
+
+
+def _backtest(backtest: Backtest) -> Section:
+    caption = "A paired difference is far surer than either shortfall, since both met the same moves of the price."
+    picture, summary = _picture(partial(plot_backtest, backtest), caption), backtest.summary()
+    lead = "Parent orders, worked through the recorded market by each algorithm in turn."
+    notes = [note for note in summary.notes if not note.startswith("Warning:")]
+    return Section("Execution algorithms", lead, [picture], summary.tables, notes=notes)
 
 
 def _parent_order(model: Model, names: EstimatorNames) -> Section:

@@ -23,6 +23,7 @@ from lob_equilibrium_plugin.data.parse.values import flat, words
 from lob_equilibrium_plugin.data.stream.feed import Feed, scan_for
 from lob_equilibrium_plugin.errors import warn
 from lob_equilibrium_plugin.estimators import RestingOrders, UserColumns
+from lob_equilibrium_plugin.model.alpha import IN_OTHER_UNITS
 from lob_equilibrium_plugin.model.kernel import ESTIMATES
 from lob_equilibrium_plugin.model.model import Model, checked_horizon, checked_model
 from lob_equilibrium_plugin.model.parameters import LARGEST_SIZE
@@ -46,6 +47,7 @@ def value_orders(
     wait_quantiles: Sequence[float] = (),
     progress: Callable[[int], object] | None = None,
     adapt: bool = True,
+    alpha: float = 0.0,
     **read: Unpack[ReadOptions],
 ) -> pa.Table:
     """Value resting orders, each on the data up to its own timestamp.
@@ -58,8 +60,8 @@ def value_orders(
         Paths, Arrow tables or frames. The trades may be left out, or be in the book's own files. Give the data that
         comes before the orders too.
     orders
-        A path or a frame with `ts`, `side` and `price`, and perhaps `size` and `queue_ahead`. An order with no size is
-        negligible, and one with no `queue_ahead` joins the back of its level.
+        A path or a frame with `ts`, `side` and `price`, and perhaps `size`, `queue_ahead` and `alpha`. An order with no
+        size is negligible, and one with no `queue_ahead` joins the back of its level.
     horizon
         The seconds for which each order would rest, up to an hour. A flow model is fitted up to ten minutes.
     fill_model, value_estimator
@@ -70,6 +72,9 @@ def value_orders(
         Called with the number of book rows in each batch that is read.
     adapt
         Whether the model follows the market, by learning from the data that calibration did not see.
+    alpha
+        Your own forecast of the price's move over the horizon, beyond the fair value and in price units, for the orders
+        that have none of their own. It changes both the fills and the gains.
     **read
         How to read the data: see `ReadOptions`.
 
@@ -102,11 +107,11 @@ def value_orders(
     quantiles = wait_quantiles if np.iterable(wait_quantiles) else [wait_quantiles]
     probabilities = [checks.number("a wait quantile", probability, 1e-3, 0.999) for probability in quantiles]
     estimators = ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))
-    reader = reader_for(read)
+    reader, alpha = reader_for(read), checks.number("alpha", alpha)
 
     def consume(feed: Feed) -> BatchValuation:
         wanted = read_orders(orders, reader, feed.timezone)
-        valuation = BatchValuation(model, estimators, wanted, horizon, adapt, probabilities)
+        valuation = BatchValuation(model, estimators, wanted, horizon, adapt, probabilities, alpha)
         for batch in session_batches(feed):
             valuation.advance(batch)
         valuation.warn(feed)
@@ -136,10 +141,11 @@ class BatchValuation:
         horizon: float,
         adapt: bool,
         wait_quantiles: Sequence[float] = (),
+        alpha: float = 0.0,
     ) -> None:
         self._model, self._estimators, self.horizon = model, estimators, horizon
         self.orders, self._has_sizes = orders, bool(orders.size.any())
-        self._stream = MarketStream(model, adapt, self._has_sizes)
+        self._stream, self._alphas = MarketStream(model, adapt, self._has_sizes), orders.alphas(alpha)
         self._oldest_book = int(oldest_book(model))
         self._quantiles = {f"wait_q{100 * probability:g}": probability for probability in wait_quantiles}
         self.ticks, self.status = np.empty(len(orders)), np.empty(len(orders), np.uint8)
@@ -195,7 +201,7 @@ class BatchValuation:
             return _Tally()
         own = _as_slice(rows)
         terms = orders.sign[own], self.ticks[own], orders.size[own], orders.queue_ahead[own]
-        positions = queue_positions(batch.levels, book_rows, *terms)
+        positions = queue_positions(batch.levels, book_rows, *terms, self._alphas[own] / self._model.tick)
         status = self.status[own] = order_statuses(market_states, positions)
         far = int(np.count_nonzero(_is_far(self.ticks[own], market_states["quote"]["bid"].copy())))
         resting = status == Status.OK
@@ -225,6 +231,8 @@ class BatchValuation:
             yield f"Orders of over {LARGEST_SIZE:g} typical best queues, whose fills are extrapolated: {huge:,}."
         if tally.far:
             yield f"Orders priced at over twice, or under half, the market: {tally.far:,}. Give prices in price units."
+        if self._alphas.any() and model.valuer.is_implausible(self._alphas, self.horizon).any():
+            yield IN_OTHER_UNITS
         if tally.old:
             yield (
                 f"Orders valued on a book over {self._oldest_book / SECOND:,.0f} s old, far above this market's "

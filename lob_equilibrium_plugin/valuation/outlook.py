@@ -1,7 +1,7 @@
 """What some orders will meet: the book at their arrival, and the books that come later. Prices are in ticks."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from lob_equilibrium_plugin.book.batch import SECOND, side_of
 from lob_equilibrium_plugin.book.market_state import typical_market_states
 from lob_equilibrium_plugin.book.recent_books import NO_ROW, RecentBooks
 from lob_equilibrium_plugin.book.sessions import longest_silence
-from lob_equilibrium_plugin.compiled import Bools, Floats, Ints, Records
+from lob_equilibrium_plugin.compiled import Bools, Floats, Ints, Records, inlined
 from lob_equilibrium_plugin.data.parse.timestamps import time_of_day
 from lob_equilibrium_plugin.equilibrium.impact import stale_share
 from lob_equilibrium_plugin.model.cost_fit import Conditions
@@ -56,6 +56,7 @@ class Outlook:
     conditions: Conditions  # of the time of day, on average over each order's horizon
     variance_ratios: Floats  # see `recent_variance_ratios`
     mid: Floats  # NaN if it is not known
+    is_live: bool = False  # whether `now` is one book for each order
 
     @classmethod
     def typical(cls, model: Model, sign: Ints, times: Floats, then: Conditions, mid: float = np.nan) -> "Outlook":
@@ -81,7 +82,7 @@ class Outlook:
         later = _later_books(model, now, live.recent, then, horizon)
         mids = np.c_[mid, live.recent.mids_before(ts, oldest_book(model))]
         variance_ratios = recent_variance_ratios(model, mids, first.volatility)
-        return cls(model, replace(now, seen_to=live.seen_to[side_of(sign[0])]), later, then, variance_ratios, mid)
+        return cls(model, replace(now, seen_to=live.seen_to[side_of(sign[0])]), later, then, variance_ratios, mid, True)
 
     def price_variance(self, horizon: Floats) -> Floats:
         typical = typical_variance(self.model, horizon) * self.conditions.volatility**2
@@ -94,14 +95,15 @@ class Outlook:
         """
         stale = stale_share(self.model.equilibrium, self.model.order_flow, horizon)[books.parent]
         depth, guessed = books.walk(size[:, books.parent], gone[:, books.parent])
-        mean, variance, later_guessed = (each[:, books.parent] for each in self._crossing_later(size))
+        mean, variance, later_guessed = (each[:, books.parent] for each in self.crossing_later(size))
         return CleanUp(
             stale * (books.spread / 2 + depth - fair_shift) + (1 - stale) * mean,
             (1 - stale) * variance,
             stale * guessed + (1 - stale) * later_guessed,
         )
 
-    def _crossing_later(self, size: Floats) -> CleanUp:
+    def crossing_later(self, size: Floats) -> CleanUp:
+        """Cross the later books. All is [case, order]."""
         mean, square, extrapolated = np.zeros((3, *size.shape))
         for books in self.later:
             depth, guessed = books.walk(size[:, books.parent], np.zeros(1))
@@ -134,7 +136,7 @@ def _later_books(model: Model, now: Books, recent: RecentBooks, conditions: Cond
     parents = now.parents._replace(market_states=_settled(now.parents.market_states))
     levels, books = recent.books_before(parents.market_states["ts"], _RECENT_LOOKS, oldest_book(model))
     looks = np.count_nonzero(books != NO_ROW, axis=1)
-    as_now = 1 / (1 + np.sqrt(horizon / _BOOK_MEMORY))
+    as_now = share_like_now(horizon)
     as_typical = (1 - as_now) * (1 - looks / _RECENT_LOOKS) ** 2
     as_each_recent = (1 - as_now - as_typical) / np.maximum(looks, 1)
     later = (
@@ -143,6 +145,12 @@ def _later_books(model: Model, now: Books, recent: RecentBooks, conditions: Cond
         Books.typical(model, parents, conditions, as_typical),
     )
     return [each for each in later if len(each)]
+
+
+@inlined
+def share_like_now(seconds: Any) -> Any:
+    """Return the weight of the present book, among those that stand for the next seconds."""
+    return 1 / (1 + np.sqrt(seconds / _BOOK_MEMORY))
 
 
 def conditions_at(model: Model, times: Floats) -> Conditions:

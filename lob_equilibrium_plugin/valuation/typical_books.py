@@ -46,7 +46,7 @@ class Books:
     def seen(cls, model: Model, parents: Parents, levels: Floats, books: Ints, weights: Floats) -> "Books":
         """Take `books` among the levels, and their weights, as [order, any]."""
         met = np.nonzero(weights)
-        ladders, book = Ladders.seen(levels, *_typical(model).further), books[met]
+        ladders, book = ladders_of(model, levels), books[met]
         spread = levels[ASK, PRICE, 0, book] - levels[BID, PRICE, 0, book]
         return cls(parents, met[0], weights[met], book, spread, np.ones(len(book)), ladders.levels, ladders)
 
@@ -82,7 +82,7 @@ class Books:
         market_states["quote"] = quotes
         return market_states
 
-    def positions(self, level: Floats, size: Floats) -> Records:
+    def positions(self, level: Floats, size: Floats, alpha: Floats | float = 0.0) -> Records:
         """Rest an order `level` ticks behind the best price, at the back of its queue. All are [case, row]."""
         level, size = np.broadcast_arrays(level, size)
         own, quotes = (self.sign < 0).astype(int), self.market_states["quote"]
@@ -93,6 +93,7 @@ class Books:
         positions = queue_positions(self.levels, book, sign, price, size.ravel(), seen_to=self.seen_to)
         positions = positions.reshape(level.shape)
         positions["price"] = np.where(self.sign > 0, quotes["bid"] - level, quotes["ask"] + level)
+        positions["alpha"] = alpha
         for volume in ("ahead", "level", "better"):
             positions[volume] *= self.scale
         return positions
@@ -116,10 +117,11 @@ class Books:
         return self.ladders.walk(far_side, self.book, bid.clip(0), size / self.scale, gone / self.scale)
 
     def total(self, values: Floats) -> Floats:
-        """Weigh values [case, row], and add them up as [case, order]."""
-        totals = np.zeros((len(values), len(self.parents.sign)))
-        _add_up(np.ascontiguousarray(values * self.weights), np.ascontiguousarray(self.parent), totals)
-        return totals
+        """Weigh values [..., row], and add them up as [..., order]."""
+        cases = np.reshape(values * self.weights, (-1, len(self)))
+        totals = np.zeros((len(cases), len(self.parents.sign)))
+        _add_up(np.ascontiguousarray(cases), np.ascontiguousarray(self.parent), totals)
+        return totals.reshape(*values.shape[:-1], -1)
 
 
 @kernel
@@ -133,6 +135,11 @@ def _add_up(values: Floats, parent: Ints, totals: Floats) -> None:
 def best_queue(model: Model) -> float:
     """Return the mean size of the queue at the best price."""
     return float(model.mean_depth(1)[0])
+
+
+def ladders_of(model: Model, levels: Floats) -> Ladders:
+    """Continue some books that were seen with the depth of the typical one."""
+    return Ladders.seen(levels, *_typical(model).further)
 
 
 def joining_the_bid(model: Model, spread: int, bid_sizes: Floats, ask_sizes: Floats) -> RestingOrders:

@@ -8,7 +8,7 @@ from lob_equilibrium_plugin.adapter_api.hosts import BID, PRICE, SIZE, Floats
 from lob_equilibrium_plugin.adapter_api.kernels import ASK, clean_level, inlined, side_of
 
 _EMPTY = 2**62  # a best price beyond this, either way, marks an empty side
-_WIDEST_SCAN = 4096  # ticks from the best price
+WIDEST_SCAN = 4096  # ticks from the best price
 
 
 @inlined
@@ -33,7 +33,7 @@ def read_side(valuer: ValuerState, levels: Floats, sign: int, reach: float) -> b
             levels[side, PRICE, count, 0], levels[side, SIZE, count, 0], count = tick, size, count + 1
         if count == levels.shape[2] or sign * tick <= reach:
             break
-        tick = tick - sign if sign * (best - tick) < _WIDEST_SCAN else sign * int(reach)
+        tick = tick - sign if sign * (best - tick) < WIDEST_SCAN else sign * int(reach)
     if count < levels.shape[2]:
         changed |= levels[side, SIZE, count, 0] != 0
         levels[side, PRICE, count, 0], levels[side, SIZE, count, 0] = np.nan, 0.0

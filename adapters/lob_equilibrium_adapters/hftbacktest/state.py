@@ -7,12 +7,24 @@ import numpy as np
 
 from lob_equilibrium_adapters.hftbacktest import ffi
 from lob_equilibrium_plugin.adapter_api.hosts import Floats, Ints, Records
-from lob_equilibrium_plugin.adapter_api.kernels import BLANK, Pinned, PinnedReplay, ReplayState, reader, replay_queries
+from lob_equilibrium_plugin.adapter_api.kernels import (
+    BLANK,
+    BLANK_PROSPECTS,
+    Pinned,
+    PinnedProspects,
+    PinnedReplay,
+    Prospects,
+    ReplayState,
+    Workings,
+    reader,
+    replay_queries,
+)
 
 PROGRESS = np.dtype(
     [
         ("replay", "i8"),  # the address of the replay's state, whose levels are read only as deep as our orders lie
         ("spare_replay", "i8"),  # the same with other levels, for questions about orders that are not placed
+        ("prospects", "i8"),  # the address of what decisions expect of later books
         ("horizon", "f8"),
         ("max_age", "i8"),
         ("now", "i8"),  # the time as of which values are given
@@ -48,7 +60,9 @@ class ValuerState(NamedTuple):
     prints: Records
     replay: ReplayState
     spare_levels: Floats
-    pins: tuple[Ints, Ints]  # what the addresses in `progress` point to, held only to keep it alive
+    workings: Workings
+    prospects: Prospects  # held only to keep them alive
+    pins: tuple[Ints, Ints, Ints]  # what the addresses in `progress` point to, held only to keep it alive
 
 
 _NO_PIN = np.zeros(1, np.uint8)
@@ -63,7 +77,9 @@ class PinnedValuer(Pinned[ValuerState]):
             np.zeros(1, PRINT),
             BLANK,
             BLANK.levels,
-            (_NO_PIN, _NO_PIN),
+            Workings.blank(),
+            BLANK_PROSPECTS,
+            (_NO_PIN, _NO_PIN, _NO_PIN),
         )
     )
 
@@ -71,11 +87,14 @@ class PinnedValuer(Pinned[ValuerState]):
 valuer_at = reader(PinnedValuer.layout)
 
 
-def new_valuer_state(host: Records, replay: ReplayState, horizon: float, max_age: int) -> PinnedValuer:
+def new_valuer_state(
+    host: Records, replay: ReplayState, prospects: PinnedProspects, horizon: float, max_age: int
+) -> PinnedValuer:
     main, spare = PinnedReplay(replay), PinnedReplay(replay._replace(levels=replay.levels.copy()))
     progress, tickets = np.zeros(1, PROGRESS), np.zeros(len(replay.own.orders), TICKET)
-    progress["replay"], progress["spare_replay"] = main.address, spare.address
+    progress["replay"], progress["spare_replay"], progress["prospects"] = main.address, spare.address, prospects.address
     progress["horizon"], progress["max_age"], progress["reach"] = horizon, max_age, np.inf
     tickets["slot"] = np.arange(len(tickets))
-    prints, pins = np.zeros(_PRINTS_KEPT, PRINT), (main.memory, spare.memory)
-    return PinnedValuer(ValuerState(progress, host, tickets, prints, replay, spare.arrays.levels, pins))
+    for_decisions = Workings.blank(), prospects.arrays
+    prints, pins = np.zeros(_PRINTS_KEPT, PRINT), (main.memory, spare.memory, prospects.memory)
+    return PinnedValuer(ValuerState(progress, host, tickets, prints, replay, spare.arrays.levels, *for_decisions, pins))

@@ -1,5 +1,6 @@
 """The object that a compiled strategy carries."""
 
+import math
 from typing import Any
 
 import numba
@@ -7,10 +8,12 @@ from numba.experimental import jitclass
 
 from lob_equilibrium_adapters.hftbacktest import ffi, queries, sync
 from lob_equilibrium_adapters.hftbacktest.state import PinnedValuer, ValuerState, new_valuer_state
-from lob_equilibrium_plugin import CancelRule, Model, Valuation
+from lob_equilibrium_plugin import CancelRule, Choice, Model, Valuation
 from lob_equilibrium_plugin.adapter_api.hosts import (
+    ACTIONS,
     SECOND,
     STATUSES,
+    ChosenEstimators,
     Ints,
     checked_horizon,
     checked_model,
@@ -18,7 +21,7 @@ from lob_equilibrium_plugin.adapter_api.hosts import (
     new_orders,
     parse_cancel_rule,
 )
-from lob_equilibrium_plugin.adapter_api.kernels import Appraisal, ReplayState, compiled
+from lob_equilibrium_plugin.adapter_api.kernels import Appraisal, Decision, ReplayState, compiled, prospects_of
 from lob_equilibrium_plugin.errors import ParameterError
 
 
@@ -68,7 +71,7 @@ def attach(
     horizon, age = checked_horizon(horizon), round(checks.number("max_age", max_age, 0, 3600) * SECOND)
     host = ffi.connect(hbt, asset, checked_model(model).tick)
     replay = ReplayState.new(model, depth, orders, adapt)
-    pinned = new_valuer_state(host, replay, horizon, age)
+    pinned = new_valuer_state(host, replay, prospects_of(model, ChosenEstimators.named()), horizon, age)
     return QueueValuer(pinned.address, pinned.arrays, pinned.memory)
 
 
@@ -76,6 +79,12 @@ def attach(
 def _valuation(appraisal: Appraisal) -> Valuation:
     status, ahead, unseen, estimates = appraisal
     return Valuation(*(estimates + (STATUSES[status], ahead, unseen)))  # noqa: RUF005
+
+
+@compiled
+def _choice(decision: Decision) -> Choice:
+    action, price, value, probability = decision
+    return Choice(ACTIONS[action], price, value, probability)
 
 
 @jitclass([("_address", numba.int64), ("_arrays", PinnedValuer.layout), ("_memory", numba.uint8[::1])])
@@ -157,22 +166,24 @@ class QueueValuer:
         _, value = queries.order_and_queue_value(self._address, numba.int64(order_id))
         return value
 
-    def value(self, order_id: int) -> Valuation:
+    def value(self, order_id: int, alpha: float = 0.0) -> Valuation:
         """Value a resting order.
 
         Parameters
         ----------
         order_id
             The host's.
+        alpha
+            As for `Replay.value`.
 
         Returns
         -------
         Valuation
             Its status is "invalid order" unless the order is resting.
         """
-        return _valuation(queries.appraise(self._address, numba.int64(order_id)))
+        return _valuation(queries.appraise(self._address, numba.int64(order_id), numba.float64(alpha)))
 
-    def value_new(self, side: int, price: float, size: float) -> Valuation:
+    def value_new(self, side: int, price: float, size: float, alpha: float = 0.0) -> Valuation:
         """Value an order that is not placed, at the back of its level.
 
         Parameters
@@ -181,12 +192,55 @@ class QueueValuer:
             The host's `BUY` or `SELL`.
         price, size
             The price is in price units.
+        alpha
+            As for `Replay.value`.
 
         Returns
         -------
         Valuation
             As if it were placed now.
         """
-        return _valuation(
-            queries.appraise_new(self._address, numba.int64(side), numba.float64(price), numba.float64(size))
-        )
+        order = numba.int64(side), numba.float64(price), numba.float64(size), numba.float64(alpha)
+        return _valuation(queries.appraise_new(self._address, *order))
+
+    def decide(
+        self,
+        side: int,
+        size: float = 0.0,
+        order_id: int = -1,
+        deadline: float = math.inf,
+        alpha: float = 0.0,
+        latency: float = 0.0,
+        maker_fee: float = 0.0,
+        taker_fee: float = 0.0,
+        risk_aversion: float = 0.0,
+    ) -> Choice:
+        """Say what to have in the market now, as `Replay.decide` does.
+
+        Parameters
+        ----------
+        side
+            The host's `BUY` or `SELL`.
+        order_id
+            The host's id of the resting order that is working it, or -1 for none.
+        deadline
+            In seconds from now; infinite for a market maker's quote.
+        size, alpha, latency, maker_fee, taker_fee, risk_aversion
+            As for `Replay.decide`.
+
+        Returns
+        -------
+        Choice
+            To "rest" at its price, "wait" with no order, or "cross".
+
+        Raises
+        ------
+        ParameterError
+            If the order is not resting or is on the other side, or an argument is out of range.
+        """
+        order = numba.int64(side), deadline < math.inf or math.isnan(deadline), float(deadline), float(size)
+        terms = float(alpha), float(latency), float(maker_fee), float(taker_fee), float(risk_aversion), 0.0
+        is_valid, decision = queries.decide(self._address, numba.int64(order_id), order + terms)
+        if not is_valid:
+            raise ParameterError("The order is not resting on that side, or a number given to decide is out of range.")
+        return _choice(decision)

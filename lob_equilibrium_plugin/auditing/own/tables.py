@@ -94,8 +94,10 @@ class OwnRows:
         return replace(self, ids=_ids(self.table[fills.id_name]))
 
     @property
-    def is_replay_log(self) -> bool:
-        return {"outcome", "beyond_depth", "realised_gain"} <= set(self.table.column_names)
+    def is_our_backtest(self) -> bool:
+        """Whether these are the rows of `Replay.log`, or the children of `backtest_execution`."""
+        marks = {"outcome", "beyond_depth", "realised_gain"}, {"parent_id", "algo", "simulated"}
+        return any(each <= set(self.table.column_names) for each in marks)
 
 
 def read_own_orders(given: object, reader: Reader, zone: str | None) -> OwnRows:

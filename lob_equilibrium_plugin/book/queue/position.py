@@ -16,6 +16,7 @@ QUEUE_POSITION = np.dtype(
         ("level", "f8"),  # all the volume at its price; NaN if that is out of sight
         ("better", "f8"),  # the visible volume at better prices
         ("unseen", "f8"),  # the ticks by which it lies past the deepest visible level
+        ("alpha", "f8"),  # its owner's forecast of the price's move over the horizon
     ]
 )
 
@@ -27,11 +28,13 @@ def queue_positions(
     price: Floats,
     size: float | Floats = 0.0,
     ahead: float | Floats = np.nan,
+    alpha: float | Floats = 0.0,
     seen_to: float = np.nan,
 ) -> Records:
     """Place an order in each of the rows: at the back of its level where `ahead` is NaN."""
     orders = np.empty(len(rows), QUEUE_POSITION)
     orders["sign"], orders["price"], orders["size"], orders["ahead"] = sign, price, size, ahead
+    orders["alpha"] = alpha
     _look_around_all(orders, levels, np.require(rows, requirements=["C", "W"]), seen_to)  # or it is compiled again
     return orders
 

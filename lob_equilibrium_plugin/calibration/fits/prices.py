@@ -12,7 +12,7 @@ from lob_equilibrium_plugin.calibration.statistics.moments import ADJUSTMENT_HOR
 from lob_equilibrium_plugin.calibration.statistics.probes import SHORT_WATCH, ProbeSample
 from lob_equilibrium_plugin.compiled import Floats, Ints, Records, kernel
 from lob_equilibrium_plugin.model.gains import OUTLIER, Markouts
-from lob_equilibrium_plugin.model.kernel import Valuer, probability_and_gain
+from lob_equilibrium_plugin.model.kernel import Valuer, share_and_gain_of
 from lob_equilibrium_plugin.model.terms import TERM_NAMES, Coefficients
 from lob_equilibrium_plugin.threads import in_parallel, parts
 
@@ -142,4 +142,4 @@ def gain_all(
     constants: Records, table: Floats, features: Records, moment_of: Ints, orders: Records, gains: Floats
 ) -> None:
     for i in range(len(orders)):
-        _, gains[i] = probability_and_gain(constants[0], table, features[moment_of[i]], orders[i], float(SHORT_WATCH))
+        _, gains[i] = share_and_gain_of(constants[0], table, features[moment_of[i]], orders[i], float(SHORT_WATCH))

@@ -20,6 +20,7 @@ SPELLINGS = {
     "size": "size qty quantity amount volume sz vol shares lots tradesize tradeqty tradevolume orderqty",
     "queue_ahead": "queueahead",
     "horizon": "horizon horizons horizonseconds",
+    "alpha": "alpha",
     "ended": "ended endedat end endts tsend endtime closed closedat closetime done doneat finished canceltime "
     "cancelledat canceledat tslast",
     "fee": "fee fees commission commissions",

@@ -1,0 +1,108 @@
+"""Take parent orders through the data: plan each as it arrives, and hand its slices to a desk for each algorithm."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lob_equilibrium_plugin.book.batch import FOREVER, SECOND
+from lob_equilibrium_plugin.book.sessions import SessionBatch
+from lob_equilibrium_plugin.book.status import NOT_TRADING, Status
+from lob_equilibrium_plugin.compiled import Floats, Ints
+from lob_equilibrium_plugin.cost.planner import Costs, Planner
+from lob_equilibrium_plugin.cost.table import CostTable
+from lob_equilibrium_plugin.execution.algos import slices_of
+from lob_equilibrium_plugin.execution.desk import Desk
+from lob_equilibrium_plugin.valuation.outlook import oldest_book
+
+_OFF_A_LOT = 1e-6  # of a lot, by which rounding may leave a size
+
+
+class BacktestRun:
+    """Horizons count only trading time, as the data shows it. Prices are in price units."""
+
+    def __init__(self, planner: Planner, costs: CostTable, desks: dict[str, Desk], lot: float) -> None:
+        self.planner, self.costs, self.desks, self._lot = planner, costs, desks, lot
+        count = len(costs.orders)
+        self.size, self.arrival_price = np.full((2, count), np.nan)
+        self.ends, self.was_paused = np.full(count, FOREVER), np.zeros(count, np.bool_)
+        self._traded = np.full((2, 2, count), np.nan)  # the market's totals so far, as [start or end, size or value]
+        self._traded_before = np.zeros((2, 1))  # the same, before this batch
+
+    @property
+    def vwap(self) -> Floats:
+        """That of the market's trades in each parent's horizon; NaN if there were none, or the data ended first."""
+        volume, value = self._traded[1] - self._traded[0]
+        return np.asarray(np.divide(value, volume, out=np.full(len(volume), np.nan), where=volume > 0))
+
+    def advance(self, batch: SessionBatch) -> None:
+        plans: list[tuple[int, Costs, int]] = []
+        self.costs.meet_live_books(batch, lambda rows, costs: plans.extend(_each(rows, costs)))
+        plans.reverse()
+        for desk in self.desks.values():
+            desk.venue.begin(batch)
+        for start, end in _breaks(batch, oldest_book(self.planner.model)):
+            self._work_until(batch, start, plans)
+            self._pause(start, end, plans)
+        self._work_until(batch, batch.end - 1, plans)
+        for row, *_ in plans:  # they come after the end of the data
+            self.costs.status[row] = Status.STALE
+        self._note_the_trades(batch)
+
+    def _work_until(self, batch: SessionBatch, end: int, plans: list[tuple[int, Costs, int]]) -> None:
+        while plans and self.costs.orders.ts[plans[-1][0]] <= end:
+            self._start(batch, *plans.pop())
+        for desk in self.desks.values():
+            desk.work_until(end)
+
+    def _pause(self, start: int, end: int, plans: list[tuple[int, Costs, int]]) -> None:
+        while plans and self.costs.orders.ts[plans[-1][0]] < end:
+            self.costs.status[plans.pop()[0]] = Status.STALE
+        is_running = (self.ends > start) & (self.ends < FOREVER)
+        self.ends[is_running] += end - start
+        self.was_paused |= is_running
+        for desk in self.desks.values():
+            desk.pause(end - start)
+
+    def _start(self, batch: SessionBatch, row: int, costs: Costs, column: int) -> None:
+        ts, size = int(self.costs.orders.ts[row]), self._in_whole_lots(row, costs.wanted.size[column])
+        if size is None:
+            return
+        price = float(batch.mids[batch.rows_at(np.array(ts))]) * self.planner.model.tick
+        self.size[row], self.arrival_price[row] = size, price
+        self.ends[row] = ts + round(costs.timetable.horizon[column] * SECOND)
+        fees = self.planner.terms.fees(np.array(price))
+        for desk in self.desks.values():
+            for start, piece in slices_of(row, ts, size, costs, column, fees, self._lot):
+                desk.add(piece, start)
+
+    def _in_whole_lots(self, row: int, size: float) -> float | None:
+        """An amount of money buys the nearest number of lots. Any other size must be whole lots already."""
+        if not self._lot:
+            return float(size)
+        lots = round(size / self._lot)
+        if lots and (self.planner.terms.notional or abs(size / self._lot - lots) < _OFF_A_LOT):
+            return float(lots * self._lot)
+        self.costs.status[row] = Status.INVALID
+        self.costs.warnings[row] = f"A size of {size:,.10g} is not a whole number of lots of {self._lot:g}."
+        return None
+
+    def _note_the_trades(self, batch: SessionBatch) -> None:
+        trades = batch.trades
+        each = np.array([trades["size"], trades["size"] * trades["price"] * self.planner.model.tick])
+        totals = np.cumsum(np.hstack([self._traded_before, each]), axis=1)
+        for traded, times in zip(self._traded, (self.costs.orders.ts, self.ends), strict=True):
+            rows = np.flatnonzero((times >= batch.ts[0]) & (times < batch.end))
+            traded[:, rows] = totals[:, np.searchsorted(trades["ts"], times[rows], "right")]
+        self._traded_before = totals[:, -1:]
+
+
+def _each(rows: Ints, costs: Costs) -> Iterator[tuple[int, Costs, int]]:
+    return ((row, costs, column) for column, row in enumerate(rows.tolist()) if column not in costs.refusals)
+
+
+def _breaks(batch: SessionBatch, longest_silence: float) -> list[tuple[int, int]]:
+    """Return when each halt or long silence starts and ends. A trader would know them from the venue's calendar."""
+    edges = np.r_[batch.ts, batch.end]
+    is_closed = np.isin(batch.status, NOT_TRADING) | (np.diff(edges) > longest_silence)
+    starts, ends = edges[np.flatnonzero(np.diff(is_closed, prepend=False, append=False))].reshape(-1, 2).T
+    return list(zip(starts.tolist(), ends.tolist(), strict=True))
