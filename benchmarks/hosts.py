@@ -116,7 +116,8 @@ def level_deltas(instrument: object, events: np.ndarray) -> list[object]:
     events, deltas = events[events["ev"] & 0xFF != TRADE_EVENT], []
     ends = np.r_[np.diff(events["exch_ts"]) > 0, True].tolist()
     for (flags, ts, price, size), last in zip(events[["ev", "exch_ts", "px", "qty"]].tolist(), ends, strict=True):
-        order = nt.book_order(instrument, nt.OrderSide.BUY if flags & BUY_EVENT else nt.OrderSide.SELL, price, size)
+        side = nt.OrderSide.BUY if flags & BUY_EVENT else nt.OrderSide.SELL
+        order = data.BookOrder(side, instrument.make_price(price), nt.nt.Quantity(size, instrument.size_precision), 0)
         action = enums.BookAction.UPDATE if size else enums.BookAction.DELETE
         deltas.append(data.OrderBookDelta(instrument.id, action, order, 128 * last, 0, ts, ts))
     return deltas
@@ -175,10 +176,10 @@ def measure_nautilus(frames: bool = False) -> tuple[float, float]:
     """
     (model, book, trades), instrument = simulated(), nt.new_instrument(TICK, 2, 0)
     if frames:
-        updates = nt.depth_frames(instrument, book[: NAUTILUS_EVENTS // 4])
+        updates = nautilus.to_data(instrument, book[: NAUTILUS_EVENTS // 4])[1]
     else:
         updates = level_deltas(instrument, simulated_events()[:NAUTILUS_EVENTS])
-    prints = nt.trade_ticks(instrument, trades[trades.ts.astype("int64") <= updates[-1].ts_init])
+    prints = [each for each in nautilus.to_data(instrument, book, trades)[0] if each.ts_init <= updates[-1].ts_init]
 
     def run(tracked: bool) -> float:
         engine = nt.new_engine()

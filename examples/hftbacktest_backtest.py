@@ -1,7 +1,7 @@
-"""Quote both sides in hftbacktest, with and without regard to what each place in the queue is worth.
+"""Quote both sides in hftbacktest, with and without `decide`.
 
-Ten times a second, the plain strategy keeps an order at each best price. The valued one joins only if the order is
-worth more than nothing, and leaves only for something that is worth more than the place it holds.
+Ten times a second, the plain strategy keeps an order at each best price. The valued one quotes what `decide` advises,
+but never crosses.
 """
 
 import numpy as np
@@ -21,29 +21,28 @@ def quote(hbt, valuer, size, valued):
     while hbt.elapse(STEP) == 0:
         valuer.update()
         for index, side in enumerate((BUY, SELL)):
-            best = hbt.depth(0).best_bid if side == BUY else hbt.depth(0).best_ask
-            fresh = valuer.value_new(side, best, size).order_value
-            if np.isnan(fresh):  # the book is unusable
-                continue
             order = hbt.orders(0).get(resting[index])
-            if order is not None and order.cancellable:
-                if valued:
-                    stay = valuer.order_value(resting[index]) >= max(fresh if order.price != best else 0.0, 0.0)
-                else:
-                    stay = order.price == best
-                if stay:
+            is_resting = order is not None and order.cancellable
+            choice = valuer.decide(side, size, resting[index] if is_resting else -1)
+            if np.isnan(choice.value):  # the book is unusable, or has reached the order
+                continue
+            price = hbt.depth(0).best_bid if side == BUY else hbt.depth(0).best_ask
+            if valued:
+                price = choice.price if choice.action == "rest" else np.nan
+            if order is not None and is_resting:
+                if abs(order.price - price) < order.tick_size / 2:
                     continue
                 hbt.cancel(0, resting[index], True)
             elif order is not None and order.status == FILLED:
                 fills.append((order.exch_timestamp, side, order.exec_price, order.qty))
             resting[index] = 0
-            if fresh > 0 or not valued:
+            if not np.isnan(price):
                 placed = resting[index] = placed + 1
                 if side == BUY:
-                    hbt.submit_buy_order(0, placed, best, size, GTX, LIMIT, True)
+                    hbt.submit_buy_order(0, placed, price, size, GTX, LIMIT, True)
                 else:
-                    hbt.submit_sell_order(0, placed, best, size, GTX, LIMIT, True)
-                valuer.update()
+                    hbt.submit_sell_order(0, placed, price, size, GTX, LIMIT, True)
+            valuer.update()
         forget_finished(hbt, resting)
     return placed, fills
 

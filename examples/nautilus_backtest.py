@@ -1,17 +1,17 @@
-"""Quote both sides in NautilusTrader, with and without regard to what each place in the queue is worth.
+"""Quote both sides in NautilusTrader with and without `decide`, and then work some parent orders.
 
 On a book update, at most ten times a second, the plain strategy keeps an order at each best price. The valued one
-joins only if the order is worth more than nothing, and leaves only for something that is worth more than the place
-it holds. Both are filled from their tracked queues, where the host allows it.
+quotes what `decide` advises. The parent orders go to our execution algorithm, which pegs them or follows the model.
+All are filled from their tracked queues, where the host allows it.
 """
 
-import math
 from decimal import Decimal
+from functools import partial
 
 import nautilus_trader
 from example_market import decimals, from_command_line, report
 
-from lob_equilibrium_adapters.nautilus import attach
+from lob_equilibrium_adapters.nautilus import QueueExecAlgorithm, attach, to_data
 
 IS_V2 = nautilus_trader.__version__.startswith("2.")
 CAN_FILL = IS_V2 or int(nautilus_trader.__version__.split(".")[1]) >= 231
@@ -20,25 +20,22 @@ if IS_V2:
     from nautilus_trader.backtest import BacktestEngine, BacktestEngineConfig
     from nautilus_trader.common import LoggerConfig, LogLevel
     from nautilus_trader.execution import MakerTakerFeeModel
-    from nautilus_trader.model import AccountType, AggressorSide, BookType, CurrencyPair, OmsType, OrderSide
-    from nautilus_trader.model import OrderBookDepth as Depth
+    from nautilus_trader.model import AccountType, BookType, CurrencyPair, ExecAlgorithmId, OmsType, OrderSide
     from nautilus_trader.trading import Strategy
 
     LOGGING, FEES = LoggerConfig(stdout_level=LogLevel.ERROR), {"fee_model": MakerTakerFeeModel(Decimal(0), Decimal(0))}
-    AGGRESSORS = {"buy": AggressorSide.BUY, "sell": AggressorSide.SELL}
 else:
     from nautilus_trader import model as nt
     from nautilus_trader.backtest.engine import BacktestEngine, BacktestEngineConfig
     from nautilus_trader.config import LoggingConfig
-    from nautilus_trader.model.data import OrderBookDepth10 as Depth
-    from nautilus_trader.model.enums import AccountType, AggressorSide, BookType, OmsType, OrderSide
+    from nautilus_trader.model.enums import AccountType, BookType, OmsType, OrderSide
+    from nautilus_trader.model.identifiers import ExecAlgorithmId
     from nautilus_trader.model.instruments import CurrencyPair
     from nautilus_trader.trading.strategy import Strategy
 
     LOGGING, FEES = LoggingConfig(log_level="ERROR"), {}
-    AGGRESSORS = {"buy": AggressorSide.BUYER, "sell": AggressorSide.SELLER}
 
-STEP = 100_000_000
+STEP, BETWEEN_PARENTS = 100_000_000, 30_000_000_000
 VENUE = FEES | {
     "oms_type": OmsType.NETTING,
     "account_type": AccountType.MARGIN,
@@ -47,14 +44,19 @@ VENUE = FEES | {
 }
 
 
-class Quoter(Strategy):
+class Watcher(Strategy):
+    def on_start(self):
+        (self.subscribe_book_depth if IS_V2 else self.subscribe_order_book_depth)(self.instrument.id, BookType.L2_MBP)
+
+    def on_order_book_depth(self, depth):  # its name on 1.x
+        self.on_book_depth(depth)
+
+
+class Quoter(Watcher):
     def prepare(self, tracker, instrument, size, valued):
         self.tracker, self.instrument, self.size, self.valued = tracker, instrument, size, valued
         self.resting, self.placed, self.fills, self.due = {}, 0, [], 0
         return self
-
-    def on_start(self):
-        (self.subscribe_book_depth if IS_V2 else self.subscribe_order_book_depth)(self.instrument.id, BookType.L2_MBP)
 
     def on_book_depth(self, depth):
         if depth.ts_init >= self.due:
@@ -62,28 +64,56 @@ class Quoter(Strategy):
             self.quote("buy", OrderSide.BUY, depth.bids[0].price)
             self.quote("sell", OrderSide.SELL, depth.asks[0].price)
 
-    on_order_book_depth = on_book_depth  # its name on 1.x
-
     def quote(self, word, side, best):
-        fresh = self.tracker.replay(self.instrument.id).value_new(word, best.as_double(), self.size).order_value
-        if math.isnan(fresh):  # the book is unusable
-            return
         order = self.resting.get(word)
-        if order is not None and (held := self.tracker.value(order)):
-            at_best = order.price == best
-            if (held.order_value >= max(0 if at_best else fresh, 0)) if self.valued else at_best:
+        order = order if order is not None and self.tracker.value(order) else None
+        wanted = self.advised(word, order) if self.valued else best
+        if order is not None:
+            if wanted is not None and wanted == order.price:
                 return
             self.cancel_order(order.client_order_id if IS_V2 else order)
         self.resting[word] = None
-        if fresh > 0 or not self.valued:
+        if wanted is not None:
             quantity = self.instrument.make_qty(self.size)
-            self.resting[word] = self.order_factory.limit(self.instrument.id, side, quantity, best, post_only=True)
+            self.resting[word] = self.order_factory.limit(self.instrument.id, side, quantity, wanted, post_only=True)
             self.submit_order(self.resting[word])
             self.placed += 1
+
+    def advised(self, word, order):
+        """Return the price at which to quote, or None. This strategy never crosses."""
+        order_id = None if order is None else order.client_order_id.value
+        choice = self.tracker.replay(self.instrument.id).decide(word, self.size, order_id)
+        return self.instrument.make_price(choice.price) if choice.action == "rest" else None
 
     def on_order_filled(self, fill):
         sign = 1 if fill.order_side == OrderSide.BUY else -1
         self.fills.append((fill.ts_event, sign, fill.last_px.as_double(), fill.last_qty.as_double()))
+
+
+class Investor(Watcher):
+    """Buys and sells in turn, and leaves it to the execution algorithm how."""
+
+    def prepare(self, instrument, size):
+        self.instrument, self.size, self.due = instrument, size, 0
+        self.arrival_prices, self.paid, self.volume = {}, 0.0, 0.0
+        return self
+
+    def on_book_depth(self, depth):
+        if depth.ts_init >= self.due:
+            self.due, side = (
+                depth.ts_init + BETWEEN_PARENTS,
+                (OrderSide.BUY, OrderSide.SELL)[len(self.arrival_prices) % 2],
+            )
+            routing = {"exec_algorithm_id": ExecAlgorithmId("LOB"), "exec_algorithm_params": {"horizon": "30"}}
+            order = self.order_factory.market(self.instrument.id, side, self.instrument.make_qty(self.size), **routing)
+            self.arrival_prices[order.client_order_id] = (float(depth.bids[0].price) + float(depth.asks[0].price)) / 2
+            self.submit_order(order)
+
+    def on_order_filled(self, fill):
+        arrival_price = self.arrival_prices[self.cache.order(fill.client_order_id).exec_spawn_id]
+        sign, quantity = 1 if fill.order_side == OrderSide.BUY else -1, fill.last_qty.as_double()
+        self.paid += sign * (fill.last_px.as_double() - arrival_price) * quantity
+        self.volume += quantity
 
 
 def new_engine():
@@ -97,32 +127,18 @@ def new_instrument(tick, price_places, size_places):
     return CurrencyPair(name, name.symbol, *currencies, price_places, size_places, *steps, 0, 0)
 
 
-def book_order(instrument, side, price, size):
-    return nt.BookOrder(
-        side, nt.Price(price, instrument.price_precision), nt.Quantity(size, instrument.size_precision), 0
-    )
-
-
-def depth_frames(instrument, book):
-    depth, frames = min(len(book.filter(like="bid_price").columns), 10), []
-    names = [f"{side}_{field}_{i}" for side in ("bid", "ask") for i in range(depth) for field in ("price", "size")]
-    for ts, row in zip(book.ts.astype("int64"), book[names].to_numpy().reshape(-1, 2, depth, 2).tolist(), strict=True):
-        bids, asks = (
-            [book_order(instrument, side, price, size) for price, size in levels if size > 0]
-            for side, levels in zip((OrderSide.BUY, OrderSide.SELL), row, strict=True)
-        )
-        if shown := min(len(bids), len(asks)):  # 1.x wants as many levels on each side
-            frames.append(Depth(instrument.id, bids[:shown], asks[:shown], [1] * shown, [1] * shown, 0, 0, ts, ts))
-    return frames
-
-
-def trade_ticks(instrument, trades):
-    ticks = []
-    for ts, price, size, side in zip(trades.ts.astype("int64"), trades.price, trades["size"], trades.side, strict=True):
-        terms = nt.Price(price, instrument.price_precision), nt.Quantity(size, instrument.size_precision)
-        aggressor = AGGRESSORS.get(side, AggressorSide.NO_AGGRESSOR)
-        ticks.append(nt.TradeTick(instrument.id, *terms, aggressor, nt.TradeId(str(len(ticks))), ts, ts))
-    return ticks
+def run(model, instrument, feeds, make_strategy, algorithm=None):
+    engine = new_engine()
+    tracker = attach(engine, {instrument.id: model}, fill_orders=CAN_FILL, **VENUE)
+    engine.add_instrument(instrument)
+    for feed in feeds:
+        engine.add_data(feed)
+    if algorithm:
+        engine.add_exec_algorithm(algorithm)
+    engine.add_strategy(strategy := make_strategy(tracker))
+    engine.run()
+    engine.dispose()
+    return strategy
 
 
 def main():
@@ -130,22 +146,21 @@ def main():
     price_places = decimals([market.model.tick, *market.trades.price])
     size_places = max(decimals(market.book.filter(like="size")), decimals(market.trades["size"]))
     instrument = new_instrument(market.model.tick, price_places, size_places)
-    # Trades go in first, so that each comes before the book update that has its timestamp.
-    feeds, results = (trade_ticks(instrument, market.trades), depth_frames(instrument, market.book)), {}
+    backtest = partial(run, market.model, instrument, to_data(instrument, market.book, market.trades))
     if not CAN_FILL:
         print("This Nautilus is older than 1.231, so the fills are its own.")
+
+    results = {}
     for name in ("plain", "valued"):
-        engine = new_engine()
-        tracker = attach(engine, {instrument.id: market.model}, fill_orders=CAN_FILL, **VENUE)
-        engine.add_instrument(instrument)
-        for feed in feeds:
-            engine.add_data(feed)
-        strategy = Quoter().prepare(tracker, instrument, market.size, name == "valued")
-        engine.add_strategy(strategy)
-        engine.run()
-        results[name] = strategy.placed, strategy.fills
-        engine.dispose()
+        quoter = backtest(partial(Quoter().prepare, instrument=instrument, size=market.size, valued=name == "valued"))
+        results[name] = quoter.placed, quoter.fills
     report(market, results)
+
+    print(f"\n{'algorithm':<10}{'parents':>8}{'shortfall, in ticks':>22}")
+    for algo in ("peg", "model"):
+        investor = backtest(lambda _: Investor().prepare(instrument, market.size), QueueExecAlgorithm(algo=algo))
+        shortfall = investor.paid / investor.volume / market.model.tick
+        print(f"{algo:<10}{len(investor.arrival_prices):>8}{shortfall:>22.3f}")
 
 
 if __name__ == "__main__":

@@ -69,9 +69,12 @@ def size_decimals(trades: pd.DataFrame) -> int:
     return decimals([0.001, *trades["size"]])
 
 
-def nautilus_waits(model: lob.Model, events: np.ndarray, trades: pd.DataFrame, probes: pd.DataFrame) -> dict:
+def nautilus_waits(
+    model: lob.Model, events: np.ndarray, book: pd.DataFrame, trades: pd.DataFrame, probes: pd.DataFrame
+) -> dict:
     instrument = nt.new_instrument(model.tick, decimals([model.tick, *trades.price]), size_decimals(trades))
-    feeds, name = (nt.trade_ticks(instrument, trades), level_deltas(instrument, events)), nautilus_trader.__version__
+    prints, _ = nautilus.to_data(instrument, book, trades)
+    feeds, name = (prints, level_deltas(instrument, events)), nautilus_trader.__version__
 
     def run(ours: bool = False, **options: bool) -> np.ndarray:
         engine, prober = nt.new_engine(), Prober().prepare(instrument, probes)
@@ -114,7 +117,7 @@ def errors(market: Market) -> dict[str, float]:
     lot = 10.0 ** -size_decimals(later[1])
     for name, queue_model in queue_models.items():
         waits[f"hftbacktest {name}"] = host_waits(queue_model, events, model.tick, lot, *orders)
-    waits |= nautilus_waits(model, events, later[1], probes)
+    waits |= nautilus_waits(model, events, *later, probes)
     truth = probes.wait.fillna(WATCH).to_numpy()
     return {name: float(np.abs(np.fmin(wait, WATCH) - truth).mean()) for name, wait in waits.items()}
 

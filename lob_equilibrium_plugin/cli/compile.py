@@ -29,6 +29,7 @@ def _use_tables(model: "lob.Model", book: Any, trades: Any) -> None:
     lob.replay_orders(model, book, orders, trades)
     lob.estimate_costs(model, orders, book=book, trades=trades)
     lob.estimate_cost(model, "buy", 1.0, slices=3, schedule="optimal")
+    lob.backtest_execution(model, book, orders, trades, ["cross", "model"])
     lob.validate(model, book, trades)
     lob.audit(model, book, orders.assign(ended=orders.ts), orders, trades)
 
@@ -51,6 +52,7 @@ def _use_replay(model: "lob.Model") -> None:
     replay.on_book(ts + 10**12, [(100, 3)], [(ask, 5)])  # a bad timestamp, from which the clock comes back
     replay.on_trade(ts + 2, 100, 3.5, "sell")  # a fill, to be marked out
     replay.compare("order")
+    replay.decide("buy", order_id="order", deadline=10)
     for later in (ts + 10**10, ts + 2 * 10**10):  # two snapshots of orders, each known to be complete only afterwards
         replay.on_clear(later)
         replay.on_event(later, "add", 1, "buy", 100, 5)

@@ -83,14 +83,20 @@ class Planner:
         costs.warn(live_warnings(self.model, live, self._unbroken_time(timetable)))
         return costs
 
-    def estimate(
+    def costs_of_one(
         self, sign: int, size: float, horizon: float, live: LiveBooks | None = None, time: float = np.nan
-    ) -> CostEstimate:
+    ) -> Costs:
         alpha = np.array([self.terms.alpha])
         wanted = Wanted(np.array([sign]), np.array([size], float), np.array([horizon], float), alpha)
         costs = self.on_live_books(wanted, live) if live else self.on_typical_books(wanted, np.array([time]))
         if costs.refusals:
             raise ParameterError(costs.refusals[0])
+        return costs
+
+    def estimate(
+        self, sign: int, size: float, horizon: float, live: LiveBooks | None = None, time: float = np.nan
+    ) -> CostEstimate:
+        costs = self.costs_of_one(sign, size, horizon, live, time)
         plan: dict[str, Any] = {name: values.item() for name, values in costs.figures["plan"].items()}
         tactics: dict[str, Any] = {tactic: _tactic_cost(costs.figures[tactic]) for tactic in TACTICS}
         side, warnings = "buy" if sign > 0 else "sell", tuple(costs.warnings[0])

@@ -28,6 +28,7 @@ from lob_equilibrium_plugin.plugins import ChosenEstimators
 from lob_equilibrium_plugin.valuation.typical_books import Books, best_queue, ladders_of
 
 PLACES = 5
+_LONGER = 1.4
 _SHORTEST_HOLD = 1.0  # seconds: fills are not fitted over less
 _SMALLEST_SIZE, _SIZE_OCTAVES = 1 / 8, 11  # the first is in mean best queues
 
@@ -150,7 +151,7 @@ def _solve(model: Model, estimators: ChosenEstimators, columns: UserColumns) -> 
 
 @kernel
 def expected_cost(address: int, order: LaterOrder, books: LaterBooks, seconds: float) -> Expected:
-    """Return C(t), with fees. The best choices change slowly, so each is kept for twice as many holds as the last."""
+    """Return C(t), with fees. The best choices change slowly, so each is kept for more holds than the last."""
     prospects = prospects_at(address)
     hold, sized = prospects.hold / books.volatility, _locate_size(prospects, order.size, books.depth_cost)
     spread = depth = 0.0
@@ -162,7 +163,7 @@ def expected_cost(address: int, order: LaterOrder, books: LaterBooks, seconds: f
     while holds_left > 0:
         step, unfilled = _one_hold(prospects, order, books, sized, hold, expected.cost)
         expected = _repeated(step, unfilled, min(holds, holds_left), expected)
-        holds_left, holds = holds_left - holds, 2 * holds
+        holds_left, holds = holds_left - holds, _LONGER * holds
     return expected
 
 

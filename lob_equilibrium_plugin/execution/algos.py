@@ -1,7 +1,7 @@
 """The execution algorithms: what each wants in the market for one slice of a parent order."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from numbers import Real
 from typing import NamedTuple
@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from lob_equilibrium_plugin import checks
-from lob_equilibrium_plugin.book.batch import DUST, PRICE, SECOND, SIZE, side_of
+from lob_equilibrium_plugin.book.batch import PRICE, SECOND, SIZE, side_of
 from lob_equilibrium_plugin.book.status import Status
-from lob_equilibrium_plugin.compiled import Floats, inlined
-from lob_equilibrium_plugin.cost.planner import Costs
+from lob_equilibrium_plugin.compiled import inlined
 from lob_equilibrium_plugin.decisions.rule import ACTIONS, CROSS, REST, WAIT
 from lob_equilibrium_plugin.equilibrium.order_life import MAX_HORIZON
 from lob_equilibrium_plugin.errors import ParameterError
+from lob_equilibrium_plugin.execution.slices import Slice
 from lob_equilibrium_plugin.replay import queries
 from lob_equilibrium_plugin.replay.replay import Replay
 from lob_equilibrium_plugin.replay.results import Choice
@@ -66,20 +66,6 @@ class WorkingOrder(NamedTuple):
 
 
 Algo = str | Callable[[WorkingOrder], object]
-
-
-@dataclass(eq=False)
-class Slice:
-    """A part of a parent order, which must be done by its deadline. Prices are in price units."""
-
-    parent: Hashable
-    sign: int
-    left: float
-    deadline: int
-    alpha_per_second: float
-    maker_fee: float
-    taker_fee: float
-    order_id: Hashable | None = None  # of its child that is resting
 
 
 @dataclass(frozen=True)
@@ -148,28 +134,6 @@ def simple_wish(kind: int, sign: int, resting: float, best: float) -> Wish:
 @inlined
 def is_a_change(action: int, price: float, resting: float) -> bool:
     return bool(price != resting if action == REST else action == CROSS or not np.isnan(resting))
-
-
-def slices_of(
-    parent: Hashable, ts: int, size: float, costs: Costs, column: int, fees: tuple[Floats, Floats], lot: float
-) -> Iterator[tuple[int, Slice]]:
-    """Yield the start and the terms of each slice of one of some planned orders, which arrived at `ts`.
-
-    The running total is rounded to lots, so that what one slice lacks the next makes up.
-    """
-    wanted, timetable = costs.wanted, costs.timetable
-    done = np.r_[0, np.cumsum(costs.path.shares[:-1, column]) * size, size]
-    sizes = np.diff(np.round(done / lot)) * lot if lot else np.diff(done)
-    sign, alpha_per_second = int(wanted.sign[column]), float(wanted.alpha[column] / timetable.horizon[column])
-    for elapsed, part in zip(timetable.elapsed[:, column].tolist(), sizes.tolist(), strict=True):
-        if part > DUST * size:
-            start = ts + round(elapsed * SECOND)
-            deadline = start + round(timetable.resting_time[column] * SECOND)
-            yield start, Slice(parent, sign, part, deadline, alpha_per_second, *map(float, fees))
-
-
-def whole_lots(quantity: float, lot: float) -> float:
-    return math.floor(quantity / lot * (1 + DUST)) * lot if lot else quantity
 
 
 def _as_wish(replay: Replay, answer: object) -> Wish:

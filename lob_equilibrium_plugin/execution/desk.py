@@ -12,7 +12,8 @@ import numpy as np
 
 from lob_equilibrium_plugin.book.batch import DUST, SECOND
 from lob_equilibrium_plugin.decisions.rule import REST, WAIT
-from lob_equilibrium_plugin.execution.algos import Slice, Trader, Wish, whole_lots
+from lob_equilibrium_plugin.execution.algos import Trader, Wish
+from lob_equilibrium_plugin.execution.slices import Slice, whole_lots
 from lob_equilibrium_plugin.execution.venue import RecordedVenue
 from lob_equilibrium_plugin.execution.watch import TIME_IS_UP, WANTS_A_CHANGE, WATCHED
 from lob_equilibrium_plugin.replay.market import Fill

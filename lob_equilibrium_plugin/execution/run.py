@@ -10,11 +10,9 @@ from lob_equilibrium_plugin.book.status import NOT_TRADING, Status
 from lob_equilibrium_plugin.compiled import Floats, Ints
 from lob_equilibrium_plugin.cost.planner import Costs, Planner
 from lob_equilibrium_plugin.cost.table import CostTable
-from lob_equilibrium_plugin.execution.algos import slices_of
 from lob_equilibrium_plugin.execution.desk import Desk
+from lob_equilibrium_plugin.execution.slices import is_whole_lots, slices_of
 from lob_equilibrium_plugin.valuation.outlook import oldest_book
-
-_OFF_A_LOT = 1e-6  # of a lot, by which rounding may leave a size
 
 
 class BacktestRun:
@@ -80,7 +78,7 @@ class BacktestRun:
         if not self._lot:
             return float(size)
         lots = round(size / self._lot)
-        if lots and (self.planner.terms.notional or abs(size / self._lot - lots) < _OFF_A_LOT):
+        if lots and (self.planner.terms.notional or is_whole_lots(size, self._lot)):
             return float(lots * self._lot)
         self.costs.status[row] = Status.INVALID
         self.costs.warnings[row] = f"A size of {size:,.10g} is not a whole number of lots of {self._lot:g}."

@@ -9,7 +9,7 @@ from lob_equilibrium_plugin.book.batch import DUST, PRICE, SIZE, BookBatch, side
 from lob_equilibrium_plugin.book.queue.position import look_along
 from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.compiled import Floats, Ints, kernel
-from lob_equilibrium_plugin.execution.algos import whole_lots
+from lob_equilibrium_plugin.execution.slices import whole_lots
 
 
 class TakenVolume:

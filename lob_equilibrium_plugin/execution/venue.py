@@ -9,7 +9,8 @@ from lob_equilibrium_plugin.book.sessions import SessionBatch
 from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.compiled import Records
 from lob_equilibrium_plugin.decisions.rule import Question
-from lob_equilibrium_plugin.execution.algos import MODEL, USERS, Slice, Trader
+from lob_equilibrium_plugin.execution.algos import MODEL, USERS, Trader
+from lob_equilibrium_plugin.execution.slices import Slice
 from lob_equilibrium_plugin.execution.taken import TakenVolume
 from lob_equilibrium_plugin.execution.watch import CURSOR, HAS_FILLED, Watch, run_until
 from lob_equilibrium_plugin.model.model import Model

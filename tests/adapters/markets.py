@@ -56,5 +56,5 @@ def run_example(name, monkeypatch, capsys, *arguments):
     monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
     runpy.run_path(str(EXAMPLES / name), run_name="__main__")
     printed = capsys.readouterr().out
-    rows = [line.split() for line in printed.splitlines() if line.startswith(("plain", "valued"))]
+    rows = [line.split() for line in printed.splitlines() if line.startswith(("plain", "valued", "peg", "model"))]
     return printed, {row[0]: [float(figure) for figure in row[1:]] for row in rows}

@@ -12,13 +12,15 @@ PROMISED = {
         "OrderValuation": "",
         "QueueTracker": "find replay subscribe value",
         "QueueTrackerConfig": "",
+        "QueueExecAlgorithm": "on_order",
+        "to_data": "instrument book trades read",
     },
     "hftbacktest": {
         "attach": "hbt model asset horizon cancel_rule depth max_orders max_age adapt",
         "closest_queue_model": "model book trades cancel_rule read",
         "to_events": "book trades tick read",
         "QueueModel": "apply",
-        "QueueValuer": "fair_value order_value queue_ahead queue_value update value value_new",
+        "QueueValuer": "decide fair_value order_value queue_ahead queue_value update value value_new",
     },
 }
 

@@ -17,6 +17,8 @@ if IS_V2:
     from nautilus_trader.backtest import SimulationModule
     from nautilus_trader.common import DataActor, DataActorConfig
     from nautilus_trader.execution import FillModel
+    from nautilus_trader.trading import ExecutionAlgorithm as ExecAlgorithm
+    from nautilus_trader.trading import ExecutionAlgorithmConfig as ExecAlgorithmConfig
 
     data = enums = identifiers = objects = book = _model
     Depth, Data, TrackerBase = data.OrderBookDepth, object, DataActor
@@ -52,6 +54,8 @@ else:
     from nautilus_trader.backtest.models import FillModel
     from nautilus_trader.backtest.modules import SimulationModule
     from nautilus_trader.core.data import Data  # type: ignore[no-redef]
+    from nautilus_trader.execution.algorithm import ExecAlgorithm  # type: ignore[no-redef]
+    from nautilus_trader.execution.config import ExecAlgorithmConfig  # type: ignore[no-redef]
     from nautilus_trader.model import book, data, enums, identifiers, objects  # type: ignore[no-redef]
 
     Depth, TrackerBase = data.OrderBookDepth10, SimulationModule
@@ -70,7 +74,17 @@ else:
         adapt: bool = True
 
 
-__all__ = ["FillModel", "SimulationModule", "book", "data", "enums", "identifiers", "objects"]
+__all__ = [
+    "ExecAlgorithm",
+    "ExecAlgorithmConfig",
+    "FillModel",
+    "SimulationModule",
+    "book",
+    "data",
+    "enums",
+    "identifiers",
+    "objects",
+]
 
 SIDE_SIGNS = {enums.OrderSide.BUY: 1, enums.OrderSide.SELL: -1}
 

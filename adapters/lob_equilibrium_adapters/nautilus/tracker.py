@@ -183,7 +183,7 @@ class QueueTracker(compat.TrackerBase):  # type: ignore[misc]
         return mirror.replay.value(key, horizon, ts=self.clock.timestamp_ns()) if known and known.live else None
 
     def replay(self, instrument_id: Any) -> Replay:
-        """Give an instrument's replay, to read `fair_value`, `value_new`, `compare` and `log`.
+        """Give an instrument's replay, to ask for `fair_value`, `value_new`, `decide`, `compare` and `log`.
 
         Parameters
         ----------

@@ -88,6 +88,65 @@ def test_a_compiled_strategy_gets_the_numbers_of_replay():
     np.testing.assert_allclose(rows[:, 3:], list(replayed(rows[:, :3])), rtol=1e-9, atol=1e-14)
 
 
+@numba.njit
+def advised(hbt, valuer, rows):
+    """Ask about a new order and a resting one after each event, in turn as a quote and with a deadline."""
+    step = 0
+    while hbt.wait_next_feed(False, 10**12) == 2 and step < len(rows):
+        valuer.update()
+        if step == 0:
+            hbt.submit_buy_order(0, 1, hbt.depth(0).best_bid - 0.3, 5.0, hft.GTX, hft.LIMIT, True)
+            valuer.update()
+        deadline, size, alpha = (np.inf, 30.0, 2.0)[step % 3], (10.0, 900.0)[step % 2], 0.002 * (step % 5 - 2)
+        new = valuer.decide(hft.SELL, size, deadline=deadline, alpha=alpha, latency=0.01, maker_fee=-0.002)
+        held = valuer.decide(hft.BUY, order_id=1, deadline=deadline, risk_aversion=0.1)
+        rows[step] = (
+            hbt.current_timestamp - OPEN,
+            deadline,
+            size,
+            alpha,
+            new.price,
+            new.value,
+            new.fill_probability,
+            held.price,
+            held.value,
+        )
+        step += 1
+    return step
+
+
+def test_a_compiled_strategy_gets_the_decisions_of_replay():
+    (book, trades), rows = simulated(), np.empty((300, 9))
+    hbt = hft.HashMapMarketDepthBacktest([asset(events := to_events(book, trades, tick=0.01))])
+    rows = rows[: advised(hbt, attach(hbt, flow_model()), rows)]
+    replay = lob.Replay(flow_model(), simulate_fills=False)
+    feed = [(ts, 0, replay.on_trade, (price, size, side)) for ts, side, price, size in trade_rows(trades)]
+    feed = sorted(
+        [*feed, *((ts, 1, replay.on_book, sides) for ts, *sides in book_rows(book))], key=lambda each: each[:2]
+    )
+    for elapsed, deadline, size, alpha, *found in rows:
+        ts, deadline = OPEN + int(elapsed), None if deadline == np.inf else deadline
+        while feed[0][0] <= ts:
+            when, _, take, what = feed.pop(0)
+            take(when, *what)
+            if not replay.live_orders and take == replay.on_book and when == ts:
+                replay.place(1, "buy", what[0][0][0] - 0.3, 5)
+        new = replay.decide("sell", size, deadline=deadline, alpha=alpha, latency=0.01, maker_fee=-0.002, ts=ts)
+        held = replay.decide("buy", order_id=1, deadline=deadline, risk_aversion=0.1, ts=ts)
+        np.testing.assert_allclose(found, [*new[1:], *held[1:3]], rtol=1e-9, atol=1e-12)
+    assert len(events) > len(rows) == 300
+    assert {0.0, 1.0} < set(rows[:, 6])
+
+
+def test_decide_refuses_what_replay_would():
+    valuer = Session().buy(1).until(2)
+    assert valuer.decide(hft.BUY, 5.0, -1, 0.0)[:2] == ("cross", pytest.approx(100.01))
+    assert valuer.value(1, 0.01).fill_probability < valuer.value(1).fill_probability
+    for arguments in ((hft.SELL, 5.0, 1), (hft.BUY, 5.0, 2), (0, 5.0), (hft.BUY, -1.0), (hft.BUY, 5.0, -1, np.nan)):
+        with pytest.raises(lob.ParameterError):
+            valuer.decide(*arguments)
+
+
 def test_the_roi_backtest_gives_the_same_values_for_its_second_asset():
     events, other = written(BOOK), written([(0, "bid", 99.5, 1), (0, "ask", 99.6, 1)])
     hbt = hft.ROIVectorMarketDepthBacktest([asset(data).roi_lb(99.0).roi_ub(102.0) for data in (other, events)])

@@ -208,6 +208,8 @@ def test_the_example_runs_both_strategies(monkeypatch, capsys):
     assert figures["plain"][1] > 50
     assert figures["valued"][1] > 0
     assert figures["valued"] != figures["plain"]
+    assert figures["model"][0] == figures["peg"][0] > 50
+    assert figures["model"][1] != figures["peg"][1]
 
 
 def test_attach_chooses_the_estimators():
