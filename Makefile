@@ -31,6 +31,7 @@ accuracy: $(INSTALLED)
 	$(BIN)/python benchmarks/accuracy/estimates.py $(MARKETS)
 	$(BIN)/python benchmarks/accuracy/deciles.py $(MARKETS)
 	$(BIN)/python benchmarks/accuracy/costs.py $(MARKETS)
+	$(BIN)/python benchmarks/accuracy/execution.py $(MARKETS)
 	$(BIN)/python benchmarks/accuracy/audit.py $(MARKETS)
 
 $(INSTALLED): pyproject.toml

@@ -3,11 +3,13 @@
 import os
 import platform
 import sys
+import warnings
 
 import book_builder
 import calibration
 import first_run
 import hosts
+import lob_equilibrium_plugin as lob
 import valuation
 
 # By name: the work, its baseline, and what measures the two.
@@ -24,6 +26,8 @@ BENCHMARKS = {
     "hftbacktest": ("hftbacktest, two orders", "the loop without us", hosts.measure_hftbacktest),
     "nautilus": ("Nautilus, ten orders", "an empty actor", hosts.measure_nautilus),
     "replay": ("`Replay.value`", "one pluggy hook call", valuation.measure_replay_value),
+    "decide": ("`Replay.decide`", "`Replay.value`", valuation.measure_decide),
+    "backtest": ("A backtest of 1,000 parents", "`replay_orders`, on their children", valuation.measure_backtest),
     "builder": ("Ten levels from events", "Nautilus's `OrderBook`", book_builder.measure),
     "mbo-queue": ("The same events", "`mbo-queue`, in C++", lambda: book_builder.measure(book_builder.mbo_queue)),
     "new-day": ("One more day of a 20-day symbol", "all 21 days", calibration.measure_new_day),
@@ -33,6 +37,7 @@ BENCHMARKS = {
 
 
 def main(names: list[str]) -> None:
+    warnings.simplefilter("ignore", lob.LobWarning)
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
     print("| Work | Baseline | Ours, s | Baseline, s | Ratio |\n|---|---|--:|--:|--:|")
     for name in names or BENCHMARKS:

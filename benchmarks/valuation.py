@@ -107,10 +107,35 @@ def measure_audit() -> tuple[float, float]:
     return ours, best_time(lambda: lob.replay_orders(model, book, orders, trades), 3)
 
 
-def measure_replay_value() -> tuple[float, float]:
+def measure_backtest() -> tuple[float, float]:
+    """Parents of five minutes, in five slices and with latency, all through one day."""
+    model, book, trades = market()
+    book, trades = book[: len(book) // 10], trades[: len(trades) // 10]
+    parents = random_orders(book[:-100], 1000).select(["ts", "side"]).to_pandas().assign(size=50.0, horizon=300)
+
+    def backtest() -> lob.Backtest:
+        return lob.backtest_execution(model, book, parents, trades, slices=5, latency=0.01)
+
+    children = backtest().orders.to_pandas().dropna(subset="price")[["ts", "side", "price", "size"]]
+    NOTES.append(f"The backtest has {len(children):,} resting children, on {len(book):,} rows.")
+    return best_time(backtest, 3), best_time(lambda: lob.replay_orders(model, book, children, trades, 60))
+
+
+def replay_with_an_order() -> lob.Replay:
     replay = lob.Replay(market()[0])
     replay.on_book(10**18, [(100.00, 300), (99.99, 200)], [(100.02, 100), (100.03, 200)])
     replay.place("ours", "buy", 100.00, 100, queue_ahead=120)
+    return replay
+
+
+def measure_decide() -> tuple[float, float]:
+    replay = replay_with_an_order()
+    ours = best_time(lambda: replay.decide("buy", order_id="ours", deadline=60, latency=0.01), 15, 5000)
+    return ours, best_time(lambda: replay.value("ours"), 15, 10_000)
+
+
+def measure_replay_value() -> tuple[float, float]:
+    replay = replay_with_an_order()
 
     class Plugin:
         @pluggy.HookimplMarker("baseline")

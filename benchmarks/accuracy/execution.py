@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import lob_equilibrium_plugin as lob
-from markets import Market, markets_in, show
+from markets import ORDER, Market, markets_in, show
 
 STARTS, LATENCY, PEEK_NOISE = 600, 0.01, 2.0  # the last is in standard deviations of the move that is peeked at
 
@@ -36,10 +36,8 @@ def peek(market: Market, parents: pd.DataFrame) -> np.ndarray:
 
 
 def backtest(market: Market, parents: pd.DataFrame, algo: str | list[str]) -> lob.Backtest:
-    data = {"book": market.events} if market.events else {"book": market.book}
-    return lob.backtest_execution(
-        market.model, parents=parents, trades=market.trades, algo=algo, latency=LATENCY, **data
-    )
+    book = market.events or market.book
+    return lob.backtest_execution(market.model, book, parents, market.trades, algo, latency=LATENCY)
 
 
 def scores(market: Market) -> dict[str, float | str]:
@@ -64,6 +62,19 @@ def scores(market: Market) -> dict[str, float | str]:
     }
 
 
+def slope_of_alpha(market: Market, horizon: int) -> float:
+    """Regress the probes' true fills on what a peek does to their probability. It is 1 if that is the right amount."""
+    orders = market.probes[ORDER]
+    plain, informed = (
+        lob.value_orders(market.model, market.book, each, market.trades, horizon)["fill_probability"].to_numpy()
+        for each in (orders, orders.assign(alpha=peek(market, orders.assign(horizon=horizon))))
+    )
+    shift, surprise = informed - plain, (market.probes.wait <= horizon).to_numpy() - plain
+    return float(np.polyfit(shift[np.isfinite(shift)], surprise[np.isfinite(shift)], 1)[0])
+
+
 if __name__ == "__main__":
     markets = sorted(markets_in(sys.argv[1:], __doc__), key=lambda market: not market.events)
     show("Shortfall, in half spreads", pd.DataFrame({each.name: scores(each) for each in markets}).T, 2)
+    slopes = pd.DataFrame({f"{horizon} s": [slope_of_alpha(each, horizon) for each in markets] for horizon in (10, 60)})
+    show("Real over predicted effect of alpha on fills: quantiles over markets", slopes.quantile([0, 0.5, 1]), 2)

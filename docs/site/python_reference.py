@@ -16,6 +16,7 @@ CORE_SECTIONS = {
     "Data and models": "read ReadOptions calibrate calibrate_universe load Model simulate",
     "Orders": "value_orders replay_orders Valuation Replay Fill Choice CancelRule",
     "Costs": "estimate_cost estimate_costs CostEstimate TacticCost",
+    "Execution": "backtest_execution Backtest WorkingOrder",
     "Checks": "validate Validation audit Audit write_report",
     "Ticks": "tick_change tick_sweep TickChange MarketOnTick forecast_spread recommend_tick SpreadForecast "
     "mifid_band mifid_tick us_tick tokyo_tick",

@@ -101,7 +101,7 @@ def advised(hbt, valuer, rows):
         new = valuer.decide(hft.SELL, size, deadline=deadline, alpha=alpha, latency=0.01, maker_fee=-0.002)
         held = valuer.decide(hft.BUY, order_id=1, deadline=deadline, risk_aversion=0.1)
         rows[step] = (
-            hbt.current_timestamp - OPEN,
+            float(hbt.current_timestamp - OPEN),
             deadline,
             size,
             alpha,
