@@ -116,8 +116,10 @@ def _allowing_for_alpha(ask: Callable[[RestingOrders], dict[str, Floats]], order
     plain, odds = orders._with_no_alpha(), orders._alpha_odds()
     away = orders.sign * orders._positions["alpha"] * orders.model.tick
     found, at_back = ask(plain), ask(plain.at_back())
+    edge = orders.sign * (found["fair_value"] - orders.price)
     (share, gain), (share_at_back, gain_at_back) = (
-        with_alpha(share_filled(each, orders.size), each["gain_if_filled"], away, odds) for each in (found, at_back)
+        with_alpha(share_filled(each, orders.size), each["gain_if_filled"], edge, away, odds)
+        for each in (found, at_back)
     )
     changed = {
         "fill_probability": tilted(found["fill_probability"], odds),
@@ -125,7 +127,7 @@ def _allowing_for_alpha(ask: Callable[[RestingOrders], dict[str, Floats]], order
         "expected_wait": np.nan,
         "median_wait": np.nan,
         "gain_if_filled": gain,
-        "adverse_selection": found["adverse_selection"] - away,
+        "adverse_selection": found["adverse_selection"] + found["gain_if_filled"] - gain,
         "order_value": share * gain,
         "queue_value": share * gain - share_at_back * gain_at_back,
     }

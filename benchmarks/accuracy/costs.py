@@ -1,4 +1,4 @@
-"""Print the tables of docs/accuracy.md on costs: crossing, joining and impact.
+"""Print the tables of docs/accuracy.md on costs: crossing, tactics and impact.
 
     python benchmarks/accuracy/costs.py MARKETS...
 
@@ -18,6 +18,7 @@ from markets import Market, markets_in, show
 
 QUEUES = (0.1, 1, 5)
 HORIZON, ORDER_QUEUES, EVERY = 60, 0.25, 20
+BLOCK, RESAMPLES = "5min", 2000
 
 
 def walk(market: Market, side: str, size: np.ndarray | float, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
@@ -50,28 +51,47 @@ def orders_of(market: Market, size: float) -> pd.DataFrame:
     return pd.concat(pd.DataFrame({"ts": timestamps, "side": side, "size": size}) for side in ("buy", "sell"))
 
 
-def cost_of_joining(market: Market, orders: pd.DataFrame) -> np.ndarray:
-    """Rest each order at the best price, and cross what is left of it at the horizon. In ticks."""
+def realised_cost(market: Market, orders: pd.DataFrame, crossed: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """Cross a share of each order, rest the remainder, and cross what is left of it at the horizon. In ticks."""
     buy, start = (orders.side == "buy").to_numpy(), market.rows_at(orders.ts)
     end, sign = market.rows_at(orders.ts + pd.Timedelta(HORIZON, "s")), np.where(buy, 1, -1)
-    price = np.where(buy, market.book.bid_price_0.to_numpy()[start], market.book.ask_price_0.to_numpy()[start])
+    best = np.where(buy, market.book.bid_price_0.to_numpy()[start], market.book.ask_price_0.to_numpy()[start])
+    size, price = orders["size"].to_numpy(), best - sign * level * market.model.tick
+    resting = orders.assign(price=price, size=size * (1 - crossed))
     book, trades = (market.events, None) if market.events else (market.book, market.trades)
-    replayed = lob.replay_orders(market.model, book, orders.assign(price=price), trades, HORIZON, independent=True)
-    size, filled = orders["size"].to_numpy(), replayed["filled"].to_numpy()
-    left = size - filled
-    moved = sign * (filled * price + left * market.mid[end] - size * market.mid[start])
-    clean_up = left * np.where(buy, walk(market, "ask", left, end), walk(market, "bid", left, end))
-    return (moved + clean_up) / size / market.model.tick
+    filled = lob.replay_orders(market.model, book, resting, trades, HORIZON, independent=True)["filled"].to_numpy()
+    left = size * (1 - crossed) - filled
+
+    def cross(amount: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return amount * np.where(buy, walk(market, "ask", amount, rows), walk(market, "bid", amount, rows))
+
+    moved = sign * (filled * price + left * market.mid[end] - (filled + left) * market.mid[start])
+    return (cross(size * crossed, start) + moved + cross(left, end)) / size / market.model.tick
 
 
-def joining(market: Market) -> dict[str, float]:
-    """Cost each order on the live book, and replay it."""
+def tactics(market: Market) -> dict[str, float | str]:
+    """Plan each order on the live book, and replay the plan beside always joining and always crossing."""
     orders = orders_of(market, ORDER_QUEUES * market.model.mean_depth(1)[0])
     plans = lob.estimate_costs(market.model, orders, HORIZON, book=market.book, trades=market.trades).to_pandas()
+    zero = np.zeros(len(orders))
+    joining, crossing = realised_cost(market, orders, zero, zero), realised_cost(market, orders, zero + 1, zero)
+    best = realised_cost(market, orders, plans.static_crossed_share.to_numpy(), plans.static_level.fillna(0).to_numpy())
     mean, std = (plans[f"passive_{name}"].to_numpy() / market.model.tick for name in ("cost", "std"))
-    realised = cost_of_joining(market, orders)
-    risk = np.sqrt(np.nanmean(std**2) / np.nanmean((realised - mean) ** 2))
-    return {"Predicted": np.nanmean(mean), "Replayed": np.nanmean(realised), "Risk": risk}
+    return {
+        "Joining: predicted": np.nanmean(mean),
+        "replayed": np.nanmean(joining),
+        "Risk": np.sqrt(np.nanmean(std**2) / np.nanmean((joining - mean) ** 2)),
+        "`static`": np.nanmean(best),
+        "less joining": with_interval(orders.ts, best - joining),
+        "less crossing": with_interval(orders.ts, best - crossing),
+    }
+
+
+def with_interval(ts: pd.Series, values: np.ndarray) -> str:
+    """Write the mean with its 95% interval, from resampling blocks of time."""
+    blocks = pd.Series(values).groupby(ts.dt.floor(BLOCK).to_numpy()).agg(["sum", "count"]).to_numpy()
+    sums, counts = np.random.default_rng(0).choice(blocks, (RESAMPLES, len(blocks))).sum(axis=1).T
+    return "{:.2f} ({:.2f} to {:.2f})".format(np.nanmean(values), *np.quantile(sums / counts, [0.025, 0.975]))
 
 
 def predicted_moves(model: lob.Model, starts: pd.Series, volumes: np.ndarray) -> np.ndarray:
@@ -115,7 +135,7 @@ def main(markets: list[Market]) -> None:
     if deep:
         errors = pd.DataFrame({each.name: crossing_errors(each) for each in deep})
         show("Crossing with no book: error in %", errors.T, 0)
-    show("Joining, in ticks", pd.DataFrame({each.name: joining(each) for each in markets}).T, 2)
+    show("Tactics, in ticks", pd.DataFrame({each.name: tactics(each) for each in markets}).T, 2)
     ratios = pd.DataFrame({each.name: impact_ratios(each) for each in markets})
     quartiles = ratios.quantile([0.25, 0.5, 0.75], axis=1).set_axis(["Lower quartile", "Median", "Upper quartile"])
     show("Impact: realised over predicted", pd.concat([ratios.T, quartiles]), 2)

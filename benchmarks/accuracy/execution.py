@@ -16,14 +16,14 @@ from markets import ORDER, Market, markets_in, show
 STARTS, LATENCY, PEEK_NOISE = 600, 0.01, 2.0  # the last is in standard deviations of the move that is peeked at
 
 
-def parents_of(market: Market, horizon: int) -> pd.DataFrame:
-    """Return a buy and a sale of negligible size at each of some times, with a book until the end of their horizon."""
+def parents_of(market: Market, horizon: int, queues: float = 1e-6) -> pd.DataFrame:
+    """Return a buy and a sale at each of some times, with a book until the end of their horizon."""
     times = market.probes.ts.drop_duplicates().sort_values()
     times = times[:: max(2, len(times) // STARTS + 1)]
     ends = times + pd.Timedelta(seconds=horizon)
     breaks = (market.book.ts.diff().shift(-1).dt.total_seconds().fillna(np.inf) > 600).cumsum().to_numpy()
     times = times[breaks[market.rows_at(ends)] == breaks[market.rows_at(times)]]
-    orders = pd.DataFrame({"ts": times, "size": 1e-6 * market.model.mean_depth(1)[0], "horizon": horizon})
+    orders = pd.DataFrame({"ts": times, "size": queues * market.model.mean_depth(1)[0], "horizon": horizon})
     return pd.concat([orders.assign(side=side) for side in ("buy", "sell")], ignore_index=True)
 
 
@@ -50,6 +50,9 @@ def scores(market: Market) -> dict[str, float | str]:
     ours, rows = algos.loc["model"], rows[rows.algo == "model"]
     (informed,) = backtest(market, parents.assign(alpha=peek(market, parents)), "model").algos.to_pylist()
     (patient,) = backtest(market, parents_of(market, 600), "model").algos.to_pylist()
+    spaced = parents_of(market, 60, 2.0).sort_values("ts")
+    spaced = spaced[~spaced.ts.dt.floor("2min").to_frame().assign(side=spaced.side).duplicated()]
+    (large,) = backtest(market, spaced, "model").algos.to_pylist()
     return {
         "Half spread, ticks": in_ticks,
         **algos.shortfall[["cross", "join", "peg", "model"]],
@@ -57,24 +60,31 @@ def scores(market: Market) -> dict[str, float | str]:
         "With a peek": informed["shortfall"] / in_ticks,
         "Estimate": ours.estimated_cost,
         "Risk": np.sqrt((rows.estimated_std**2).mean()) / (rows.shortfall - rows.estimated_cost).std(),
+        "Two queues: model": large["shortfall"] / in_ticks,
+        "Two queues: estimate": large["estimated_cost"] / in_ticks,
         "600 s: model": patient["shortfall"] / in_ticks,
         "600 s: estimate": patient["estimated_cost"] / in_ticks,
     }
 
 
-def slope_of_alpha(market: Market, horizon: int) -> float:
+def slopes_of_alpha(market: Market) -> dict[str, float]:
     """Regress the probes' true fills on what a peek does to their probability. It is 1 if that is the right amount."""
-    orders = market.probes[ORDER]
-    plain, informed = (
-        lob.value_orders(market.model, market.book, each, market.trades, horizon)["fill_probability"].to_numpy()
-        for each in (orders, orders.assign(alpha=peek(market, orders.assign(horizon=horizon))))
-    )
-    shift, surprise = informed - plain, (market.probes.wait <= horizon).to_numpy() - plain
-    return float(np.polyfit(shift[np.isfinite(shift)], surprise[np.isfinite(shift)], 1)[0])
+    orders, slopes = market.probes[ORDER], {}
+    for horizon in (10, 60):
+        plain, informed = (
+            lob.value_orders(market.model, market.book, each, market.trades, horizon)["fill_probability"].to_numpy()
+            for each in (orders, orders.assign(alpha=peek(market, orders.assign(horizon=horizon))))
+        )
+        shift, surprise = informed - plain, (market.probes.wait <= horizon).to_numpy() - plain
+        for position in ("front", "back"):
+            used = np.isfinite(shift) & (market.probes.position == position) & (market.probes.level == 0)
+            if used.any():
+                slopes[f"{position}, {horizon} s"] = np.polyfit(shift[used], surprise[used], 1)[0]
+    return slopes
 
 
 if __name__ == "__main__":
     markets = sorted(markets_in(sys.argv[1:], __doc__), key=lambda market: not market.events)
     show("Shortfall, in half spreads", pd.DataFrame({each.name: scores(each) for each in markets}).T, 2)
-    slopes = pd.DataFrame({f"{horizon} s": [slope_of_alpha(each, horizon) for each in markets] for horizon in (10, 60)})
+    slopes = pd.DataFrame(map(slopes_of_alpha, markets))
     show("Real over predicted effect of alpha on fills: quantiles over markets", slopes.quantile([0, 0.5, 1]), 2)

@@ -65,7 +65,7 @@ def backtest(
     with progress_bar("Backtesting") as progress:
         done = lob.backtest_execution(
             loaded, book, parents, trades, algos, slices, latency, **options.if_given(horizon=horizon),
-            schedule=options.weights_or_name(schedule), participation=participation, alpha=alpha,
+            schedule=schedule, participation=participation, alpha=alpha,
             risk_aversion=risk_aversion, maker_fee=maker_fee, taker_fee=taker_fee, maker_bps=maker_bps,
             taker_bps=taker_bps, lot_size=lot_size, daily_volume=daily_volume, notional=notional,
             multiplier=multiplier, every=every, cancel_rule=cancel_rule, adapt=not no_adapt, progress=progress,

@@ -72,7 +72,7 @@ def cost(
     terms: dict[str, Any] = {"book": book or None, "trades": trades, "level": level, "slices": slices, "price": price}
     terms |= {"maker_fee": maker_fee, "taker_fee": taker_fee, "risk_aversion": risk_aversion, **read}
     terms |= {"fill_model": fill_model, "value_estimator": value_estimator, "adapt": not no_adapt, "at": at}
-    terms |= {"schedule": options.weights_or_name(schedule), "participation": participation}
+    terms |= {"schedule": schedule, "participation": participation}
     terms |= {"daily_volume": daily_volume}
     terms |= {"notional": notional, "multiplier": multiplier, "maker_bps": maker_bps, "taker_bps": taker_bps}
     terms |= options.if_given(horizon=horizon, alpha=alpha)

@@ -64,10 +64,3 @@ RiskAversion = Annotated[float, Option(metavar="N", help="Minimise the cost plus
 
 def if_given(**flags: Any) -> dict[str, Any]:
     return {name: value for name, value in flags.items() if value is not None}
-
-
-def weights_or_name(schedule: str | None) -> str | list[float] | None:
-    try:
-        return None if schedule is None else [float(weight) for weight in schedule.split(",")]
-    except ValueError:
-        return schedule  # a name, which the library checks

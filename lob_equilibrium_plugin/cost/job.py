@@ -96,9 +96,9 @@ class Job:
         market = self.outlook, self.estimators, self.tactics, self.impact.lasting
         one = Slice(*market, maker_fee, taker_fee, horizon, *move, size, gone, self.wanted.columns)
         sets = [self.outlook.now] if is_first else self.outlook.later
-        fixed = Outcome(*np.sum([books.total(np.array(one.outcome(books))) for books in sets], axis=0))
-        managed = managed_outcome(one, fixed, self.terms.risk_aversion, is_first)
-        return Outcome(*np.concatenate([fixed, managed], axis=1))
+        static = Outcome(*np.sum([books.total(np.array(one.outcome(books))) for books in sets], axis=0))
+        managed = managed_outcome(one, static, self.terms.risk_aversion, is_first)
+        return Outcome(*np.concatenate([static, managed], axis=1))
 
     def _impact_paid(self, path: Path, mean: Outcome) -> Floats:
         """Return the lasting impact, less what walking the book has paid of it already: all of it, in a sweep."""

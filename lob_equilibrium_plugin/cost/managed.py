@@ -12,9 +12,9 @@ from lob_equilibrium_plugin.decisions.prospects import (
     LaterBooks,
     PinnedProspects,
     expected_cost,
+    mixed,
     places_behind,
     prospects_of,
-    typical_spread,
 )
 from lob_equilibrium_plugin.decisions.rule import CROSS, OPTION, QUESTION, REST
 from lob_equilibrium_plugin.errors import PluginError
@@ -34,22 +34,23 @@ class _LiveBook(NamedTuple):
     fair_shift: Floats  # the fair value less the mid, signed so that it is a cost
 
 
-def managed_outcome(one: Slice, fixed: Outcome, risk_aversion: float, is_first: bool) -> Outcome:
-    """Return a row to go with the `fixed` tactics' mean outcomes for the same slice, as [1, order]."""
+def managed_outcome(one: Slice, static: Outcome, risk_aversion: float, is_first: bool) -> Outcome:
+    """Return a row to go with the `static` tactics' mean outcomes for the same slice, as [1, order]."""
     outlook, count = one.outlook, len(one.size)
     questions = np.zeros(count, QUESTION)
     questions["sign"], questions["must_fill"], questions["seconds"] = outlook.now.parents.sign, True, one.horizon
     questions["size"], questions["alpha"], questions["risk_aversion"] = one.size, one.alpha, risk_aversion
     questions["maker_fee"], questions["taker_fee"] = one.maker_fee, one.taker_fee
-    half_spread, depth_cost = fixed.spread[IMMEDIATE], fixed.depth[IMMEDIATE]
-    later, found = _later_books(one, depth_cost, is_first), np.zeros(count, _FOUND)
+    half_spread, depth_cost = static.spread[IMMEDIATE], static.depth[IMMEDIATE]
+    groups, found = _prospects(one), np.zeros(count, _FOUND)
+    typical = groups[0][0].arrays  # for what all the groups share
+    later = _later_books(one, typical.mean_spread, depth_cost, is_first)
     live = _LiveBook(_NO_OPTIONS, half_spread, depth_cost, np.zeros(count))
-    groups = _prospects(one)
     if is_first and outlook.is_live:
-        live = _first_choice(one, live, groups[0][0].arrays.hold)
+        live = _first_choice(one, live, typical.hold)
     for prospects, rows in groups:
         _manage_all(outlook.model.valuer.constants, prospects.address, rows, questions, later, live, found)
-    return _as_outcome(one, fixed, found, half_spread + one.taker_fee - one.maker_fee)
+    return _as_outcome(one, static, found, half_spread + one.taker_fee - one.maker_fee)
 
 
 def _prospects(one: Slice) -> list[tuple[PinnedProspects, Ints]]:
@@ -63,14 +64,14 @@ def _prospects(one: Slice) -> list[tuple[PinnedProspects, Ints]]:
     return [(prospects_of(model, one.estimators, one.columns.take(row)), row) for row in rows[:, None]]
 
 
-def _later_books(one: Slice, depth_cost: Floats, is_first: bool) -> Floats:
+def _later_books(one: Slice, typical_spread: float, depth_cost: Floats, is_first: bool) -> Floats:
     """Return the fields of LaterBooks as [order, field]. A later slice finds the hole that earlier ones left."""
     outlook, volatility = one.outlook, one.outlook.conditions.volatility
     spread = sum(books.total(books.spread[None])[0] for books in outlook.later)
     if is_first and outlook.is_live:
         volatility = outlook.model.valuer.read(outlook.now.market_states)["volatility"]
         depth_cost = np.maximum(outlook.crossing_later(one.size[None]).cost[0] - spread / 2, 0)
-    return np.column_stack([volatility, spread / typical_spread(outlook.model), depth_cost])
+    return np.column_stack([volatility, spread / typical_spread, depth_cost])
 
 
 def _first_choice(one: Slice, live: _LiveBook, hold: float) -> _LiveBook:
@@ -80,11 +81,12 @@ def _first_choice(one: Slice, live: _LiveBook, hold: float) -> _LiveBook:
     life = one.life(books, places, sizes, np.minimum(one.horizon, hold), np.zeros(len(one.size)))
     options = np.zeros(can_rest.T.shape, OPTION)
     options["price"], options["share"] = places.T, np.where(can_rest, life.share_filled, np.nan).T
-    options["gain"] = (life.distance + life.fair_shift - life.adverse_selection).T
+    options["edge"] = (life.distance + life.fair_shift).T
+    options["gain"] = options["edge"] - life.adverse_selection.T
     return live._replace(options=options, fair_shift=life.fair_shift[0].copy())
 
 
-def _as_outcome(one: Slice, fixed: Outcome, found: Records, gap: Floats) -> Outcome:
+def _as_outcome(one: Slice, static: Outcome, found: Records, gap: Floats) -> Outcome:
     """Its risk is the price's move until it is done, and whether it pays the `gap` between resting and crossing."""
     passive, taken = found["passive_share"], 1 - found["passive_share"]
     fees = one.taker_fee + passive * (one.maker_fee - one.taker_fee)
@@ -99,11 +101,11 @@ def _as_outcome(one: Slice, fixed: Outcome, found: Records, gap: Floats) -> Outc
         square=found["cost"] ** 2 + with_price + passive * taken * gap**2,
         with_price=with_price,
         fill_probability=passive,
-        extrapolated_share=taken * fixed.extrapolated_share[IMMEDIATE],
+        extrapolated_share=taken * static.extrapolated_share[IMMEDIATE],
         taken_share=taken,
         shown_share=1 - found["crossed_share"],
         cleaned_up_share=0 * fees,
-        lasting=taken * fixed.lasting[IMMEDIATE],
+        lasting=taken * static.lasting[IMMEDIATE],
         level=found["level"],
     )
     return Outcome(*np.array(outcome)[:, None])
@@ -131,19 +133,18 @@ def _from_the_live_book(
     model: Constants, prospects: int, question: Record, books: LaterBooks, live: _LiveBook, row: int, result: Record
 ) -> Expected:
     """Make the first choice, and note it in the result."""
-    options, half_spread, depth = live.options[row], live.half_spread[row], live.depth_cost[row]
-    stakes, cost = rule.stakes_of(model, prospects, question, books), half_spread + depth - live.fair_shift[row]
+    options, half_spread = live.options[row], live.half_spread[row]
+    crossing = rule.crossing_now(question, half_spread, live.depth_cost[row], live.fair_shift[row])
+    stakes = rule.stakes_of(model, prospects, question, books, crossing)
     for option in options:
         option.value = rule.value_of_resting(question, stakes, option, True)
-    action, index = rule.choose(model, question, stakes, options, False, -cost - question.taker_fee)
+    action, index = rule.choose(model, question, stakes, options, False, -crossing.cost)
     if action == CROSS:
         result.crossed_share = 1.0
-        return Expected(cost + question.taker_fee, 0.0, half_spread, depth, 0.0)
+        return crossing
     if action != REST:
         result.level = options[-1].price
         return stakes.later
-    option, later = options[index], stakes.later
-    share, result.level = rule.share_filled_at(question, stakes, option, True), max(option.price, 0.0)
-    spread = (1 - share) * later.spread - share * (half_spread + option.price)
-    passive = share + (1 - share) * later.passive_share
-    return Expected(-option.value, passive, spread, (1 - share) * later.depth, (1 - share) * later.seconds)
+    option, result.level = options[index], max(options[index].price, 0.0)
+    share, gain = rule.share_and_gain_at(question, stakes, option, True)
+    return mixed(share, Expected(-gain, 1.0, -half_spread - option.price, 0.0, 0.0), 1 - share, stakes.later)

@@ -34,7 +34,7 @@ from lob_equilibrium_plugin.plugins import ChosenEstimators
 from lob_equilibrium_plugin.valuation.outlook import LiveBooks, Outlook, times_of_day
 
 PLAN_FIGURES = ("size", "horizon", "slices", "participation", "share_of_daily_volume")
-_SLIGHT_SAVING = 1e-3  # ticks: for no more than this, a fixed tactic is better than one that must be watched
+_SLIGHT_SAVING = 1e-3  # ticks: for no more than this, a static tactic is better than one that must be watched
 _SHORTEST_HORIZON = 1.0  # seconds, where the participation sets it
 
 
@@ -56,6 +56,7 @@ class Planner:
     model: Model
     estimators: ChosenEstimators
     terms: CostTerms = field(default_factory=CostTerms)
+    assumes_the_hours: bool = True  # of trading, which a backtest takes from its data instead
 
     def __post_init__(self) -> None:
         checked_model(self.model)
@@ -147,7 +148,7 @@ class Planner:
         costs = Costs(figures, [[] for _ in wanted.size], self._refusals(wanted), wanted, timetable, path)
         extrapolated, sizes = figures["immediate"]["extrapolated_share"], path.shares * wanted.size
         costs.warn(size_warnings(self.model, timetable, sizes, self.daily_volume, extrapolated))
-        costs.warn(trading_hours(self.model, timetable))
+        costs.warn(trading_hours(self.model, timetable) if self.assumes_the_hours else ())
         is_implausible = self.model.valuer.is_implausible(wanted.alpha, timetable.horizon)
         costs.warn((row, IN_OTHER_UNITS) for row in np.flatnonzero(is_implausible).tolist())
         costs.warn((row, message) for message in stand_ins for row in range(len(wanted.size)))
@@ -180,7 +181,8 @@ class Planner:
         size, activity = job.wanted.size, job.timetable.activity
         objective = self._objective(every)
         objective[MANAGED] += _SLIGHT_SAVING
-        chosen = IMMEDIATE, self._tactics.resting_at(self.terms.level), np.argmin(objective, axis=0), len(objective) - 1
+        passive, managed = self._tactics.resting_at(self.terms.level), len(objective) - 1
+        chosen = IMMEDIATE, passive, objective.argmin(axis=0), managed, objective[:MANAGED].argmin(axis=0)
         reported = self._in_all_units(every, np.array(np.broadcast_arrays(*chosen)), job)
         figures = {tactic: {name: reported[name][row] for name in reported} for row, tactic in enumerate(TACTICS)}
         participation = size / (self._market_rate * activity.sum(axis=0))

@@ -8,9 +8,15 @@ import pyarrow as pa
 from lob_equilibrium_plugin.cost.tactics import PARTS
 from lob_equilibrium_plugin.display import Summary, Table
 
-TACTICS = ("immediate", "passive", "best", "managed")
+TACTICS = ("immediate", "passive", "best", "managed", "static")
 # In the order of a summary, with their labels when there are slices.
-_IN_SLICES = {"immediate": "cross each slice", "passive": "rest each slice", "managed": "manage each", "best": "best"}
+_IN_SLICES = {
+    "immediate": "cross each slice",
+    "passive": "rest each slice",
+    "static": "static",
+    "managed": "managed",
+    "best": "best",
+}
 _SCHEDULE_ROWS = 8  # of a summary
 
 
@@ -85,10 +91,12 @@ class CostEstimate:
         The cost of crossing: at once, or each slice at its start.
     passive
         That of resting, and crossing what is left at the horizon, or at the end of each slice.
+    static
+        That of the cheapest mix of the two, at the best level, for an order that is placed once and left.
     managed
         That of resting, moving, waiting and crossing as `Replay.decide` advises.
     best
-        That of the cheapest of these, or of a mix of the first two at the best level.
+        The better of `static` and `managed`.
     warnings
         Reasons for caution, such as a size too large for the model, or a time outside the hours that calibration saw.
     """
@@ -104,6 +112,7 @@ class CostEstimate:
     participation: float = 0.0
     share_of_daily_volume: float = 0.0
     managed: TacticCost | None = None
+    static: TacticCost | None = None
     _schedule: dict[str, list[Any]] = field(default_factory=dict, repr=False, hash=False)
 
     @property

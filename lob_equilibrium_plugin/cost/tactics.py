@@ -21,7 +21,7 @@ from lob_equilibrium_plugin.valuation.price_risk import move_if_missed
 from lob_equilibrium_plugin.valuation.typical_books import Books
 
 PARTS = ("spread", "depth", "adverse_selection", "clean_up", "fees")
-IMMEDIATE, MANAGED = 0, -1  # the first of the fixed tactics, and the one that follows them all
+IMMEDIATE, MANAGED = 0, -1  # the first of the static tactics, and the one that follows them all
 _CROSSED_SHARES = (0.0, 0.2, 0.4, 0.6, 0.8)
 
 

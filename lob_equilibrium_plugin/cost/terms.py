@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,6 +58,9 @@ class CostTerms:
             raise ParameterError(f"participation is a share of the volume, as in 0.1, got {self.participation:g}.")
         if not isinstance(self.notional, bool | np.bool_):
             raise ParameterError("notional is True or False. Give the amount of money as the size, and notional=True.")
+        if isinstance(self.schedule, str):
+            with suppress(ValueError):  # a flag, or a host's parameter, gives weights as text
+                checked["schedule"] = [float(weight) for weight in self.schedule.strip("[]").split(",")]
         if isinstance(self.schedule, str):
             checked["schedule"] = checks.choice("schedule", self.schedule.lower(), SCHEDULES)
         elif self.schedule is not None:

@@ -41,6 +41,7 @@ class Orders:
     timestamp_is_unread: Bools  # an optional timestamp that was given, and is not a time
     zone: str | None  # as the options or the timestamps name it
     undated: bool  # whether the timestamps are times of day
+    unused: tuple[str, ...] = ()  # the columns other than the required ones, the horizon and alpha
 
     def __len__(self) -> int:
         return len(self.ts)
@@ -115,7 +116,10 @@ def _orders(sheet: Sheet, required: Sequence[str], may_have_times: bool) -> Orde
         warn(message)
     if not valid.all():
         ts, sign, price = np.where(valid, ts, 0), np.where(valid, sign, 1), np.where(valid, price, 0.0)
-    return Orders(sheet.typed(), ts, sign, price, size, ahead, horizon, alpha, valid, unread, clock.zone, clock.undated)
+    read = {sheet.found.get(name) for name in (*required, "horizon", "alpha")}
+    unused = tuple(name for name in sheet.table.column_names if name not in read)
+    terms = ts, sign, price, size, ahead, horizon, alpha
+    return Orders(sheet.typed(), *terms, valid, unread, clock.zone, clock.undated, unused)
 
 
 def _alphas(sheet: Sheet) -> tuple[Floats, Bools]:

@@ -117,6 +117,8 @@ def _load_table(source: Source, reader: Reader) -> pa.Table:
 
 
 def _numbers(column: pa.Array, decimal: str) -> Floats:
+    if pa.types.is_duration(column.type):  # such as a horizon, in seconds
+        column = pc.divide(column.cast(pa.duration("ns")).cast(pa.int64()).cast(pa.float64(), safe=False), 1e9)
     if column.type == pa.float32():  # the shortest decimal form is the intended value: 15.93, not 15.930000305
         column, decimal = column.cast(pa.string()), "."
     return parse_numbers(column, decimal, lenient=True)

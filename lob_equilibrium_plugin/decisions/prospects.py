@@ -6,7 +6,8 @@ jumps, and then meets another of the typical books, where it crosses, waits, or 
     C(t) = mean over books of min(crossing, later, min over places of -share × gain + (1 - share) × later)
     later = C(t - hold) + what the delay costs,        C(0) = mean cost of crossing
 
-Costs are against the fair value, whose own moves are zero on average.
+Costs are against the fair value, whose own moves are zero on average. Depth outlasts a jump, so an order cannot shop
+for a deep book: crossing pays the same depth in all of them.
 """
 
 from functools import lru_cache, partial
@@ -28,7 +29,7 @@ from lob_equilibrium_plugin.plugins import ChosenEstimators
 from lob_equilibrium_plugin.valuation.typical_books import Books, best_queue, ladders_of
 
 PLACES = 5
-_LONGER = 1.4
+_LONGER = 1.4  # see `expected_cost`
 _SHORTEST_HOLD = 1.0  # seconds: fills are not fitted over less
 _SMALLEST_SIZE, _SIZE_OCTAVES = 1 / 8, 11  # the first is in mean best queues
 
@@ -48,25 +49,26 @@ class LaterBooks(NamedTuple):
 
     volatility: float  # as a multiple; a livelier market offers more choices in the same time
     spread: float  # likewise. It scales every price, since a wider spread pays for more adverse selection
-    depth_cost: float  # the mean ticks past the best price that crossing pays; NaN for that of the typical books
+    depth_cost: float  # the mean ticks past the best price that crossing pays
 
 
 class _Sized(NamedTuple):
-    """Where a size lies in the tables. Past the largest, crossing costs more in proportion, and no more fills."""
+    """Where a size lies in the tables. Past the largest, crossing costs more in proportion, and no more of it fills."""
 
     node: int
     beyond: float  # its share of the way to the next
-    depth_scale: float
-    share_scale: float
+    oversize: float  # the size as a multiple of the largest, or 1
 
 
 class Prospects(NamedTuple):
     """The choices that a model's typical books offer a buy. A sale meets their mirror images."""
 
     hold: float  # seconds
+    event_rate: float  # of jumps and noise trades, per second
+    mean_spread: float
     smallest_size: float  # the scale of the grid of sizes
     books: Records  # _BOOK
-    depth_cost: Floats  # [size, book]
+    depth_cost: Floats  # [size]: the mean ticks past the best price that crossing pays
     distance: Floats  # [place]: from the mid
     share: Floats  # [size, place]: the mean share that fills within the hold
     gain: Floats
@@ -84,7 +86,7 @@ class Expected(NamedTuple):
 
 
 _ROW, _TABLE, _NO_LADDERS = np.zeros(1), np.zeros((1, 1)), Ladders.seen(empty_levels(1), np.zeros(1), np.zeros(1), 1.0)
-BLANK_PROSPECTS = Prospects(0.0, 0.0, np.zeros(1, _BOOK), _TABLE, _ROW, _TABLE, _TABLE, _NO_LADDERS)
+BLANK_PROSPECTS = Prospects(0.0, 0.0, 0.0, 0.0, np.zeros(1, _BOOK), _ROW, _ROW, _TABLE, _TABLE, _NO_LADDERS)
 
 
 class PinnedProspects(Pinned[Prospects]):
@@ -107,12 +109,6 @@ def ticks_behind_at(place: int, mean_spread: float) -> float:
 
 def places_behind(model: Model) -> Floats:
     return np.unique([ticks_behind_at(place, model.mean_spread / model.tick) for place in range(PLACES)])
-
-
-@lru_cache(maxsize=8)
-def typical_spread(model: Model) -> float:
-    books = Books.for_a_buy(model)
-    return float(books.weights @ books.spread)
 
 
 def prospects_of(model: Model, estimators: ChosenEstimators, columns: UserColumns | None = None) -> PinnedProspects:
@@ -146,19 +142,17 @@ def _solve(model: Model, estimators: ChosenEstimators, columns: UserColumns) -> 
     of_books["lead"] = fair_value[0, of_books["first"]] - (quotes["bid"] + quotes["ask"]) / 2
     depth_cost, _ = books.walk(sizes[:, None] * np.ones(len(books)), np.zeros(1))
     distance, ladders = books.spread[book] / 2 + behind[place], ladders_of(model, empty_levels(1))
-    return PinnedProspects(Prospects(hold, smallest, of_books, depth_cost, distance, share, gain, ladders))
+    market = hold, model.jump_rate + model.order_flow.rate, float(books.weights @ books.spread), smallest, of_books
+    return PinnedProspects(Prospects(*market, depth_cost @ books.weights, distance, share, gain, ladders))
 
 
 @kernel
 def expected_cost(address: int, order: LaterOrder, books: LaterBooks, seconds: float) -> Expected:
     """Return C(t), with fees. The best choices change slowly, so each is kept for more holds than the last."""
     prospects = prospects_at(address)
-    hold, sized = prospects.hold / books.volatility, _locate_size(prospects, order.size, books.depth_cost)
-    spread = depth = 0.0
-    for index, book in enumerate(prospects.books):
-        spread += book.weight * books.spread * book.half_spread
-        depth += book.weight * sized.depth_scale * _at_size(prospects.depth_cost, sized, index)
-    expected = Expected(spread + depth + order.taker_fee, 0.0, spread, depth, 0.0)
+    hold, sized = prospects.hold / books.volatility, _locate_size(prospects, order.size)
+    spread = books.spread * prospects.mean_spread / 2
+    expected = Expected(spread + books.depth_cost + order.taker_fee, 0.0, spread, books.depth_cost, 0.0)
     holds_left, holds = seconds / hold, 1.0
     while holds_left > 0:
         step, unfilled = _one_hold(prospects, order, books, sized, hold, expected.cost)
@@ -168,20 +162,21 @@ def expected_cost(address: int, order: LaterOrder, books: LaterBooks, seconds: f
 
 
 @inlined
-def _locate_size(prospects: Prospects, size: float, depth_cost: float) -> _Sized:
-    node, beyond = split(octaves_to(size / prospects.smallest_size), len(prospects.share))
-    oversize = max(size / (prospects.smallest_size * (2.0**_SIZE_OCTAVES - 1)), 1.0)
-    sized, typical = _Sized(node, beyond, oversize, 1 / oversize), 0.0
-    if np.isnan(depth_cost):
-        return sized
-    for index, book in enumerate(prospects.books):
-        typical += book.weight * _at_size(prospects.depth_cost, sized, index)
-    return _Sized(node, beyond, depth_cost / typical if typical > 0 else 1.0, sized.share_scale)
+def typical_depth_cost(address: int, size: float) -> float:
+    prospects = prospects_at(address)
+    sized = _locate_size(prospects, size)
+    return _at_size(prospects.depth_cost, sized) * sized.oversize
 
 
 @inlined
-def _at_size(by_size: Floats, sized: _Sized, index: int) -> float:
-    below, above = by_size[sized.node, index], by_size[sized.node + 1, index]
+def _locate_size(prospects: Prospects, size: float) -> _Sized:
+    node, beyond = split(octaves_to(size / prospects.smallest_size), len(prospects.share))
+    return _Sized(node, beyond, max(size / (prospects.smallest_size * (2.0**_SIZE_OCTAVES - 1)), 1.0))
+
+
+@inlined
+def _at_size(by_size: Floats, sized: _Sized) -> float:
+    below, above = by_size[sized.node], by_size[sized.node + 1]
     return float(below + sized.beyond * (above - below))
 
 
@@ -192,14 +187,13 @@ def _one_hold(
     """Return what one hold adds, if whatever is left after it will `cost` that much, and the share that is left."""
     delay = order.delay_cost * hold
     paid = passive = spread = depth = unfilled = 0.0
-    for index, book in enumerate(prospects.books):
-        depth_cost = sized.depth_scale * _at_size(prospects.depth_cost, sized, index)
-        to_cross = books.spread * (book.half_spread - book.lead) + depth_cost + order.taker_fee
+    for book in prospects.books:
+        to_cross = books.spread * (book.half_spread - book.lead) + books.depth_cost + order.taker_fee
         share, gain, distance = _best_place(prospects, order, books, sized, book, cost + delay)
         if to_cross < (1 - share) * (cost + delay) - share * gain:
             paid += book.weight * to_cross
             spread += book.weight * books.spread * book.half_spread
-            depth += book.weight * depth_cost
+            depth += book.weight * books.depth_cost
         else:
             paid += book.weight * ((1 - share) * delay - share * gain)
             passive += book.weight * share
@@ -215,8 +209,8 @@ def _best_place(
     """Return the share, the gain after fees and the distance of the place that saves most; zeros if it is to wait."""
     best, most = (0.0, 0.0, 0.0), 0.0
     for place in range(book.first, book.end):
-        share = sized.share_scale * _at_size(prospects.share, sized, place)
-        gain = books.spread * _at_size(prospects.gain, sized, place) - order.maker_fee
+        share = _at_size(prospects.share[:, place], sized) / sized.oversize
+        gain = books.spread * _at_size(prospects.gain[:, place], sized) - order.maker_fee
         if share * (gain + later) > most:
             best, most = (share, gain, books.spread * prospects.distance[place]), share * (gain + later)
     return best
@@ -227,10 +221,15 @@ def _repeated(step: Expected, unfilled: float, times: float, then: Expected) -> 
     """Put some holds before `then`. They add a geometric series, as each is reached by the share that the last left."""
     left = unfilled**times
     reached = (1 - left) / (1 - unfilled) if abs(1 - unfilled) > 1e-9 else times
+    return mixed(reached, step, left, then)
+
+
+@inlined
+def mixed(weight: float, one: Expected, other_weight: float, other: Expected) -> Expected:
     return Expected(
-        reached * step.cost + left * then.cost,
-        reached * step.passive_share + left * then.passive_share,
-        reached * step.spread + left * then.spread,
-        reached * step.depth + left * then.depth,
-        reached * step.seconds + left * then.seconds,
+        weight * one.cost + other_weight * other.cost,
+        weight * one.passive_share + other_weight * other.passive_share,
+        weight * one.spread + other_weight * other.spread,
+        weight * one.depth + other_weight * other.depth,
+        weight * one.seconds + other_weight * other.seconds,
     )

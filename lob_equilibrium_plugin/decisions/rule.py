@@ -14,9 +14,16 @@ from typing import NamedTuple
 import numpy as np
 
 from lob_equilibrium_plugin.compiled import Record, Records, inlined, record_of
-from lob_equilibrium_plugin.decisions.prospects import Expected, LaterBooks, LaterOrder, expected_cost, prospects_at
-from lob_equilibrium_plugin.equilibrium.lookup import tilted
-from lob_equilibrium_plugin.model.alpha import alpha_odds
+from lob_equilibrium_plugin.decisions.prospects import (
+    Expected,
+    LaterBooks,
+    LaterOrder,
+    expected_cost,
+    mixed,
+    prospects_at,
+    typical_depth_cost,
+)
+from lob_equilibrium_plugin.model.alpha import alpha_odds, with_alpha
 from lob_equilibrium_plugin.records import Constants, Features
 from lob_equilibrium_plugin.valuation.outlook import share_like_now
 
@@ -36,7 +43,7 @@ QUESTION = np.dtype(
 )
 Question = tuple[int, bool, float, float, float, float, float, float, float, float]  # the same fields
 # A place to rest. The estimates are for the hold, and without alpha; all are NaN where the order cannot rest.
-OPTION = record_of("price", "share", "gain", "value")
+OPTION = record_of("price", "edge", "share", "gain", "value")
 
 
 class Stakes(NamedTuple):
@@ -56,14 +63,16 @@ def hold_for(prospects: int, question: Record) -> float:
 
 
 @inlined
-def as_the_spread_will_be(model: Constants, features: Features, seconds: float) -> float:
-    """Return the spread to expect over some seconds, as a multiple of the typical one."""
-    kept = share_like_now(seconds)
-    return float(kept * features.spread * model.curves.per_spread + 1 - kept)
+def books_after(features: Features, prospects: int, question: Record, depth_cost: float) -> LaterBooks:
+    """Take what crossing pays now past the best price. Later books are like this one at first, and then typical."""
+    kept, typical_depth = share_like_now(question.seconds), typical_depth_cost(prospects, question.size)
+    spread = kept * features.spread / prospects_at(prospects).mean_spread + 1 - kept
+    return LaterBooks(features.volatility, spread, kept * depth_cost + (1 - kept) * typical_depth)
 
 
 @inlined
-def stakes_of(model: Constants, prospects: int, question: Record, books: LaterBooks) -> Stakes:
+def stakes_of(model: Constants, prospects: int, question: Record, books: LaterBooks, crossing: Expected) -> Stakes:
+    """Take what crossing costs now, which it still will at the deadline if nothing has happened by then."""
     hold, away = hold_for(prospects, question), question.sign * question.alpha
     volatility = model.volatility * books.volatility
     odds = alpha_odds(away * hold / question.seconds, volatility, hold) if away else 1.0
@@ -71,9 +80,17 @@ def stakes_of(model: Constants, prospects: int, question: Record, books: LaterBo
         risk = question.risk_aversion * volatility * math.sqrt(hold)
         return Stakes(hold, odds, Expected(away, 0.0, 0.0, 0.0, 0.0), away, risk)
     order = later_order(model, question, books)
-    cost, passive, spread, depth, seconds = expected_cost(prospects, order, books, question.seconds - hold)
+    left, unchanged = question.seconds - hold, math.exp(-prospects_at(prospects).event_rate * question.seconds)
+    expected = expected_cost(prospects, order, books, left)
+    cost, passive, spread, depth, seconds = mixed(1 - unchanged, expected, unchanged, crossing)
     later = Expected(cost + order.delay_cost * hold, passive, spread, depth, seconds + hold)
     return Stakes(hold, odds, later, 0.0, 0.0)
+
+
+@inlined
+def crossing_now(question: Record, half_spread: float, depth_cost: float, fair_shift: float) -> Expected:
+    """`fair_shift` is the fair value less the mid, times the order's sign."""
+    return Expected(half_spread + depth_cost - fair_shift + question.taker_fee, 0.0, half_spread, depth_cost, 0.0)
 
 
 @inlined
@@ -85,17 +102,17 @@ def later_order(model: Constants, question: Record, books: LaterBooks) -> LaterO
 
 
 @inlined
-def share_filled_at(question: Record, stakes: Stakes, option: Record, is_new: bool) -> float:
-    """A new order is not in the book until the latency has passed."""
+def share_and_gain_at(question: Record, stakes: Stakes, option: Record, is_new: bool) -> tuple[float, float]:
+    """A new order is not in the book until the latency has passed. Alpha's own move is counted in `later`."""
     in_the_book = stakes.hold / (stakes.hold + question.latency) if is_new else 1.0
-    return float(in_the_book * tilted(option.share, stakes.odds))
+    share, gain = with_alpha(option.share, option.gain, option.edge, 0.0, stakes.odds)
+    return in_the_book * share, gain - question.maker_fee
 
 
 @inlined
 def value_of_resting(question: Record, stakes: Stakes, option: Record, is_new: bool) -> float:
-    share = share_filled_at(question, stakes, option, is_new)
-    if_filled, risk = option.gain - question.maker_fee, stakes.risk * math.sqrt(share)
-    return float(stakes.benchmark + share * if_filled - (1 - share) * stakes.later.cost - risk)
+    share, gain = share_and_gain_at(question, stakes, option, is_new)
+    return float(stakes.benchmark + share * gain - (1 - share) * stakes.later.cost - stakes.risk * math.sqrt(share))
 
 
 @inlined
@@ -104,11 +121,11 @@ def value_of_waiting(stakes: Stakes) -> float:
 
 
 @inlined
-def value_of_crossing(prospects: int, question: Record, stakes: Stakes, cost: float, half_spread: float) -> float:
-    """Take its cost against the fair value. Any bargain in that may be gone by the time that the order arrives."""
-    still_there = math.exp(-question.latency / prospects_at(prospects).hold)
-    on_arrival = cost + (1 - still_there) * max(half_spread - cost, 0.0)
-    return float(stakes.benchmark - on_arrival - question.taker_fee - stakes.risk)
+def value_of_crossing(prospects: int, question: Record, stakes: Stakes, crossing: Expected) -> float:
+    """Any bargain against the fair value may be gone by the time that the order arrives."""
+    bargain = max(crossing.spread + question.taker_fee - crossing.cost, 0.0)
+    lost = bargain * (1 - math.exp(-question.latency / prospects_at(prospects).hold))
+    return float(stakes.benchmark - crossing.cost - lost - stakes.risk)
 
 
 @inlined
@@ -124,7 +141,8 @@ def choose(
         action, best = CROSS, crossing - doubt
     for index in range(len(options) - 1, -1, -1):
         is_kept = has_order and index == 0
-        merit = options[index].value - doubt * share_filled_at(question, stakes, options[index], not is_kept)
+        share, _ = share_and_gain_at(question, stakes, options[index], not is_kept)
+        merit = options[index].value - doubt * share
         if merit + (near_tie if is_kept else 0.0) > best:
             action, chosen, best = REST, index, merit
     return action, chosen

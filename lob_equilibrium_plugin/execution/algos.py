@@ -12,6 +12,7 @@ from lob_equilibrium_plugin import checks
 from lob_equilibrium_plugin.book.batch import PRICE, SECOND, SIZE, side_of
 from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.compiled import inlined
+from lob_equilibrium_plugin.data.clean.prices import price_status
 from lob_equilibrium_plugin.decisions.rule import ACTIONS, CROSS, REST, WAIT
 from lob_equilibrium_plugin.equilibrium.order_life import MAX_HORIZON
 from lob_equilibrium_plugin.errors import ParameterError
@@ -141,6 +142,7 @@ def _as_wish(replay: Replay, answer: object) -> Wish:
         answer = answer.price if answer.action == "rest" else answer.action
     if isinstance(answer, str) and answer in (ACTIONS[WAIT], ACTIONS[CROSS]):
         return ACTIONS.index(answer), math.nan
-    if isinstance(answer, Real) and not isinstance(answer, bool) and float(answer) > 0:
-        return REST, replay._on_grid(float(answer))
-    raise ParameterError(f"An algo must return a price, 'wait', 'cross' or a Choice, got {answer!r}.")
+    ticks = float(answer) / replay.model.tick if isinstance(answer, Real) and not isinstance(answer, bool) else 0.0
+    if ticks > 0 and price_status(ticks) == Status.OK:
+        return REST, float(round(ticks))
+    raise ParameterError(f"An algo must return a price on the tick grid, 'wait', 'cross' or a Choice, got {answer!r}.")

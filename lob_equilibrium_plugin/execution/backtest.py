@@ -1,5 +1,6 @@
 """Work a table of parent orders through recorded data, with one execution algorithm or several."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Unpack
 
@@ -15,6 +16,7 @@ from lob_equilibrium_plugin.cost.table import TIMED, CostTable
 from lob_equilibrium_plugin.cost.terms import DEFAULT_HORIZON, CostTerms
 from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.data.orders import read_orders
+from lob_equilibrium_plugin.data.parse.column_names import plain_name
 from lob_equilibrium_plugin.data.stream.feed import Feed, scan_for
 from lob_equilibrium_plugin.errors import ParameterError, warn
 from lob_equilibrium_plugin.execution.algos import Algo, Trader
@@ -25,6 +27,10 @@ from lob_equilibrium_plugin.execution.tables import AlgoTables
 from lob_equilibrium_plugin.execution.venue import RecordedVenue
 from lob_equilibrium_plugin.model.model import Model
 from lob_equilibrium_plugin.plugins import DEFAULT, ChosenEstimators, plugins_in, reader_for
+
+_LIKE_A_TERM = re.compile(
+    r"(limit)?(price|px)|limit|duration.*|end(ts|time)?|deadline|slices|schedule|participation|algo"
+)
 
 
 def backtest_execution(
@@ -111,7 +117,7 @@ def backtest_execution(
     reader, estimators = reader_for(read), ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))
     parent = schedule, participation, daily_volume, notional, multiplier, maker_bps, taker_bps, alpha
     terms = CostTerms(0, slices, maker_fee, taker_fee, risk_aversion, None, *parent)
-    planner, horizon = Planner(model, estimators, terms), terms.default_horizon(horizon)
+    planner, horizon = Planner(model, estimators, terms, assumes_the_hours=False), terms.default_horizon(horizon)
     traders = {name: Trader(each, latency, every, terms.risk_aversion) for name, each in _by_name(algo).items()}
     lot = 0.0 if lot_size is None else checks.positive("lot_size", lot_size)
     options: dict[str, Any] = {"cancel_rule": cancel_rule, "adapt": adapt, "plugins": plugins_in(read)}
@@ -132,11 +138,14 @@ def backtest_execution(
 
 
 def _by_name(algo: Algo | Sequence[Algo] | Mapping[str, Algo]) -> Mapping[str, Algo]:
-    given: list[Any] = list(algo) if isinstance(algo, list | tuple | Mapping) else [algo]
+    given: list[Any] = list(
+        algo.values() if isinstance(algo, Mapping) else algo if isinstance(algo, list | tuple) else [algo]
+    )
     names = [each if isinstance(each, str) else getattr(each, "__name__", type(each).__name__) for each in given]
+    names = list(map(str, algo)) if isinstance(algo, Mapping) else names
     if not names or len(set(names)) < len(names):
         raise ParameterError(f"Give at least one algo, and each only once, or a dict of them by name; got {names}.")
-    return algo if isinstance(algo, Mapping) else dict(zip(names, given, strict=True))
+    return dict(zip(names, given, strict=True))
 
 
 def _result(run: BacktestRun, feed: Feed) -> Backtest:
@@ -161,7 +170,10 @@ def _warnings(run: BacktestRun, feed: Feed) -> Iterator[str]:
     yield from run.costs.summary_of_warnings()
     if len(refused := run.costs.status[run.costs.status != Status.OK]):
         yield f"Parents that were not worked: {len(refused):,}. Most are: {STATUSES[np.bincount(refused).argmax()]}."
-    if count := np.count_nonzero(run.was_paused):
-        yield f"Parents that ran through a break in trading: {count:,}. Their shortfall includes the move over it."
+    if unused := [name for name in run.costs.orders.unused if _LIKE_A_TERM.fullmatch(plain_name(name))]:
+        yield (
+            f"These columns of the parents were not used: {', '.join(unused)}. A parent has no limit price, its time "
+            "is `horizon` in seconds, and the other terms are arguments."
+        )
     if not feed.quality.trades:
         yield "There are no trades, so a resting child fills only when the other side reaches it. Give the trades."

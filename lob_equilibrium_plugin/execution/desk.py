@@ -50,6 +50,7 @@ class Desk:
         self.venue, self.trader, self._lot = venue, trader, lot
         self.children: list[Child] = []
         self.executions: list[Execution] = []
+        self.outran_the_book: set[Any] = set()  # the parents of market orders that it could not fill
         self._agenda: list[tuple[int, int, Slice, Callable[[], None]]] = []  # a heap, by time and then by `_numbers`
         self._numbers = count()
         self._unfinished: dict[Slice, float] = {}  # each with its whole size
@@ -69,8 +70,7 @@ class Desk:
             for fill in fills:
                 self._fill_passively(fill)
             if reason == WANTS_A_CHANGE:
-                rows = np.flatnonzero(self._rows["wants_a_change"][: len(self._in_rows)])
-                for piece in [self._in_rows[row] for row in rows]:
+                for piece in self._in_rows[self.venue.first_to_change :]:
                     self._ask(piece)
             elif reason == TIME_IS_UP and not is_planned:
                 return
@@ -106,7 +106,8 @@ class Desk:
         if piece in self._in_flight:
             return
         if (wish := self.trader.wish(self.venue, piece, self.venue.now)) is None:
-            self._watch(piece)
+            if piece not in self._watched:
+                self._watch(piece)
             return
         self._unwatch(piece)
         self._in_flight[piece] = wish
@@ -140,6 +141,8 @@ class Desk:
             self.children.append(Child(piece, now, price, piece.left, now))
             for price, quantity in fills:
                 self._execute(len(self.children) - 1, price, quantity, is_passive=False)
+        if math.isnan(limit) and piece in self._unfinished:
+            self.outran_the_book.add(piece.parent)
 
     def _cancel(self, piece: Slice) -> None:
         if isinstance(piece.order_id, int):

@@ -1,18 +1,27 @@
 """Take parent orders through the data: plan each as it arrives, and hand its slices to a desk for each algorithm."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from lob_equilibrium_plugin.book.batch import FOREVER, SECOND
 from lob_equilibrium_plugin.book.sessions import SessionBatch
 from lob_equilibrium_plugin.book.status import NOT_TRADING, Status
-from lob_equilibrium_plugin.compiled import Floats, Ints
+from lob_equilibrium_plugin.compiled import Bools, Floats, Ints
 from lob_equilibrium_plugin.cost.planner import Costs, Planner
 from lob_equilibrium_plugin.cost.table import CostTable
 from lob_equilibrium_plugin.execution.desk import Desk
 from lob_equilibrium_plugin.execution.slices import is_whole_lots, slices_of
 from lob_equilibrium_plugin.valuation.outlook import oldest_book
+
+
+class _Break(NamedTuple):
+    """A halt is known as it starts, but a silence of the book only once it has lasted."""
+
+    start: int
+    known_at: int
+    end: int
 
 
 class BacktestRun:
@@ -22,7 +31,8 @@ class BacktestRun:
         self.planner, self.costs, self.desks, self._lot = planner, costs, desks, lot
         count = len(costs.orders)
         self.size, self.arrival_price = np.full((2, count), np.nan)
-        self.ends, self.was_paused = np.full(count, FOREVER), np.zeros(count, np.bool_)
+        self.ends = np.full(count, FOREVER)  # of their horizons
+        self._breaks: list[_Break] = []
         self._traded = np.full((2, 2, count), np.nan)  # the market's totals so far, as [start or end, size or value]
         self._traded_before = np.zeros((2, 1))  # the same, before this batch
 
@@ -32,15 +42,21 @@ class BacktestRun:
         volume, value = self._traded[1] - self._traded[0]
         return np.asarray(np.divide(value, volume, out=np.full(len(volume), np.nan), where=volume > 0))
 
+    def met_a_break(self, ended: Ints) -> Bools:
+        """Say which parents were still being worked during a break, given when they ended."""
+        starts, _, ends = np.array([*self._breaks, (FOREVER,) * 3], np.int64).T
+        return np.asarray(starts[np.searchsorted(ends, self.costs.orders.ts, "right")] < ended)
+
     def advance(self, batch: SessionBatch) -> None:
         plans: list[tuple[int, Costs, int]] = []
         self.costs.meet_live_books(batch, lambda rows, costs: plans.extend(_each(rows, costs)))
         plans.reverse()
         for desk in self.desks.values():
             desk.venue.begin(batch)
-        for start, end in _breaks(batch, oldest_book(self.planner.model)):
-            self._work_until(batch, start, plans)
-            self._pause(start, end, plans)
+        for pause in _breaks(batch, int(oldest_book(self.planner.model))):
+            self._work_until(batch, pause.known_at, plans)
+            self._pause(pause.known_at, pause.end, plans)
+            self._breaks.append(pause)
         self._work_until(batch, batch.end - 1, plans)
         for row, *_ in plans:  # they come after the end of the data
             self.costs.status[row] = Status.STALE
@@ -55,9 +71,7 @@ class BacktestRun:
     def _pause(self, start: int, end: int, plans: list[tuple[int, Costs, int]]) -> None:
         while plans and self.costs.orders.ts[plans[-1][0]] < end:
             self.costs.status[plans.pop()[0]] = Status.STALE
-        is_running = (self.ends > start) & (self.ends < FOREVER)
-        self.ends[is_running] += end - start
-        self.was_paused |= is_running
+        self.ends[(self.ends > start) & (self.ends < FOREVER)] += end - start
         for desk in self.desks.values():
             desk.pause(end - start)
 
@@ -98,9 +112,13 @@ def _each(rows: Ints, costs: Costs) -> Iterator[tuple[int, Costs, int]]:
     return ((row, costs, column) for column, row in enumerate(rows.tolist()) if column not in costs.refusals)
 
 
-def _breaks(batch: SessionBatch, longest_silence: float) -> list[tuple[int, int]]:
-    """Return when each halt or long silence starts and ends. A trader would know them from the venue's calendar."""
-    edges = np.r_[batch.ts, batch.end]
-    is_closed = np.isin(batch.status, NOT_TRADING) | (np.diff(edges) > longest_silence)
-    starts, ends = edges[np.flatnonzero(np.diff(is_closed, prepend=False, append=False))].reshape(-1, 2).T
-    return list(zip(starts.tolist(), ends.tolist(), strict=True))
+def _breaks(batch: SessionBatch, longest_silence: int) -> list[_Break]:
+    edges, is_halted = np.r_[batch.ts, batch.end].tolist(), np.isin(batch.status, NOT_TRADING)
+    breaks: list[_Break] = []
+    for row in np.flatnonzero(is_halted | (np.diff(edges) > longest_silence)).tolist():
+        start, end = edges[row : row + 2]
+        if is_halted[row] and breaks and breaks[-1].end == start:
+            breaks[-1] = breaks[-1]._replace(end=end)
+        else:
+            breaks.append(_Break(start, start if is_halted[row] else start + longest_silence, end))
+    return breaks

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from lob_equilibrium_plugin.book.batch import SECOND
 from lob_equilibrium_plugin.book.status import STATUSES, Status
 from lob_equilibrium_plugin.compiled import Bools, Floats, Ints
 from lob_equilibrium_plugin.data.output import nullable, with_columns
@@ -16,7 +17,14 @@ from lob_equilibrium_plugin.execution.run import BacktestRun
 INCOMPLETE = "incomplete"
 # The pre-trade tactic that prices each algorithm, or comes nearest to it.
 _TACTIC_OF = {ALWAYS_CROSS: "immediate", JOIN: "passive", PEG: "passive", MODEL: "managed", USERS: "best"}
-_LATE = 1.0  # seconds past its horizon, and the latency, at which a parent counts as late
+_LATE = SECOND  # past its horizon, at which a parent counts as late
+_UNFINISHED = "It was not finished when the data ended, and has no shortfall."
+_OUTRAN_THE_BOOK = (
+    "It crossed for more than the book displayed, and the rest waited for new volume, so its shortfall is too low "
+    "for a sweep. Give deeper data, or more slices."
+)
+_FINISHED_LATE = "It was finished after its horizon, as the book was unusable or the latency too long."
+_MET_A_BREAK = "It met a break in trading, so it traded on the last book before that, or bore the price's move over it."
 
 
 class AlgoTables:
@@ -39,12 +47,16 @@ class AlgoTables:
 
     def parents(self) -> pa.Table:
         costs, is_incomplete = self._run.costs, self._was_worked & ~self.is_complete
+        warnings = [[each] if each else [] for each in costs.warnings]
+        for message, applies in self._faults():
+            for row in np.flatnonzero(applies):
+                warnings[row].append(message)
         status = np.where(is_incomplete, INCOMPLETE, np.array(STATUSES)[costs.status])
         columns = {
             "algo": pa.array([self._name] * len(status), pa.string()),
             **{name: nullable(values) for name, values in self.figures.items()},
             "ended": pa.array(self.ended, self._time, mask=~self.is_complete),
-            "warning": pa.array(costs.warnings.tolist(), pa.string()),
+            "warning": pa.array([" ".join(each) or None for each in warnings], pa.string()),
             "status": pa.array(status.tolist(), pa.string()),
         }
         return with_columns(costs.orders.table, columns)
@@ -77,14 +89,16 @@ class AlgoTables:
         )
 
     def warnings(self) -> Iterator[str]:
-        if count := np.count_nonzero(self._was_worked & ~self.is_complete):
-            yield f"Parents that {self._name} had not finished when the data ended, which have no shortfall: {count:,}."
-        late_from = (_LATE + self._desk.trader.latency) * 1e9
-        if count := np.count_nonzero(self.is_complete & (self.ended - self._run.ends > late_from)):
-            yield (
-                f"Parents that {self._name} finished after their horizon: {count:,}. The book was unusable then, or "
-                "showed too little volume. Give deeper data, or more slices."
-            )
+        for message, applies in self._faults():
+            if count := np.count_nonzero(applies):
+                yield f"Parents that {self._name} worked with a warning: {count:,}. {message}"
+
+    def _faults(self) -> Iterator[tuple[str, Bools]]:
+        run, outran = self._run, np.isin(range(len(self.ended)), list(self._desk.outran_the_book))
+        yield _UNFINISHED, self._was_worked & ~self.is_complete
+        yield _OUTRAN_THE_BOOK, outran
+        yield _FINISHED_LATE, self.is_complete & ~outran & (self.ended - _LATE > run.ends)
+        yield _MET_A_BREAK, self.is_complete & run.met_a_break(self.ended)
 
     def _identities(self, children: Ints) -> dict[str, Any]:
         parents = self._parent_of_child[children]

@@ -33,6 +33,11 @@ class RecordedVenue(Replay):
     def now(self) -> int:
         return self._now
 
+    @property
+    def first_to_change(self) -> int:
+        """The watched slice at which the last run stopped. Its change may alter what the later ones want."""
+        return int(self._watch.cursors["slice"][0])
+
     def begin(self, batch: SessionBatch) -> None:
         """Move on to the next batch, once the last has been run to its end."""
         for taken in self._taken.values():
@@ -65,7 +70,7 @@ class RecordedVenue(Replay):
         trader, slot = self._trader, NO_ORDER if piece.order_id is None else self._ticket(piece.order_id).slot
         terms = 0.0, trader.latency, piece.maker_fee, piece.taker_fee, trader.risk_aversion
         question = self._question(piece.sign, True, 0.0, piece.left, *terms)
-        return question, piece.deadline, trader.last_call(piece), piece.alpha_per_second / self._tick, slot, False
+        return question, piece.deadline, trader.last_call(piece), piece.alpha_per_second / self._tick, slot
 
     def is_trading(self) -> bool:
         return read_market(self._address, self._now) == Status.OK

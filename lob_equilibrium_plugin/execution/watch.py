@@ -19,8 +19,9 @@ from lob_equilibrium_plugin.replay.state import FILLED, follow_book, follow_trad
 
 TIME_IS_UP, HAS_FILLED, WANTS_A_CHANGE = range(3)
 
-# The batch's next entry, its last book row, and when the algorithm is next asked.
-CURSOR = np.dtype([("next", "i8"), ("row", "i8"), ("next_question", "i8")])
+# The batch's next entry and its last book row; when the algorithm is next asked, and the first slice that wants a
+# change.
+CURSOR = np.dtype([("next", "i8"), ("row", "i8"), ("next_question", "i8"), ("slice", "i8")])
 # A slice that is waiting for its next question.
 WATCHED = np.dtype(
     [
@@ -29,7 +30,6 @@ WATCHED = np.dtype(
         ("last_call", "i8"),
         ("alpha_per_second", "f8"),
         ("slot", "i8"),
-        ("wants_a_change", "i8"),
     ]
 )
 
@@ -56,7 +56,7 @@ def run_until(address: int, batch: BatchArrays, watch: Watch, watched: Records, 
         if question_at >= until:
             return TIME_IS_UP, until
         cursor.next_question += watch.every
-        if _ask_all(address, watch, watched, question_at):
+        if _any_wants(address, watch, watched, question_at):
             return WANTS_A_CHANGE, question_at
 
 
@@ -77,14 +77,14 @@ def _apply(address: int, batch: BatchArrays, event: Record, cursor: Record) -> i
 
 
 @inlined
-def _ask_all(address: int, watch: Watch, watched: Records, ts: int) -> bool:
+def _any_wants(address: int, watch: Watch, watched: Records, ts: int) -> bool:
     if read_market(address, ts) != Status.OK.value:
         return False
-    any_does = False
-    for piece in watched:
-        piece.wants_a_change = watch.kind == USERS or ts >= piece.last_call or _wants(address, watch, piece, ts)
-        any_does |= piece.wants_a_change > 0
-    return any_does
+    for index, piece in enumerate(watched):
+        if watch.kind == USERS or ts >= piece.last_call or _wants(address, watch, piece, ts):
+            watch.cursors[0].slice = index
+            return True
+    return False
 
 
 @inlined

@@ -26,6 +26,11 @@ def alpha_odds(away: Any, volatility: Any, horizon: Any) -> Any:
 
 
 @inlined
-def with_alpha(share: Any, gain: Any, away: Any, odds: Any) -> tuple[Any, Any]:
-    """Return the share that fills, and its gain against the price that alpha expects."""
-    return tilted(share, odds), gain + away
+def with_alpha(share: Any, gain: Any, edge: Any, away: Any, odds: Any) -> tuple[Any, Any]:
+    """Return the share that fills, and its gain against the price that alpha expects.
+
+    A fill that is certain says nothing of the price. So as alpha turns misses into fills, the adverse selection goes.
+    """
+    new_share = tilted(share, odds)
+    misses_turned = np.maximum(new_share - share, 0.0) / np.maximum(1 - share, 1e-12)
+    return new_share, gain + away + (edge - gain) * misses_turned**2

@@ -179,8 +179,8 @@ def estimate(model: Constants, table: Floats, features: Features, order: Positio
     at_back = share_and_gain(model, table, features, back, horizon) if is_ahead else here
     share, gain, lead = with_lead(here, at_back)
     if order.alpha:
-        share, gain = with_alpha(share, gain, order.sign * order.alpha, for_alpha)
-        share_at_back, gain_at_back = with_alpha(*at_back, order.sign * order.alpha, for_alpha)
+        share, gain = with_alpha(share, gain, edge(features, order), order.sign * order.alpha, for_alpha)
+        share_at_back, gain_at_back = with_alpha(*at_back, edge(features, order), order.sign * order.alpha, for_alpha)
         lead = share * gain - share_at_back * gain_at_back
     return (
         (features.mid + features.shift) * model.tick,

@@ -15,7 +15,7 @@ from lob_equilibrium_plugin.book.queue.position import QUEUE_POSITION, order_sta
 from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.compiled import Record, Records, copy_record, inlined, kernel
 from lob_equilibrium_plugin.decisions import rule
-from lob_equilibrium_plugin.decisions.prospects import PLACES, LaterBooks, prospects_at, ticks_behind_at
+from lob_equilibrium_plugin.decisions.prospects import PLACES, prospects_at, ticks_behind_at
 from lob_equilibrium_plugin.decisions.rule import CROSS, OPTION, QUESTION, REST, WAIT
 from lob_equilibrium_plugin.equilibrium.order_life import MAX_HORIZON
 from lob_equilibrium_plugin.model.kernel import estimate, share_and_gain_of
@@ -108,6 +108,7 @@ def lay_out(address: int, prospects: int, slot: int, questions: Records, options
     question.seconds = max(question.seconds, _SHORTEST_TIME)
     if slot != NO_ORDER:
         copy_record(positions[0], position_of(state, slot))
+        positions[0].size = question.size
         state.own.orders[slot].done = True  # once moved, it would not stand in its own way
     for index, (option, position) in enumerate(zip(options, positions)):  # noqa: B905
         if index > 0 and not np.isnan(option.price):
@@ -154,22 +155,28 @@ def value_all(
     """Write each option's value. Return the stakes, and the mean price and the value of crossing."""
     state, question = state_at(address), questions[0]
     model, features = state.constants[0], state.live[0].features
-    spread = rule.as_the_spread_will_be(model, features, question.seconds)
-    stakes = rule.stakes_of(model, prospects, question, LaterBooks(features.volatility, spread, np.nan))
+    depth_cost = _depth_cost(state, prospects, question, 0.0)
+    fair_shift = question.sign * (fair_value - features.mid)
+    crossing = rule.crossing_now(question, features.spread / 2, depth_cost, fair_shift)
+    books = rule.books_after(features, prospects, question, depth_cost)
+    stakes = rule.stakes_of(model, prospects, question, books, crossing)
     for index, option in enumerate(options):
+        option.edge = question.sign * (fair_value - option.price)
         option.value = rule.value_of_resting(question, stakes, option, slot == NO_ORDER or index > 0)
-    paid = _price_of_crossing(state, prospects, question)
-    cost = question.sign * (paid - fair_value)
-    return stakes, paid, rule.value_of_crossing(prospects, question, stakes, cost, features.spread / 2)
+    if question.gone:  # that makes crossing dearer now, and is taken to be back by the next choice
+        depth_cost = _depth_cost(state, prospects, question, question.gone)
+        crossing = rule.crossing_now(question, features.spread / 2, depth_cost, fair_shift)
+    paid = features.mid + question.sign * (crossing.spread + crossing.depth)
+    return stakes, paid, rule.value_of_crossing(prospects, question, stakes, crossing)
 
 
 @inlined
-def _price_of_crossing(state: ReplayState, prospects: int, question: Record) -> float:
+def _depth_cost(state: ReplayState, prospects: int, question: Record, gone: float) -> float:
+    """Return the mean ticks past the best price that crossing pays."""
     side, beyond = side_of(-question.sign), prospects_at(prospects).ladders
     ladders = Ladders(state.levels, beyond.known, beyond.further_behind, beyond.further_sizes, beyond.onward)
     best = state.levels[side, PRICE, 0, 0]
-    past_best = paid_for(ladders, side, 0, question.size, question.gone, best if side == BID else np.inf)
-    return float(best + question.sign * past_best)
+    return paid_for(ladders, side, 0, question.size, gone, best if side == BID else np.inf)
 
 
 @inlined

@@ -61,8 +61,9 @@ class Adviser:
         levels, rests = replay.arrays.levels, ~np.isnan(options["price"])
         at_the_bid = queue_positions(levels, np.zeros(1, np.int64), 1, levels[BID, PRICE, 0])  # gives the fair value
         found = self._ask(replay, joined([at_the_bid, positions[rests]]), hold)
-        options["share"][rests] = share_filled(found, np.r_[0, positions["size"][rests]])[1:]
-        options["gain"][rests] = found["gain_if_filled"][1:] / tick
+        share = share_filled(found, np.r_[0, positions["size"][rests]])
+        gain = np.divide(found["order_value"], share, out=np.zeros(len(share)), where=share > 0)
+        options["share"][rests], options["gain"][rests] = share[1:], gain[1:] / tick
         return float(found["fair_value"][0] / tick)
 
     def _probabilities(self, replay: PinnedReplay, questions: Records, positions: Records) -> Floats:

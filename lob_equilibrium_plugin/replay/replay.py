@@ -345,7 +345,8 @@ class Replay(LiveMarket):
         side, size
             What is still to trade. A size of zero is negligible, or with `order_id`, what is left of that order.
         order_id
-            The live order that is working it, if there is one. To rest at its price is to keep it, and its place.
+            The live order that is working it, if there is one. To rest at its price is to keep it, and its place, where
+            all of `size` is taken to stand.
         deadline
             The seconds from now by which it must have filled; once they are down to the latency, it crosses. With
             none, it is a market maker's quote, which need not fill, and is valued over the replay's horizon.
@@ -375,8 +376,8 @@ class Replay(LiveMarket):
         Examples
         --------
         >>> replay = lob.Replay(model, time_unit="s")
-        >>> fills = replay.on_book(1, bids=[(100.00, 200)], asks=[(100.02, 900)])
-        >>> replay.decide("buy", 100, deadline=60)[:2]
+        >>> fills = replay.on_book(1, bids=[(100.00, 200)], asks=[(100.02, 300)])
+        >>> replay.decide("buy", 100, deadline=20)[:2]
         ('rest', 100.0)
         >>> replay.decide("buy", 100, deadline=0)[:2]
         ('cross', 100.02)
@@ -387,6 +388,7 @@ class Replay(LiveMarket):
             if ticket.sign != sign:
                 raise ParameterError(f"The order {order_id!r} is on the other side. Give its own side, or no order_id.")
             slot, size = ticket.slot, size or ticket.size - ticket.filled
+        deadline = None if deadline == math.inf else deadline
         seconds = self.horizon if deadline is None else checks.number("deadline", deadline)
         if seconds > LATEST_DEADLINE:
             raise ParameterError(f"The deadline is in seconds from now, and not a timestamp; got {deadline}.")

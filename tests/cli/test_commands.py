@@ -231,3 +231,26 @@ def test_audit_prints_its_answers_and_writes_its_rows_and_page(run, folder):
     assert ("What the resting fills earned" in page, "&lt;b&gt;=1" in page, "<b>=1" in page) == (True, True, False)
     assert "What did cancelling cost or save?" in run(words)
     assert "is also an input" in run(f"{words} -o fills.csv", 1)
+
+
+def test_backtest_compares_algorithms_and_writes_children_that_audit_reads(run, folder):
+    parents = pd.read_csv(folder / "orders.csv").drop(columns="price").assign(parent_id="=1+1")
+    parents.to_csv(folder / "parents.csv", index=False)
+    words = f"backtest model.json {DATA} --parents parents.csv --slices 2 --lot-size 1"
+    shown = run(f"{words} --algo cross --algo model --json -o done.csv --report backtest.html")
+    done = pd.read_csv("done.csv")
+    assert shown["algos"][1]["shortfall"] == pytest.approx(done.shortfall[done.algo == "model"].mean() / 0.02)
+    assert set(done.parent_id) == {"'=1+1"}
+    assert "Shortfall by algorithm" in (folder / "backtest.html").read_text(encoding="utf-8")
+    assert "leaves out impact" in run(f"{words} --children children.csv --fills made.csv")
+    audited = run(f"audit model.json {DATA} --orders children.csv --fills made.csv --json")
+    assert audited["orders"] == len(pd.read_csv("children.csv"))
+    assert "its own file" in run(f"{words} --children same.csv --fills same.csv", 1)
+
+
+def test_alpha_is_a_flag_of_values_and_costs(run):
+    for words in (f"value model.json {DATA} --orders orders.csv", f"replay model.json {DATA} --orders orders.csv"):
+        flat, rising = (run(f"{words} --alpha {alpha} --json")[0]["fill_probability"] for alpha in (0, 0.01))
+        assert rising < flat
+    flat, rising = (run(f"cost model.json --side buy --size 9 --alpha {each} --json")["passive"] for each in (0, 0.01))
+    assert rising["cost"] > flat["cost"]

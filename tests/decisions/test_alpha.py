@@ -91,6 +91,12 @@ def test_only_what_is_traded_later_pays_alpha():
     assert against - even == pytest.approx(np.mean([0, 0.02, 0.04, 0.06]))
 
 
+def test_a_bid_that_is_sure_to_fill_costs_just_what_it_pays():
+    costs = [cost(book=BOOK, alpha=each).passive for each in (0.01, 0, -0.01, -0.02, -0.05, -0.1, -0.3)]
+    assert np.diff([each.cost for each in costs[:5]]).max() < 0
+    assert (costs[-1].fill_probability, costs[-1].cost) == pytest.approx((1, -0.01), abs=1e-3)
+
+
 def test_alpha_moves_an_optimal_schedule():
     halfway = [
         cost(5000, 3600, schedule="optimal", alpha=each).schedule["remaining"][29].as_py() for each in (0.2, 0, -0.2)

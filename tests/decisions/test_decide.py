@@ -136,6 +136,19 @@ def test_the_estimate_of_a_managed_order_is_the_value_of_its_first_decision():
     assert costs.managed.cost == pytest.approx(fair_shift - choice.value, abs=0.03 * replay.model.tick)
 
 
+def test_with_no_time_to_manage_it_an_order_costs_what_crossing_does():
+    replay = replay_of(bid_size=5, ask_size=900)
+    costs = quietly(lob.estimate_cost, replay.model, "buy", 10, 1e-3, book=replay)
+    assert costs.managed.cost == pytest.approx(costs.immediate.cost, rel=0.01)
+
+
+def test_a_small_orders_place_does_not_flatter_a_larger_size():
+    replay = replay_of(simulate_fills=False)
+    alone = replay.decide("buy", 5000, maker_fee=-0.05)
+    replay.place("ours", "buy", alone.price, 1)
+    assert replay.decide("buy", 5000, "ours", maker_fee=-0.05) == pytest.approx(alone)
+
+
 def test_a_replay_that_has_decided_can_be_pickled():
     replay = replay_of()
     choice = replay.decide("buy", 10, deadline=60)

@@ -7,7 +7,7 @@ from lob_equilibrium_plugin.decisions.prospects import LaterBooks, LaterOrder, e
 from lob_equilibrium_plugin.plugins import ChosenEstimators
 from support import adapting_model, published
 
-TYPICAL = LaterBooks(1.0, 1.0, np.nan)
+TYPICAL = LaterBooks(1.0, 1.0, 0.0)
 
 
 def choices_in(prospects, book, order):

@@ -5,10 +5,11 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import lob_equilibrium_plugin as lob
-from support import SECOND, adapting_model, quietly, simulated
+from support import SECOND, adapting_model, orders_at_best, quietly, real_market, simulated
 
 
 @cache
@@ -43,7 +44,7 @@ def plain_loop(orders):
     feed += [(ts.value, 1, replay.on_book, (each[:, 0], each[:, 1])) for ts, each in zip(book.ts, levels, strict=True)]
     feed.sort(key=lambda event: event[:2], reverse=True)
     for order in orders.itertuples():
-        start, end, price = order.ts.value, order.ts.value + 60 * SECOND, None
+        start, end, price = order.ts.value, order.ts.value + order.horizon * SECOND, None
         for now in (start, *range(start - start % (SECOND // 4) + SECOND // 4, end, SECOND // 4), end):
             while feed[-1][0] <= now:
                 ts, _, take, what = feed.pop()
@@ -63,7 +64,7 @@ def plain_loop(orders):
 
 
 def test_the_model_algorithm_is_a_plain_loop_over_decide():
-    orders = parents(size=1e-6)[:80]
+    orders = parents(size=1e-6, horizon=15)[:150]
     found = backtest(orders).parents
     assert set(found["passive_share"].to_pylist()) == {0, 1}
     np.testing.assert_allclose(found["mean_price"], list(plain_loop(orders)))
@@ -94,13 +95,19 @@ def test_removing_later_data_changes_no_earlier_decision():
     pd.testing.assert_frame_equal(early[columns], whole[whole.ts <= book.ts[2999]][columns])
 
 
-def test_how_the_data_is_cut_into_batches_changes_nothing():
-    (book, trades), orders = market(), parents(40, 300, 300)[:100]
-    pieces = [book[start : start + 137] for start in range(0, len(book), 137)]
-    batches, terms = [], {"slices": 3, "latency": 0.01}
-    found = quietly(lob.backtest_execution, adapting_model(), pieces, orders, trades, progress=batches.append, **terms)
+def test_how_the_data_is_cut_into_batches_changes_nothing(monkeypatch):
+    """The first rows always come as one batch, so the parents start after them. Some of them run through a night."""
+    (book, trades), batches = simulated(days=3), []
+    orders = orders_at_best(book[12_000:15_000], 20, size=300, horizon=600).drop(columns="price")
+    pieces = pa.RecordBatchReader.from_batches(book.schema, book.to_batches(137))
+    terms = {"trades": trades, "slices": 3, "latency": 0.01}
+    expected = quietly(lob.backtest_execution, adapting_model(), book, orders, **terms)
+    monkeypatch.setattr("lob_equilibrium_plugin.data.stream.ordering.BATCH_ROWS", 137)
+    found = quietly(lob.backtest_execution, adapting_model(), pieces, orders, progress=batches.append, **terms)
     assert len(batches) > 10
-    assert found.fills == backtest(orders, slices=3, latency=0.01).fills
+    assert any("met a break" in each for each in found.warnings)
+    assert found.fills == expected.fills
+    np.testing.assert_allclose(found.parents["vwap_shortfall"], expected.parents["vwap_shortfall"], atol=1e-8)
 
 
 def test_a_noisy_peek_at_the_later_mid_lowers_the_shortfall():
@@ -112,12 +119,24 @@ def test_a_noisy_peek_at_the_later_mid_lowers_the_shortfall():
     assert informed["shortfall"][0].as_py() < plain["shortfall"][0].as_py() - 0.1
 
 
-def test_the_model_beats_crossing_and_its_estimate_is_near_its_shortfall():
+def test_the_estimates_rank_the_algorithms_as_their_shortfalls_do():
     cross, join, _, model = compared().algos.to_pylist()
     assert cross["shortfall"] == pytest.approx(cross["estimated_cost"], rel=1e-3)
-    assert model["difference_high"] < 0
-    for algo in (join, model):
-        assert algo["estimated_cost"] == pytest.approx(algo["shortfall"], abs=0.2 * cross["shortfall"])
+    assert join["shortfall_low"] < join["estimated_cost"] < join["shortfall_high"]
+    assert model["shortfall_high"] < join["shortfall"]
+    assert model["estimated_cost"] < join["estimated_cost"]
+
+
+def test_on_a_real_market_the_estimate_for_the_model_is_within_a_fifth_of_the_half_spread():
+    folder = real_market("bme-ANA")
+    book, trades = (pd.read_parquet(folder / f"{name}.parquet") for name in ("book", "trades"))
+    cut = book.ts[len(book) // 2]
+    model, times = quietly(lob.calibrate, book[book.ts < cut], trades[trades.ts < cut]), book.ts[book.ts > cut][::40]
+    orders = pd.concat(pd.DataFrame({"ts": times, "side": side, "size": 1e-3}) for side in ("buy", "sell"))
+    done = quietly(lob.backtest_execution, model, folder / "events.parquet", orders, trades, ["cross", "model"])
+    cross, ours = done.algos.to_pylist()
+    assert ours["estimated_cost"] == pytest.approx(ours["shortfall"], abs=0.2 * cross["shortfall"])
+    assert ours["difference_high"] < 0
 
 
 def test_the_comparison_is_paired_and_is_plain_data():

@@ -63,7 +63,8 @@ def test_what_the_book_cannot_fill_waits_for_new_volume_and_is_reported():
         "filled": [320, 10],
     }
     assert done.parents["shortfall"][1].as_py() is None
-    assert [sum(words in each for each in done.warnings) for words in ("after their horizon", "not finished")] == [1, 1]
+    assert all("more than the book displayed" in each for each in done.parents["warning"].to_pylist())
+    assert any("warning: 1. It was not finished" in each for each in done.warnings)
 
 
 def test_volume_that_came_to_a_resting_child_is_not_taken_again():
@@ -116,15 +117,31 @@ def test_the_slices_are_those_of_the_estimate():
     np.testing.assert_allclose(rows_of(done.orders, "ts", "size"), np.c_[planned.start + 1, planned["size"]])
 
 
-def test_a_break_cancels_the_children_and_does_not_count_toward_the_horizon():
-    reopened = [(t, [(49.00, 100)], [(49.02, 100)]) for t in range(9000, 9100, 10)]
-    parents = [(180, "buy", 10, 30), (500, "buy", 10, 30), (9500, "buy", 10, 30)]
-    done = backtest([*STILL, *reopened], parents, algo="join")
-    np.testing.assert_allclose(
-        rows_of(done.orders, "ts", "price", "ended"), [(180, 50.00, 190), (9000, 49.00, 9020), (9020, np.nan, 9020)]
-    )
-    assert done.parents["status"].to_pylist() == ["ok", "stale book", "stale book"]
-    assert any("ran through a break" in each for each in done.warnings)
+def test_a_halt_cancels_the_children_and_does_not_count_toward_the_horizon():
+    reopened = [(t, [(49.00, 100)], [(49.02, 100)]) for t in range(250, 350, 10)]
+    book = book_frame([*STILL, *reopened])
+    book["halted"] = book.ts.between(at(170), at(190))
+    parents = {"ts": [at(t) for t in (160, 200, 500)], "side": ["buy"] * 3, "size": [10] * 3}
+    done = quietly(lob.backtest_execution, published(), book, parents, algo="join", horizon=30)
+    expected = [(160, 50.00, 170), (250, 49.00, 270), (270, np.nan, 270)]
+    np.testing.assert_allclose(rows_of(done.orders, "ts", "price", "ended"), expected)
+    assert done.parents["status"].to_pylist() == ["ok", "trading halted", "stale book"]
+    assert "met a break" in done.parents["warning"][0].as_py()
+
+
+def test_a_silence_is_a_break_only_once_it_has_lasted():
+    """This model takes 50 minutes of silence for a break. The last row before it is at 190 s."""
+    reopened = [(t, [(49.00, 100)], [(49.02, 100)]) for t in range(9000, 9900, 10)]
+    done = backtest([*STILL, *reopened], [(9, "buy", 1, 30), (180, "buy", 1, 30), (185, "buy", 1, 3500)], algo="join")
+    assert_fills(done, [(39, 50.02, 1), (210, 50.02, 1), (9495, 49.02, 1)])
+    assert ["met a break" in (each or "") for each in done.parents["warning"].to_pylist()] == [False, True, True]
+
+
+def test_columns_that_look_like_terms_are_used_or_warned_of():
+    parents = pd.DataFrame({"ts": [at(1)], "side": "buy", "size": 1, "horizon": pd.Timedelta("7s"), "limit_price": 30})
+    done = quietly(lob.backtest_execution, published(), book_frame(STILL), parents, algo="join")
+    assert_fills(done, [(8, 50.02, 1)])
+    assert any("were not used: limit_price." in each for each in done.warnings)
 
 
 def test_your_own_algorithm_is_shown_its_slice_and_is_overruled_at_the_deadline():
@@ -147,7 +164,7 @@ def test_your_own_algorithm_is_shown_its_slice_and_is_overruled_at_the_deadline(
         ({"algo": []}, "at least one"),
         ({"algo": ["peg", "peg"]}, "only once"),
         ({"algo": lambda order: None}, "must return a price"),
-        ({"algo": lambda order: 50.005}, "off the model's grid"),
+        ({"algo": lambda order: 50.005}, "on the tick grid"),
         ({"latency": -1}, "latency"),
         ({"every": 0}, "every"),
         ({"lot_size": 0}, "lot_size"),

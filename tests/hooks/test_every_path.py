@@ -15,7 +15,7 @@ from hooks.unmistakable import ADVERSE, PROBABILITY, SHIFT, WORTH, absurd_values
 from lob_equilibrium_plugin import hookspecs, report
 from lob_equilibrium_plugin.cli import main
 from lob_equilibrium_plugin.plugins import installed
-from support import T0, orders_at_best, published, quietly, simulated
+from support import T0, book_frame, orders_at_best, published, quietly, simulated
 
 MODEL = published()
 TICK = MODEL.tick
@@ -55,6 +55,23 @@ def test_a_replays_fair_value_values_and_log():
 def test_compare_measures_crossing_against_the_chosen_fair_value():
     choices = {choice.action: choice.value for choice in replay_of(**chosen()).compare("ours")}
     assert choices == pytest.approx({"keep": WORTH * TICK, "move": WORTH * TICK, "cross": FAIR - 10.02})
+
+
+def test_decisions_backtests_and_managed_costs():
+    assert replay_of(**chosen()).decide("buy", order_id="ours") == pytest.approx(
+        ("rest", 10, WORTH * TICK, PROBABILITY)
+    )
+    never = {
+        "fill_model": "never",
+        "plugins": lob.Plugins(host_manager(fill_models=("never", lambda _: lob.Fills(0.0)))),
+    }
+    assert lob.estimate_cost(MODEL, "buy", 10, **never).managed.fill_probability == 0
+    book, parents = (
+        book_frame([(t, [(10.00, 900)], [(10.02, 100)]) for t in range(9)]),
+        {"ts": [T0], "side": ["buy"], "size": [1]},
+    )
+    ours, theirs = (quietly(lob.backtest_execution, MODEL, book, parents, horizon=5, **each) for each in ({}, chosen()))
+    assert (ours.orders["price"].to_pylist(), theirs.orders["price"][0].is_valid) == ([None], True)
 
 
 def test_a_replay_asks_a_stranger_that_has_the_default_name():

@@ -33,7 +33,7 @@ def answers(model):
     found = quietly(lob.value_orders, model, BOOK, ORDERS, TRADES, 20).to_pydict()
     cost = quietly(lob.estimate_cost, model, "buy", 300, 60)
     return {name: found[name] for name in list(found)[5:-1]} | {
-        "costs": [cost.immediate.cost, cost.passive.cost, cost.best.cost],
+        "costs": [cost.immediate.cost, cost.passive.cost, cost.static.cost],
         "market": [model.mean_spread, model.informed_share, model.best_queue_value(), model.mean_time_to_trade()],
     }
 

@@ -6,7 +6,7 @@ import pytest
 import lob_equilibrium_plugin as lob
 from auditing.venue import traded
 from replay.venue import MODEL
-from support import quietly
+from support import orders_at_best, quietly
 
 matplotlib.use("agg")
 
@@ -50,3 +50,9 @@ def audit():
     book, orders, fills, trades = traded("pro_rata", 0.02, 1.5)
     liquidity = ["taker"] * 9 + ["maker"] * (len(fills) - 9)
     return quietly(lob.audit, MODEL, book, orders, fills.assign(liquidity=liquidity), trades)
+
+
+@pytest.fixture(scope="package")
+def backtest(flow, later):
+    parents = orders_at_best(later.book, 20, size=5)
+    return quietly(lob.backtest_execution, flow, later.book, parents, later.trades, ["cross", "model"])

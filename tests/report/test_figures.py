@@ -23,8 +23,9 @@ def lines(plot, subject, **options):
 
 
 @pytest.mark.parametrize("name", report.__all__)
-def test_a_figure_makes_its_own_labelled_axes_where_a_notebook_shows_them(name, flow, validation, audit):
-    ax = getattr(report, name)(validation if name in CHECKS else audit if name in AUDITS else flow)
+def test_a_figure_makes_its_own_labelled_axes_where_a_notebook_shows_them(name, flow, validation, audit, backtest):
+    subjects = dict.fromkeys(CHECKS, validation) | dict.fromkeys(AUDITS, audit) | {"plot_backtest": backtest}
+    ax = getattr(report, name)(subjects.get(name, flow))
     assert ax.figure is pyplot.gcf()
     has_named_rows = all(label.get_text()[:1].isalpha() for label in ax.get_yticklabels())
     assert all([ax.get_title("left"), ax.get_xlabel(), ax.get_ylabel() or has_named_rows, ax.get_legend()])
@@ -138,3 +139,9 @@ def test_only_what_was_seen_of_the_day_is_drawn(top_of_book, given):
     assert list(lines(report.plot_day, top_of_book)) == ["Spread", "Depth", "Volatility"]
     with pytest.raises(lob.DataError, match="no intraday profile"):
         report.plot_day(given)
+
+
+def test_a_backtest_shows_each_shortfall_and_its_paired_difference(backtest):
+    drawn = lines(report.plot_backtest, backtest)
+    assert drawn["Against arrival"][0] == pytest.approx(backtest.algos["shortfall"].to_pylist())
+    assert drawn["Less cross, paired"][0] == pytest.approx(backtest.algos["difference"].to_pylist()[1:])

@@ -24,9 +24,15 @@ from lob_equilibrium_plugin.adapter_api.hosts import (
 from lob_equilibrium_plugin.errors import ParameterError
 
 _OF_THE_PLAN = ("slices", "schedule", "participation", "alpha", "risk_aversion", "daily_volume")
+_OF_THE_PACE = ("horizon", "participation")  # either sets the other
 _FEES = ("maker_fee", "taker_fee", "maker_bps", "taker_bps")
 _TERMS = ("algo", "horizon", "latency", "lot_size", *_OF_THE_PLAN, *_FEES)
 _WORKED = (enums.OrderType.MARKET, enums.OrderType.LIMIT)
+_STANDING = (enums.TimeInForce.GTC, enums.TimeInForce.DAY)
+_NOT_WORKED = (
+    "An order went to the venue as it is. Only market and limit orders are worked, if they are GTC or DAY, sized in "
+    "the base quantity, and not post-only."
+)
 _REFUSED = (enums.OrderStatus.DENIED, enums.OrderStatus.REJECTED)
 
 
@@ -89,19 +95,25 @@ class QueueExecAlgorithm(ExecAlgorithm):  # type: ignore[misc]
         self._numbers = count()
 
     def on_order(self, order: Any) -> None:
-        if order.order_type not in _WORKED or order.is_quote_quantity:
-            warn("Only market and limit orders in the base quantity are worked. Others go to the venue as they are.")
+        is_plain = order.time_in_force in _STANDING and not (
+            order.is_quote_quantity or getattr(order, "is_post_only", False)
+        )
+        if order.order_type not in _WORKED or not is_plain:
+            warn(_NOT_WORKED)
             self.submit_order(order)
             return
-        instrument = self.cache.instrument(order.instrument_id)
-        terms = self._terms | {name: _as_given(value) for name, value in (order.exec_algorithm_params or {}).items()}
+        instrument, own = self.cache.instrument(order.instrument_id), order.exec_algorithm_params or {}
+        replaced = _OF_THE_PACE if own.keys() & _OF_THE_PACE else ()
+        terms = {name: value for name, value in self._terms.items() if name not in replaced}
+        terms |= {name: _as_given(value) for name, value in own.items()}
         if not terms.keys() & _FEES:
             terms |= {f"{role}_bps": 1e4 * float(getattr(instrument, f"{role}_fee", 0)) for role in ("maker", "taker")}
         self._parents.append(_parent_of(order, self._every, {"lot_size": float(instrument.size_increment)} | terms))
         self._work(self._parents[-1], is_time_to_ask=False)
         self._set_next_alert()
 
-    def on_order_event(self, event: Any) -> None:
+    def on_order_canceled(self, event: Any) -> None:
+        # Send what was to follow. A child that ends in any other way is found at the next alert.
         for parent in self._parents:
             for working in parent.slices or ():
                 if working.next_wish and working.child == event.client_order_id:
@@ -160,7 +172,8 @@ class QueueExecAlgorithm(ExecAlgorithm):  # type: ignore[misc]
             return
         wish, working.unsent, working.child, working.next_wish = working.next_wish, working.piece.left, None, None
         if child.status in _REFUSED and not parent.is_abandoned:
-            warn(f"A child of {parent.order.client_order_id} was refused, so the rest of that order is not worked.")
+            refusal = f"A child of {parent.order.client_order_id} was refused ({child.last_event.reason})"
+            warn(f"{refusal}, so the rest of that order is not worked.")
             self._abandon(parent)
         if parent.is_abandoned or working.unsent < float(self._instrument(parent).size_increment) / 2:
             parent.slices = [each for each in parent.slices or () if each is not working]

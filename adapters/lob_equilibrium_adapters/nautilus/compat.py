@@ -54,8 +54,8 @@ else:
     from nautilus_trader.backtest.models import FillModel
     from nautilus_trader.backtest.modules import SimulationModule
     from nautilus_trader.core.data import Data  # type: ignore[no-redef]
-    from nautilus_trader.execution.algorithm import ExecAlgorithm  # type: ignore[no-redef]
-    from nautilus_trader.execution.config import ExecAlgorithmConfig  # type: ignore[no-redef]
+    from nautilus_trader.execution.algorithm import ExecAlgorithm
+    from nautilus_trader.execution.config import ExecAlgorithmConfig
     from nautilus_trader.model import book, data, enums, identifiers, objects  # type: ignore[no-redef]
 
     Depth, TrackerBase = data.OrderBookDepth10, SimulationModule

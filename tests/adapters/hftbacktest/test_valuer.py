@@ -95,16 +95,18 @@ def advised(hbt, valuer, rows):
     while hbt.wait_next_feed(False, 10**12) == 2 and step < len(rows):
         valuer.update()
         if step == 0:
-            hbt.submit_buy_order(0, 1, hbt.depth(0).best_bid - 0.3, 5.0, hft.GTX, hft.LIMIT, True)
+            hbt.submit_buy_order(0, 1, hbt.depth(0).best_bid - 0.03, 5.0, hft.GTX, hft.LIMIT, True)
             valuer.update()
         deadline, size, alpha = (np.inf, 30.0, 2.0)[step % 3], (10.0, 900.0)[step % 2], 0.002 * (step % 5 - 2)
         new = valuer.decide(hft.SELL, size, deadline=deadline, alpha=alpha, latency=0.01, maker_fee=-0.002)
-        held = valuer.decide(hft.BUY, order_id=1, deadline=deadline, risk_aversion=0.1)
+        order_id = 1 if np.isfinite(valuer.queue_ahead(1)) else -1
+        held = valuer.decide(hft.BUY, order_id=order_id, deadline=deadline, risk_aversion=0.1)
         rows[step] = (
             float(hbt.current_timestamp - OPEN),
             deadline,
             size,
             alpha,
+            float(order_id),
             new.price,
             new.value,
             new.fill_probability,
@@ -116,7 +118,7 @@ def advised(hbt, valuer, rows):
 
 
 def test_a_compiled_strategy_gets_the_decisions_of_replay():
-    (book, trades), rows = simulated(), np.empty((300, 9))
+    (book, trades), rows = simulated(), np.empty((300, 10))
     hbt = hft.HashMapMarketDepthBacktest([asset(events := to_events(book, trades, tick=0.01))])
     rows = rows[: advised(hbt, attach(hbt, flow_model()), rows)]
     replay = lob.Replay(flow_model(), simulate_fills=False)
@@ -124,18 +126,21 @@ def test_a_compiled_strategy_gets_the_decisions_of_replay():
     feed = sorted(
         [*feed, *((ts, 1, replay.on_book, sides) for ts, *sides in book_rows(book))], key=lambda each: each[:2]
     )
-    for elapsed, deadline, size, alpha, *found in rows:
+    for elapsed, deadline, size, alpha, order_id, *found in rows:
         ts, deadline = OPEN + int(elapsed), None if deadline == np.inf else deadline
         while feed[0][0] <= ts:
             when, _, take, what = feed.pop(0)
             take(when, *what)
-            if not replay.live_orders and take == replay.on_book and when == ts:
-                replay.place(1, "buy", what[0][0][0] - 0.3, 5)
+            if take == replay.on_book and when == ts and elapsed == rows[0, 0]:
+                replay.place(1, "buy", what[0][0][0] - 0.03, 5)
+        if order_id < 0 and replay.live_orders:  # the host has filled it
+            replay.cancel(1)
         new = replay.decide("sell", size, deadline=deadline, alpha=alpha, latency=0.01, maker_fee=-0.002, ts=ts)
-        held = replay.decide("buy", order_id=1, deadline=deadline, risk_aversion=0.1, ts=ts)
+        held = replay.decide("buy", 0, *replay.live_orders, deadline=deadline, risk_aversion=0.1, ts=ts)
         np.testing.assert_allclose(found, [*new[1:], *held[1:3]], rtol=1e-9, atol=1e-12)
     assert len(events) > len(rows) == 300
-    assert {0.0, 1.0} < set(rows[:, 6])
+    assert {0.0, 1.0} < set(rows[:, 7])
+    assert (rows[:, 4] > 0).sum() > 20
 
 
 def test_decide_refuses_what_replay_would():

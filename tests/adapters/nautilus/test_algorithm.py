@@ -14,7 +14,10 @@ from lob_equilibrium_adapters.nautilus import QueueExecAlgorithm, to_data
 from lob_equilibrium_adapters.nautilus.compat import enums, identifiers
 from support import book_frame, quietly
 
-QUIET = [*snapshot(0, [(100.0, 35), (99.99, 80)], [(100.01, 50), (100.02, 90)]), delta(90, "sell", 100.02, 91)]
+# Nautilus 1.221 acts on a command only at the next event, and Nautilus 2 denies a market order until something trades.
+TICKING = [delta(seconds, "buy", 99.99, 80 + i % 2) for i, seconds in enumerate(np.arange(0.01, 60, 0.01))]
+BOOK = snapshot(0, [(100.0, 35), (99.99, 80)], [(100.01, 50), (100.02, 90)])
+QUIET = [*BOOK, rig.trade(0.5, "sell", 100.0, 1), *TICKING]
 
 
 class Investor(Script):
@@ -74,8 +77,7 @@ def test_the_children_and_fills_are_those_of_a_backtest_over_files(algo):
 def test_what_is_left_crosses_in_time_despite_latency():
     steps = {1: lambda s: s.parent("x", "buy", 20, horizon=10)}
     latency = {"latency_model": rig.Latency(base_latency_nanos=50_000_000)}
-    ticking = [delta(seconds, "sell", 100.02, 90 + i % 2) for i, seconds in enumerate(np.arange(0.01, 20, 0.01))]
-    strategy, children = work([*QUIET, *ticking], steps, {"algo": "join", "latency": 0.15}, **latency)
+    strategy, children = work(QUIET, steps, {"algo": "join", "latency": 0.15}, **latency)
     assert [limit_of(order) for order in children] == pytest.approx([100.0, np.nan], nan_ok=True)
     ((_, seconds, quantity, paid),) = strategy.fills
     assert (quantity, paid) == (20, 100.01)
@@ -93,6 +95,27 @@ def test_cancelling_the_parent_cancels_its_child_and_its_later_slices():
     strategy, (child,) = work(QUIET, steps, {"algo": "join"})
     assert (child.status, strategy.fills) == (enums.OrderStatus.CANCELED, [])
     assert child.ts_last < at(6)
+
+
+def test_an_orders_own_pace_and_weights_override_the_algorithms():
+    steps = {1: lambda s: s.parent("x", "buy", 30, participation=0.05, schedule="2,1")}
+    _, children = work(QUIET, steps, {"algo": "cross", "horizon": 600})
+    assert [order.quantity for order in children] == [size(20), size(10)]
+
+
+@pytest.mark.parametrize("terms", [{"post_only": True}, {"time_in_force": enums.TimeInForce.IOC}])
+def test_an_order_with_terms_that_children_would_break_is_sent_as_it_is(terms):
+    routing = {"exec_algorithm_id": identifiers.ExecAlgorithmId("LOB")}
+    with pytest.warns(lob.LobWarning, match="went to the venue as it is"):
+        strategy, children = work(QUIET, {1: lambda s: s.limit("x", "buy", 100.0, 5, **routing, **terms)}, {})
+    assert (children, strategy.fills) == ([], [])
+
+
+@fills_orders
+def test_the_venue_can_be_told_to_give_displayed_volume_once():
+    steps = {1: lambda s: s.parent("x", "buy", 120, horizon=9, slices=3)}
+    strategy, _ = work(QUIET, steps, {"algo": "cross"}, fill_orders=True, liquidity_consumption=True)
+    assert [fill[2:] for fill in strategy.fills] == [(40, 100.01), (10, 100.01), (30, 100.02), (40, 100.02)]
 
 
 def test_a_wrong_term_is_refused_at_once():
