@@ -36,7 +36,7 @@ class Orders:
     size: Floats
     queue_ahead: Floats
     horizon: Floats  # zero where there is none
-    alpha: Floats  # NaN where there is none
+    alpha: Floats | None  # NaN where a cell is blank; None if there is no such column
     valid: Bools
     timestamp_is_unread: Bools  # an optional timestamp that was given, and is not a time
     zone: str | None  # as the options or the timestamps name it
@@ -51,9 +51,11 @@ class Orders:
         """Return orders whose terms were read from `table` already. Those with no price are invalid."""
         valid, none = price > 0, np.zeros(len(ts))
         terms = ts, sign, np.where(valid, price, 0.0), size, ahead
-        return cls(table, *terms, none, none + np.nan, valid, none > 0, None, False)
+        return cls(table, *terms, none, None, valid, none > 0, None, False)
 
     def alphas(self, default: float) -> Floats:
+        if self.alpha is None:
+            return np.broadcast_to(default, len(self))
         return np.where(np.isnan(self.alpha), default, self.alpha)
 
 
@@ -76,8 +78,9 @@ def read_orders(
     if len(parts) == 1:
         return parts[0]
     with naming_source(_name(sources)):
-        names = ("ts", "sign", "price", "size", "queue_ahead", "horizon", "alpha", "valid", "timestamp_is_unread")
+        names = ("ts", "sign", "price", "size", "queue_ahead", "horizon", "valid", "timestamp_is_unread")
         arrays: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        arrays["alpha"] = np.concatenate([part.alphas(np.nan) for part in parts])
         return replace(parts[0], table=joined_tables([part.table for part in parts]), **arrays)
 
 
@@ -122,18 +125,17 @@ def _orders(sheet: Sheet, required: Sequence[str], may_have_times: bool) -> Orde
     return Orders(sheet.typed(), *terms, valid, unread, clock.zone, clock.undated, unused)
 
 
-def _alphas(sheet: Sheet) -> tuple[Floats, Bools]:
+def _alphas(sheet: Sheet) -> tuple[Floats | None, Bools | bool]:
     """Return the forecasts, and which are valid or blank. A column of words is a label, such as a signal's name."""
-    none = np.broadcast_to(np.nan, len(sheet)), np.ones(len(sheet), np.bool_)
     if "alpha" not in sheet.found or not (is_given := sheet.is_given("alpha")).any():
-        return none
+        return None, True
     try:
         alpha = sheet.numbers("alpha")
     except DataError:
-        alpha = none[0]
+        alpha = np.full(1, np.nan)
     if np.isnan(alpha).all():
         warn(f"The column {sheet.found['alpha']} of {sheet.source.name} has no numbers, so it is not used as alpha.")
-        return none
+        return None, True
     return np.where(np.isfinite(alpha), alpha, np.nan), np.isfinite(alpha) | ~is_given
 
 

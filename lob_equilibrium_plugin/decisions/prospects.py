@@ -70,7 +70,7 @@ class Prospects(NamedTuple):
     books: Records  # _BOOK
     depth_cost: Floats  # [size]: the mean ticks past the best price that crossing pays
     distance: Floats  # [place]: from the mid
-    share: Floats  # [size, place]: the mean share that fills within the hold
+    share: Floats  # [place, size]: the mean share that fills within the hold
     gain: Floats
     ladders: Ladders  # of one empty book: how a live one goes on past its last level
 
@@ -142,8 +142,9 @@ def _solve(model: Model, estimators: ChosenEstimators, columns: UserColumns) -> 
     of_books["lead"] = fair_value[0, of_books["first"]] - (quotes["bid"] + quotes["ask"]) / 2
     depth_cost, _ = books.walk(sizes[:, None] * np.ones(len(books)), np.zeros(1))
     distance, ladders = books.spread[book] / 2 + behind[place], ladders_of(model, empty_levels(1))
+    by_place = np.ascontiguousarray(share.T), np.ascontiguousarray(gain.T)
     market = hold, model.jump_rate + model.order_flow.rate, float(books.weights @ books.spread), smallest, of_books
-    return PinnedProspects(Prospects(*market, depth_cost @ books.weights, distance, share, gain, ladders))
+    return PinnedProspects(Prospects(*market, depth_cost @ books.weights, distance, *by_place, ladders))
 
 
 @kernel
@@ -170,13 +171,13 @@ def typical_depth_cost(address: int, size: float) -> float:
 
 @inlined
 def _locate_size(prospects: Prospects, size: float) -> _Sized:
-    node, beyond = split(octaves_to(size / prospects.smallest_size), len(prospects.share))
+    node, beyond = split(octaves_to(size / prospects.smallest_size), len(prospects.depth_cost))
     return _Sized(node, beyond, max(size / (prospects.smallest_size * (2.0**_SIZE_OCTAVES - 1)), 1.0))
 
 
 @inlined
 def _at_size(by_size: Floats, sized: _Sized) -> float:
-    below, above = by_size[sized.node], by_size[sized.node + 1]
+    below, above = by_size[np.uint64(sized.node)], by_size[np.uint64(sized.node + 1)]
     return float(below + sized.beyond * (above - below))
 
 
@@ -206,14 +207,22 @@ def _one_hold(
 def _best_place(
     prospects: Prospects, order: LaterOrder, books: LaterBooks, sized: _Sized, book: Record, later: float
 ) -> tuple[float, float, float]:
-    """Return the share, the gain after fees and the distance of the place that saves most; zeros if it is to wait."""
-    best, most = (0.0, 0.0, 0.0), 0.0
+    """Return the share, the gain after fees and the distance of the place that saves most. To wait is a share of 0."""
+    best, most = book.first, 0.0
     for place in range(book.first, book.end):
-        share = _at_size(prospects.share[:, place], sized) / sized.oversize
-        gain = books.spread * _at_size(prospects.gain[:, place], sized) - order.maker_fee
-        if share * (gain + later) > most:
-            best, most = (share, gain, books.spread * prospects.distance[place]), share * (gain + later)
-    return best
+        share, gain = _share_and_gain(prospects, order, books, sized, place)
+        saving = share * (gain + later)
+        best, most = place if saving > most else best, max(saving, most)
+    share, gain = _share_and_gain(prospects, order, books, sized, best)
+    return share / sized.oversize if most > 0 else 0.0, gain, prospects.distance[best] * books.spread
+
+
+@inlined
+def _share_and_gain(
+    prospects: Prospects, order: LaterOrder, books: LaterBooks, sized: _Sized, place: int
+) -> tuple[float, float]:
+    share, gain = prospects.share[np.uint64(place)], prospects.gain[np.uint64(place)]  # unsigned indices are quicker
+    return _at_size(share, sized), books.spread * _at_size(gain, sized) - order.maker_fee
 
 
 @inlined

@@ -33,7 +33,7 @@ class TakenVolume:
     def from_the_best(self, book: Floats) -> float:
         """Return how much is gone before the first volume that is still there. `book` is [side, field, level]."""
         gone = 0.0
-        for price, size in self._levels(book):
+        for price, size in self._levels(book) if self._volumes else ():
             gone += (taken := self._volumes.get(price, 0.0))
             if taken < size:
                 break

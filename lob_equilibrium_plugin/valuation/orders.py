@@ -146,6 +146,7 @@ class BatchValuation:
         self._model, self._estimators, self.horizon = model, estimators, horizon
         self.orders, self._has_sizes = orders, bool(orders.size.any())
         self._stream, self._alphas = MarketStream(model, adapt, self._has_sizes), orders.alphas(alpha)
+        self._largest_alpha = abs(alpha) if orders.alpha is None else np.abs(self._alphas).max(initial=0)
         self._oldest_book = int(oldest_book(model))
         self._quantiles = {f"wait_q{100 * probability:g}": probability for probability in wait_quantiles}
         self.ticks, self.status = np.empty(len(orders)), np.empty(len(orders), np.uint8)
@@ -231,7 +232,7 @@ class BatchValuation:
             yield f"Orders of over {LARGEST_SIZE:g} typical best queues, whose fills are extrapolated: {huge:,}."
         if tally.far:
             yield f"Orders priced at over twice, or under half, the market: {tally.far:,}. Give prices in price units."
-        if self._alphas.any() and model.valuer.is_implausible(self._alphas, self.horizon).any():
+        if model.valuer.is_implausible(self._largest_alpha, self.horizon):
             yield IN_OTHER_UNITS
         if tally.old:
             yield (

@@ -118,17 +118,17 @@ class Books:
 
     def total(self, values: Floats) -> Floats:
         """Weigh values [..., row], and add them up as [..., order]."""
-        cases = np.reshape(values * self.weights, (-1, len(self)))
+        cases = np.require(values, float, ["C", "W"]).reshape(-1, len(self))
         totals = np.zeros((len(cases), len(self.parents.sign)))
-        _add_up(np.ascontiguousarray(cases), np.ascontiguousarray(self.parent), totals)
+        _add_up(cases, np.ascontiguousarray(self.weights), np.ascontiguousarray(self.parent), totals)
         return totals.reshape(*values.shape[:-1], -1)
 
 
 @kernel
-def _add_up(values: Floats, parent: Ints, totals: Floats) -> None:
+def _add_up(values: Floats, weights: Floats, parent: Ints, totals: Floats) -> None:
     for case in range(len(values)):
         for row in range(len(parent)):
-            totals[case, parent[row]] += values[case, row]
+            totals[case, parent[row]] += values[case, row] * weights[row]
 
 
 @lru_cache(maxsize=8)

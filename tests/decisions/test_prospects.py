@@ -13,7 +13,7 @@ TYPICAL = LaterBooks(1.0, 1.0, 0.0)
 def choices_in(prospects, book, order):
     """Return the cost of crossing for a negligible order, and the share and net gain of waiting and of each place."""
     places = slice(book["first"], book["end"])
-    shares, gains = np.r_[0, prospects.share[0, places]], np.r_[0, prospects.gain[0, places] - order.maker_fee]
+    shares, gains = np.r_[0, prospects.share[places, 0]], np.r_[0, prospects.gain[places, 0] - order.maker_fee]
     return book["half_spread"] - book["lead"] + order.taker_fee, shares, gains
 
 
