@@ -98,5 +98,6 @@ def _wants(address: int, watch: Watch, piece: Record, ts: int) -> bool:
     copy_record(questions[0], piece.question)
     questions[0].seconds = (piece.deadline - ts) / SECOND
     questions[0].alpha = piece.alpha_per_second * questions[0].seconds
-    action, price, _, _ = advice.decide(address, watch.prospects, piece.slot, ts, questions, options, positions)
+    advice.propose(address, piece.slot, ts, questions, options)
+    action, _, price, _ = advice.weigh_by_the_model(address, watch.prospects, piece.slot, questions, options, positions)
     return is_a_change(action, price, resting)

@@ -49,14 +49,12 @@ def decide(
     state, question = state_at(address), questions[0]
     if not propose(address, slot, ts, questions, options):
         return standing_still(address, slot)
-    hold = lay_out(address, prospects, slot, questions, options, positions)
-    appraise(address, hold, options, positions)
-    features = state.live[0].features
-    action, index, price, value = weigh(address, prospects, slot, features.mid + features.shift, questions, options)
+    action, index, price, value = weigh_by_the_model(address, prospects, slot, questions, options, positions)
     if action != REST or np.isnan(value):
         return action, price, value, probability_unless_resting(action)
     horizon, positions[index].alpha = horizon_and_alpha(question.seconds, question.alpha)
-    return action, price, value, estimate(state.constants[0], state.table, features, positions[index], horizon)[1]
+    estimates = estimate(state.constants[0], state.table, state.live[0].features, positions[index], horizon)
+    return action, price, value, estimates[1]
 
 
 @inlined
@@ -123,12 +121,16 @@ def lay_out(address: int, prospects: int, slot: int, questions: Records, options
 
 
 @kernel
-def appraise(address: int, hold: float, options: Records, positions: Records) -> None:
-    state = state_at(address)
+def weigh_by_the_model(
+    address: int, prospects: int, slot: int, questions: Records, options: Records, positions: Records
+) -> tuple[int, int, float, float]:
+    """Lay out the proposed options, and `weigh` them with the model's own estimates."""
+    state, hold = state_at(address), lay_out(address, prospects, slot, questions, options, positions)
     model, features = state.constants[0], state.live[0].features
     for index, option in enumerate(options):
         if not np.isnan(option.price):
             option.share, option.gain = share_and_gain_of(model, state.table, features, positions[index], hold)
+    return weigh(address, prospects, slot, features.mid + features.shift, questions, options)
 
 
 @kernel
