@@ -30,7 +30,7 @@ def quote(hbt, valuer, size, valued):
             if valued:
                 price = choice.price if choice.action == "rest" else np.nan
             if order is not None and is_resting:
-                if abs(order.price - price) < order.tick_size / 2:
+                if abs(order.price - price) < hbt.depth(0).tick_size / 2:
                     continue
                 hbt.cancel(0, resting[index], True)
             elif order is not None and order.status == FILLED:

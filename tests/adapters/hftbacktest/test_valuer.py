@@ -281,9 +281,9 @@ def test_a_rule_that_the_host_also_has_is_recognised(rule, expected):
 def test_the_example_runs_both_strategies(monkeypatch, capsys):
     printed, figures = run_example("hftbacktest_backtest.py", monkeypatch, capsys)
     assert "simulated" in printed.lower()
-    assert figures["plain"][1] > 50
-    assert figures["valued"][1] > 0
-    assert figures["valued"] != figures["plain"]
+    orders, fills, _, markout, _ = figures["plain"]
+    assert orders > 1.2 * fills > 500  # it follows the best price, so many of its orders are cancelled
+    assert figures["valued"][3] > markout
 
 
 def imported_under(release):
