@@ -29,7 +29,7 @@ class Ladders(NamedTuple):
         A sale goes down from its best bid to a price of zero, and no further.
         """
         paid, guessed = np.empty((2, *sizes.shape))
-        sizes, gone = np.ascontiguousarray(sizes), np.broadcast_to(gone, sizes.shape).copy()
+        sizes, gone = np.ascontiguousarray(sizes), np.full(sizes.shape, gone)
         _walk_all(self, sides, np.ascontiguousarray(books), bids, sizes, gone, paid, guessed)
         return paid, guessed
 

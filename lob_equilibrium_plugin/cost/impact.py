@@ -43,9 +43,8 @@ class Curve(NamedTuple):
 
     def mean(self, taken: Floats, size: Floats) -> Floats:
         """Return the mean of f from `taken` to `taken + size`, which is what each unit pays. All are [case, order]."""
-        taken, size = (np.array(each, float, order="C") for each in np.broadcast_arrays(taken, size))
-        means = np.empty(size.shape)
-        _mean_all(self, taken, size, means)
+        means = np.empty(np.broadcast(taken, size).shape)
+        _mean_all(self, np.full(means.shape, taken, float), np.full(means.shape, size, float), means)
         return means
 
 
@@ -56,7 +55,7 @@ class Layer(NamedTuple):
 
     def taken_before(self, sizes: Floats, activity: Floats) -> Floats:
         """Return E just before each slice, from their lengths in seconds of typical volume. All are [slice, case]."""
-        kept = np.exp(-self.rate * np.broadcast_to(activity, sizes.shape), order="C")
+        kept = np.exp(np.full(sizes.shape, -self.rate * activity))
         taken = np.zeros(sizes.shape)
         _carry(np.ascontiguousarray(sizes), kept, taken)
         return taken

@@ -183,7 +183,7 @@ class Planner:
         objective[MANAGED] += _SLIGHT_SAVING
         passive, managed = self._tactics.resting_at(self.terms.level), len(objective) - 1
         chosen = IMMEDIATE, passive, objective.argmin(axis=0), managed, objective[:MANAGED].argmin(axis=0)
-        reported = self._in_all_units(every, np.array(np.broadcast_arrays(*chosen)), job)
+        reported = self._in_all_units(every, np.array([np.full(len(size), tactic) for tactic in chosen]), job)
         figures = {tactic: {name: reported[name][row] for name in reported} for row, tactic in enumerate(TACTICS)}
         participation = size / (self._market_rate * activity.sum(axis=0))
         plan = size, job.wanted.horizon, np.full(len(size), len(activity)), participation, size / self.daily_volume
@@ -218,6 +218,7 @@ class Planner:
 
 
 def _tactic_cost(figures: Figures) -> TacticCost:
-    values: dict[str, Any] = {name: None if math.isnan(each[0]) else float(each[0]) for name, each in figures.items()}
+    numbers = {name: each.item() for name, each in figures.items()}
+    values: dict[str, Any] = {name: None if math.isnan(number) else number for name, number in numbers.items()}
     values["level"] = None if values["level"] is None else int(values["level"])
     return TacticCost(**values | {"reprices": bool(values["reprices"])})

@@ -5,7 +5,7 @@ A tactic crosses a share at once, rests the remainder, and crosses what is left 
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,7 @@ class Tactics(NamedTuple):
     level: Floats  # the ticks behind the best price at which the remainder rests
 
     @classmethod
+    @lru_cache(maxsize=8)
     def worth_trying(cls, mean_spread: float, own_level: int) -> "Tactics":
         """Of two that cost the same, the earlier is chosen."""
         levels = sorted({0, 1, 2, own_level, *(round(share * mean_spread) for share in (0.25, 0.5, 1))})
@@ -150,6 +151,9 @@ def _risk_of_resting(life: Life, clean_up: CleanUp, extra_fee: Floats, variance:
 
 def _by_horizon(horizons: Floats) -> Iterator[tuple[float, Ints]]:
     """Estimators take one horizon at a time."""
+    if horizons.min() == horizons.max():
+        yield float(horizons[0]), np.arange(len(horizons))
+        return
     ranked = np.argsort(horizons, kind="stable")
     for rows in np.split(ranked, np.flatnonzero(np.diff(horizons[ranked])) + 1):
         yield float(horizons[rows[0]]), rows

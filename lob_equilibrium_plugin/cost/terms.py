@@ -111,7 +111,7 @@ class CostTerms:
 
     def fees(self, price: Floats) -> tuple[Floats, Floats]:
         """Return the maker's and the taker's fee for each order, per unit and in price units."""
-        basis_point = np.nan_to_num(price) / 1e4
+        basis_point = np.where(np.isnan(price), 0, price) / 1e4
         return self.maker_fee + self.maker_bps * basis_point, self.taker_fee + self.taker_bps * basis_point
 
 

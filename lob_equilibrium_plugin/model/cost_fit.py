@@ -53,7 +53,9 @@ class DayProfile:
 
     def at(self, seconds: Floats) -> Conditions:
         """Return the conditions at these times of day, or at the nearest observed time. NaN gives the daily mean."""
-        middles, is_known = (np.arange(-1, SLOTS + 1) + 0.5) * SLOT, ~np.isnan(seconds)
+        if not (is_known := ~np.isnan(seconds)).any():
+            return Conditions.typical(*seconds.shape)
+        middles = (np.arange(-1, SLOTS + 1) + 0.5) * SLOT
         shares = [np.interp(seconds % DAY_SECONDS, middles, each) for each in self._every_slot]
         return Conditions(*np.where(is_known, shares, 1.0))
 

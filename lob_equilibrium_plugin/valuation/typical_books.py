@@ -84,14 +84,15 @@ class Books:
 
     def positions(self, level: Floats, size: Floats, alpha: Floats | float = 0.0) -> Records:
         """Rest an order `level` ticks behind the best price, at the back of its queue. All are [case, row]."""
-        level, size = np.broadcast_arrays(level, size)
+        shape = np.broadcast(level, size).shape
+        level, size = np.full(shape, level), np.full(shape, size)
         own, quotes = (self.sign < 0).astype(int), self.market_states["quote"]
         best = self.levels[own, PRICE, 0, self.book]
         level = np.where((self.sign > 0) & (best > 0), np.minimum(level, best - 1), level)  # no bid is under a tick
-        book, sign = (np.broadcast_to(each, level.shape).ravel() for each in (self.book, self.sign))
+        book, sign = (np.full(shape, each).ravel() for each in (self.book, self.sign))
         price = (best - self.sign * level).ravel()
         positions = queue_positions(self.levels, book, sign, price, size.ravel(), seen_to=self.seen_to)
-        positions = positions.reshape(level.shape)
+        positions = positions.reshape(shape)
         positions["price"] = np.where(self.sign > 0, quotes["bid"] - level, quotes["ask"] + level)
         positions["alpha"] = alpha
         for volume in ("ahead", "level", "better"):
