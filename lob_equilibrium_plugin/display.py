@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from typing import Any, Literal
 Cell = str | int | float | None
 
 _NO_WRAPPING = 100_000  # characters
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _HTML = """
 {%- macro line(tag, cells) -%}
 <tr>{% for cell in cells -%}
@@ -47,12 +49,12 @@ class Table:
 
         grid = table.Table(box=None, padding=(0, 0, 0, 2), show_header=any(self.header))
         for name, side in zip(self.header, self.alignments, strict=True):
-            grid.add_column(text.Text(name), justify=side)
+            grid.add_column(text.Text(printable(name)), justify=side)
         for row in self.cells:
             grid.add_row(*map(text.Text, row))  # as Text, a user's brackets are not read as markup
         page = io.StringIO()
         console.Console(file=page, width=_NO_WRAPPING, color_system=None, force_jupyter=False).print(grid)
-        return "\n".join([self.title, *(line.rstrip() for line in page.getvalue().splitlines())])
+        return "\n".join([printable(self.title), *(line.rstrip() for line in page.getvalue().splitlines())])
 
     def _repr_html_(self) -> str:
         return str(_html_template().render(table=self, alignments=self.alignments))
@@ -65,7 +67,7 @@ class Summary(str):
     notes: Sequence[str]
 
     def __new__(cls, tables: Sequence[Table], notes: Sequence[str] = ()) -> "Summary":
-        wrapped = "\n".join(textwrap.fill(note, 100, subsequent_indent="  ") for note in notes)
+        wrapped = "\n".join(textwrap.fill(printable(note), 100, subsequent_indent="  ") for note in notes)
         summary = super().__new__(cls, "\n\n".join(filter(None, [*map(str, tables), wrapped])))
         summary.tables, summary.notes = tables, notes
         return summary
@@ -84,7 +86,7 @@ class Summary(str):
 def show(cell: Cell, exact: bool = False) -> str:
     """Write a number with about four digits, and no exponent where people would not use one."""
     if isinstance(cell, str):
-        return cell
+        return printable(cell)
     if cell is None or math.isnan(cell):
         return "-"
     if exact:
@@ -94,6 +96,11 @@ def show(cell: Cell, exact: bool = False) -> str:
     if 1e-7 <= abs(cell) < 1e-4:
         return f"{cell:.8f}".rstrip("0")
     return f"{cell + 0.0:.4g}"
+
+
+def printable(text: str) -> str:
+    """Write control characters as escapes, so that a user's text cannot recolour or rewrite a terminal."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def with_interval(row: dict[str, Any], column: str) -> Cell:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import traceback
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
@@ -159,7 +160,9 @@ def plugins_in(read: ReadOptions) -> Plugins:
 
 
 def reader_for(read: ReadOptions) -> Reader:
-    return Reader(checked_options(read), plugins_in(read).adapters)
+    options, adapters = checked_options(read), copy(plugins_in(read).adapters)
+    brokers = {name: adapters.pop(name) for name in list(adapters) if getattr(adapters[name], "is_a_broker", False)}
+    return Reader(options, adapters, brokers)
 
 
 def chosen_from(offered: Registry[Any], name: str) -> Estimator:

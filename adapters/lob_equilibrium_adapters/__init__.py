@@ -33,6 +33,14 @@ FORMATS = {
     "okx": ("crypto.okx", "Recorded or downloaded JSON lines of OKX."),
     "table": ("table.reader", "Any table: Arrow, pandas, polars, Parquet, Feather or CSV."),
 }
+BROKERS = {
+    "fix": ("brokers.fix", "Your FIX execution reports, as a log or a table."),
+    "ib-flex": ("brokers.ib_flex", "Your trades in Interactive Brokers' Flex reports and activity statements."),
+    "ib-api": ("brokers.ib_api", "Your orders and executions from Interactive Brokers' API."),
+    "alpaca": ("brokers.alpaca", "Your orders, activities and trade updates from Alpaca."),
+    "binance-account": ("brokers.binance", "Your orders and fills from Binance's API, user stream or website."),
+    "ccxt": ("brokers.ccxt", "Your orders and trades, as ccxt returns them."),
+}
 # A plugin that already uses any other name keeps it, because that plugin may be older than our adapter.
 _ALWAYS_OURS = ("databento", "hftbacktest", "lobster", "nautilus", "tardis", "table")
 
@@ -41,7 +49,7 @@ class _Format:
     """An adapter whose module, with Arrow and NumPy behind it, is imported only when data is read."""
 
     def __init__(self, module: str, summary: str) -> None:
-        self._name, self.__doc__ = module, summary
+        self._name, self.__doc__, self.is_a_broker = module, summary, module.startswith("brokers.")
 
     def _module(self) -> Adapter:
         return cast("Adapter", import_module(f"{__name__}.formats.{self._name}"))
@@ -55,6 +63,6 @@ class _Format:
 
 @hookimpl(trylast=True)  # third-party adapters are tried first, whenever they were loaded
 def lobeq_register_adapters(register: Callable[[str, Adapter], None]) -> None:
-    for name, (module, summary) in FORMATS.items():
+    for name, (module, summary) in (BROKERS | FORMATS).items():
         with nullcontext() if name in _ALWAYS_OURS else suppress(PluginError):
             register(name, _Format(module, summary))

@@ -14,6 +14,7 @@ from lob_equilibrium_plugin.data.parse.column_names import (
     plain_name,
     require,
     vendor_columns,
+    zone_in,
 )
 from lob_equilibrium_plugin.data.parse.rows import LEFT_OUT, MESSAGES
 from lob_equilibrium_plugin.data.parse.timestamps import NO_TIME, TIMESTAMP_PARTS, TimestampParser
@@ -33,6 +34,8 @@ from lob_equilibrium_plugin.data.parse.values import (
     stored,
     words,
 )
-from lob_equilibrium_plugin.data.sources.json_lines import is_json, json_lines
+from lob_equilibrium_plugin.data.sheet import whole_table
+from lob_equilibrium_plugin.data.sources.json_lines import encoding_of, is_json, json_lines
+from lob_equilibrium_plugin.data.sources.records import column_of, records_table
 from lob_equilibrium_plugin.data.sources.source import BATCH_ROWS
 from lob_equilibrium_plugin.data.stream.inputs import date_in

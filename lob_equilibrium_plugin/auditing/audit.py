@@ -7,16 +7,28 @@ import numpy as np
 import pyarrow as pa
 
 from lob_equilibrium_plugin import checks
-from lob_equilibrium_plugin.auditing.columns import PLACES, Columns, fill_columns, order_columns, places
+from lob_equilibrium_plugin.auditing import columns
+from lob_equilibrium_plugin.auditing.columns import PLACES, Columns
 from lob_equilibrium_plugin.auditing.findings import Findings, Row
 from lob_equilibrium_plugin.auditing.market.run import AuditRun, Terms
-from lob_equilibrium_plugin.auditing.notes import audit_warnings, notes
-from lob_equilibrium_plugin.auditing.own.history import AUDIT_STATUSES, NO_ORDER, OUTCOMES, History
-from lob_equilibrium_plugin.auditing.own.tables import OwnRows, has_totals, read_fills, read_own_orders
+from lob_equilibrium_plugin.auditing.notes import audit_warnings, impact_notes, notes, surprises
+from lob_equilibrium_plugin.auditing.own.fees import fee_warnings
+from lob_equilibrium_plugin.auditing.own.reading import OwnRecords, read_own
+from lob_equilibrium_plugin.auditing.own.sheets import Names
+from lob_equilibrium_plugin.auditing.own.statuses import (
+    FILL_STATUSES,
+    NO_ORDER,
+    ORDER_STATUSES,
+    OUTCOMES,
+    REPEATED,
+    REPORT,
+)
 from lob_equilibrium_plugin.auditing.result import Audit
+from lob_equilibrium_plugin.auditing.shortfall import Shortfall
 from lob_equilibrium_plugin.book.batch import SECOND
 from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule, parse_cancel_rule
-from lob_equilibrium_plugin.compiled import Ints
+from lob_equilibrium_plugin.compiled import Bools, Ints
+from lob_equilibrium_plugin.cost.terms import CostTerms
 from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.data.output import nullable, with_columns
 from lob_equilibrium_plugin.data.parse.values import distinct, flat, words
@@ -46,6 +58,10 @@ def audit(
     value_estimator: str = DEFAULT,
     progress: Callable[[int], object] | None = None,
     adapt: bool = True,
+    order_columns: Mapping[str, str] | None = None,
+    fill_columns: Mapping[str, str] | None = None,
+    multiplier: float | None = None,
+    daily_volume: float | None = None,
     **read: Unpack[ReadOptions],
 ) -> Audit:
     """Replay a history of your own orders through the market's data, and set the result beside what happened.
@@ -58,10 +74,10 @@ def audit(
         Paths, Arrow tables or frames. The trades may be left out, or be in the book's own files.
     orders
         A path or a frame with `order_id`, `ts`, `side`, `price`, `size` and `ended`, which is null while an order is
-        live. A later row of one id is an amendment. Nautilus's order report and `Replay.log` are accepted too.
+        live, and perhaps `parent_id`. A later row of one id is an amendment. A broker's export, Nautilus's order report
+        and `Replay.log` are accepted too. With None, the fills are audited alone.
     fills
-        Likewise, with `order_id`, `ts`, `price`, `size`, and perhaps `fee`. None takes them from the orders' own
-        `filled`.
+        Likewise, with `order_id`, `ts`, `price`, `size`, and perhaps `fee`. None takes them from the orders' own rows.
     backtest
         Whether the orders came from a backtest, and so are not in the market's data. By default, only those of
         `Replay.log` and of `backtest_execution` did.
@@ -81,13 +97,21 @@ def audit(
         Called with the number of book rows in each batch that is read.
     adapt
         Whether the model follows the market, by learning from the data that calibration did not see.
+    order_columns, fill_columns
+        Map our column names to yours, in the orders or the fills alone. A fee's name may start with "-" or "+", which
+        is the sign of a charge.
+    multiplier
+        What one unit gains when the price rises by 1, as for `estimate_cost`. By default, what the files show, or 1.
+    daily_volume
+        As for `estimate_cost`, in the parents' estimates.
     **read
         How to read the data: see `ReadOptions`.
 
     Returns
     -------
     Audit
-        Whether a backtest would have filled the orders, what the fills earned, and what cancelling and crossing cost.
+        Whether a backtest would have filled the orders, what the fills earned, and what cancelling, crossing and each
+        parent cost.
 
     Raises
     ------
@@ -111,14 +135,15 @@ def audit(
     estimators = ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))
     rule = None if cancel_rule is None else parse_cancel_rule(cancel_rule)
     delays = _nanoseconds("latency", latency, 0), _nanoseconds("clock_offset", clock_offset, -_LONGEST)
+    names, of_costs = Names.of(order_columns, fill_columns), CostTerms(daily_volume=daily_volume)
+    multiplier = None if multiplier is None else checks.positive("multiplier", multiplier)
     market = open_market(book, trades, reader)
-    own = read_own_orders(orders, reader, market.zone)
-    own_fills = read_fills(_totals_in(own) if fills is None else fills, reader, market.zone)
-    own = own.keyed_as(own_fills)
-    groups = _checked_groups(by, own.table)
+    own = read_own(orders, fills, reader, market.zone, names, multiplier)
+    groups, history = _checked_groups(by, own.orders.table), own.history()
+    history.fills["fee_is_signed"] |= own.is_our_backtest
     is_backtest = own.is_our_backtest if backtest is None else bool(backtest)
-    terms = Terms(model, market, reader, estimators, horizon, is_backtest, rule, *delays, adapt, progress)
-    result = _result(AuditRun(terms, History(own, own_fills), own.table), own, own_fills, groups)
+    terms = Terms(model, market, reader, estimators, horizon, is_backtest, rule, *delays, adapt, progress, of_costs)
+    result = _result(AuditRun(terms, history, own.orders.table), own, groups)
     for message in result.warnings:
         warn(message)
     return result
@@ -126,14 +151,6 @@ def audit(
 
 def _nanoseconds(name: str, seconds: float | None, least: float) -> int | None:
     return None if seconds is None else round(checks.number(f"{name}, in seconds,", seconds, least, _LONGEST) * SECOND)
-
-
-def _totals_in(orders: OwnRows) -> pa.Table:
-    if not has_totals(orders.table.column_names):
-        raise ParameterError(
-            "No fills were given, and the orders have no `filled` column to take them from. Give the fills."
-        )
-    return orders.table
 
 
 def _checked_groups(by: str | Sequence[str], orders: pa.Table) -> list[str]:
@@ -145,47 +162,55 @@ def _checked_groups(by: str | Sequence[str], orders: pa.Table) -> list[str]:
     return names
 
 
-def _result(run: AuditRun, own: OwnRows, own_fills: OwnRows, groups: list[str]) -> Audit:
-    history, of_fills = run.history, fill_columns(run)
-    of_orders, place = order_columns(run, of_fills), places(run)
+def _result(run: AuditRun, own: OwnRecords, groups: list[str]) -> Audit:
+    history, of_fills, shortfall = run.history, columns.fill_columns(run), Shortfall(run)
+    of_orders, place = columns.order_columns(run, of_fills), columns.places(run)
     findings = Findings(run, of_orders, of_fills)
-    rows = {
+    found = {
         "rules": findings.rules(),
         "best_fit": findings.best_fit(),
         "markouts": findings.markouts(),
         "places": findings.places(place),
         "cancelling": findings.cancelling(),
         "crossing": findings.crossing(),
-        "groups": _groups(findings, own.table, groups),
+        "groups": _groups(findings, own.orders.table, ~np.isin(history.status, (REPORT, REPEATED)), groups),
+        "money": findings.money(),
+        "shortfall": shortfall.means(),
+        "impact": shortfall.impact_scale(),
     }
+    rows = {name: list(table) for name, table in found.items()}
     labels = {
         "place": (PLACES, place),
         "outcome": (OUTCOMES, history.outcomes),
-        "status": (AUDIT_STATUSES, history.status),
+        "status": (ORDER_STATUSES, history.status),
     }
-    is_matched, is_invalid = history.order_of_fill != NO_ORDER, history.fills["valid"] == 0
+    kinds = history.order_of_fill == NO_ORDER, history.is_in_an_auction, run.is_taker
     fill_labels = {
-        "liquidity": ((None, "maker", "taker"), np.select([~is_matched, run.is_taker], [0, 2], 1)),
-        "status": (("invalid fill", "no such order", "ok"), np.select([is_invalid, is_matched], [0, 2], 1)),
+        "liquidity": ((None, "auction", "taker", "maker"), np.select(kinds, [0, 1, 2], 3)),
+        "status": (FILL_STATUSES, history.fill_status),
     }
+    of_fees = fee_warnings(history.fills, own.multiplier, own.is_a_contract)
+    orders, is_a_report = _labelled(own.orders.table, of_orders, labels), history.status == REPORT
     return Audit(
-        _labelled(own.table, of_orders, labels),
-        _labelled(own_fills.table, of_fills, fill_labels),
-        {name: pa.Table.from_pylist(list(table)) for name, table in rows.items()},
+        orders.filter(~is_a_report) if is_a_report.any() else orders,
+        _labelled(own.fills.table, of_fills, fill_labels),
+        {name: pa.Table.from_pylist(table) for name, table in rows.items()},
         str(run.rule),
         run.latency / SECOND,
         run.clock.offset / SECOND,
-        tuple(notes(run)),
-        (*own.notes, *own_fills.notes, *history.notes, *audit_warnings(run), *run.notes),
+        (*notes(run), *own.notes(history), *impact_notes(rows["impact"])),
+        (*own.warnings(history), *of_fees, *audit_warnings(run), *surprises(run, rows), *run.notes),
+        shortfall.table(),
+        own.counts(history),
     )
 
 
-def _labelled(table: pa.Table, columns: Columns, labels: Mapping[str, tuple[Sequence[str | None], Ints]]) -> pa.Table:
-    numbers = {name: nullable(values) for name, values in columns.items()}
+def _labelled(table: pa.Table, figures: Columns, labels: Mapping[str, tuple[Sequence[str | None], Ints]]) -> pa.Table:
+    numbers = {name: nullable(values) for name, values in figures.items()}
     return with_columns(table, numbers | {name: flat(words(*label)) for name, label in labels.items()})
 
 
-def _groups(findings: Findings, orders: pa.Table, names: list[str]) -> Iterator[Row]:
+def _groups(findings: Findings, orders: pa.Table, counts_as_one: Bools, names: list[str]) -> Iterator[Row]:
     """The largest come first."""
     if not names:
         return
@@ -197,4 +222,5 @@ def _groups(findings: Findings, orders: pa.Table, names: list[str]) -> Iterator[
         )
     for index in np.argsort(-counts, kind="stable"):
         label = ", ".join(own[key] or "(none)" for own, key in zip(values, keys[index], strict=True))
-        yield {"group": label, **findings.group(group.ravel() == index)}
+        if (rows := (group.ravel() == index) & counts_as_one).any():
+            yield {"group": label, **findings.group(rows)}

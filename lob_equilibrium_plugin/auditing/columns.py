@@ -3,6 +3,7 @@
 import numpy as np
 
 from lob_equilibrium_plugin.auditing.market.run import MARKOUTS, AuditRun
+from lob_equilibrium_plugin.auditing.own.statuses import NO_ORDER
 from lob_equilibrium_plugin.book.batch import FOREVER, SECOND
 from lob_equilibrium_plugin.compiled import Floats, Ints
 
@@ -23,11 +24,11 @@ def fill_columns(run: AuditRun) -> Columns:
     """Per unit: markout = spread earned - adverse selection - fees."""
     history, tick = run.history, run.terms.model.tick
     sign = np.where(history.is_timed, history.orders["sign"][history.order_of_fill], np.nan)
-    before, *later = run.mids.values.T * tick
+    counts, (before, *later) = history.order_of_fill != NO_ORDER, run.mids.values.T * tick
     with np.errstate(divide="ignore", invalid="ignore"):
         columns = {
             "spread_earned": sign * (before - history.fills["price"]),
-            "fees": history.fills["fee"] / history.fills["size"],
+            "fees": np.where(counts, history.fills["fee"] / history.fills["size"] / history.multiplier, np.nan),
         }
     for seconds, mid in zip(MARKOUTS, later, strict=True):
         columns[f"adverse_selection_{seconds:g}s"] = sign * (before - mid)
@@ -67,7 +68,8 @@ def _outcomes(run: AuditRun) -> Columns:
     history, is_replayed = run.history, run.is_replayed
     orders, plans, results = history.orders, run.plans[is_replayed], run.replay.results[is_replayed]
     is_known = history.outcomes > 0
-    rested = np.where(is_known & (orders["ended"] < FOREVER), (orders["ended"] - orders["ts"]) / SECOND, np.nan)
+    is_timed = is_known & (orders["ended"] < FOREVER) & ~orders["is_unseen"]
+    rested = np.where(is_timed, (orders["ended"] - orders["ts"]) / SECOND, np.nan)
     replayed = {
         "queue_ahead": results["first_ahead"],
         "replayed_filled": results["filled"],

@@ -8,6 +8,7 @@ import numpy as np
 from lob_equilibrium_plugin.auditing.columns import PLACES, Columns
 from lob_equilibrium_plugin.auditing.market.run import MARKOUTS, AuditRun
 from lob_equilibrium_plugin.auditing.market.trials import EXACT_QUEUE, Rule, Trial
+from lob_equilibrium_plugin.auditing.own.statuses import NO_ORDER
 from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
 from lob_equilibrium_plugin.book.queue.markouts import MARKOUT
 from lob_equilibrium_plugin.compiled import Bools, Floats, Ints
@@ -15,6 +16,7 @@ from lob_equilibrium_plugin.validation.intervals import weighted_mean
 
 _FEWEST_FILLED = 10
 TOO_FEW = "too few orders to tell"
+EXCESS_SLIPPAGE = "slippage less the estimate"
 _GAIN = f"markout_{MARKOUT}s"
 
 Row = dict[str, Any]
@@ -30,31 +32,33 @@ class Findings:
         self._compared = run.is_replayed[run.compared]  # a mask over the trials' plans
 
     def rules(self) -> Iterator[Row]:
-        """Profits are in price units times size, against the mid after each order's last fill, and before fees."""
+        """Profits are in money, against the mid after each order's last fill, and before fees."""
         if not self._compared.any():
             return
         plans = self._run.trials[0].plans[self._compared]
         really = plans["filled"] > 0
-        profits = np.where(really, plans["filled"] * self._gains_of_last_fills()[plans["row"]], 0)
+        multiplier = self._history.multiplier
+        profits = multiplier * np.where(really, plans["filled"] * self._gains_of_last_fills()[plans["row"]], 0)
         is_marked, profits = ~np.isnan(profits), np.nan_to_num(profits)
         for trial in self._run.trials:
             results = trial.results[self._compared]
             replayed = results["filled"] > 0
             own_profits = np.where(is_marked, np.nan_to_num(results["filled"] * results["gain"] * self._tick), 0.0)
+            own_profits *= multiplier
             is_false, is_missed = replayed & ~really, really & ~replayed
             agreement = weighted_mean(plans["ts"], (really == replayed).astype(float), np.ones(len(plans)))
             error, *ends = weighted_mean(plans["ts"], own_profits - profits, np.ones(len(plans)))
             yield {
                 "rule": str(trial.rule),
                 "orders": len(plans),
-                **_named("agreement", agreement),
+                **named("agreement", agreement),
                 "false_fills": int(is_false.sum()),
                 "missed_fills": int(is_missed.sum()),
                 "profit": float(own_profits.sum()),
                 "real_profit": float(profits.sum()),
                 "false_profit": float(own_profits[is_false].sum()),
                 "missed_profit": float(profits[is_missed].sum()),
-                **_named("profit_error", [each and each * len(plans) for each in (error, *ends)]),
+                **named("profit_error", [each and each * len(plans) for each in (error, *ends)]),
             }
 
     def best_fit(self) -> Iterator[Row]:
@@ -80,7 +84,7 @@ class Findings:
                 "seconds": seconds,
                 "fills": int(np.count_nonzero(weights)),
                 **row,
-                **_named("markout", self._of_fills(markout, weights)),
+                **named("markout", self._of_fills(markout, weights)),
             }
 
     def places(self, places: Ints) -> Iterator[Row]:
@@ -97,7 +101,8 @@ class Findings:
                 "spread_earned": self._of_fills(self._fills["spread_earned"], weights)[0],
                 "adverse_selection": self._of_fills(self._fills[f"adverse_selection_{MARKOUT}s"], weights)[0],
                 "predicted_gain": self._of_fills(predicted, weights)[0],
-                **_named("gain", self._of_fills(gains, weights)),
+                **named("gain", self._of_fills(gains, weights)),
+                **named("gain_less_predicted", self._of_fills(gains - predicted, weights)),
             }
 
     def cancelling(self) -> Iterator[Row]:
@@ -114,9 +119,24 @@ class Findings:
 
     def crossing(self) -> Iterator[Row]:
         paid, estimated = (self._orders[name] / self._tick for name in ("slippage", "estimated_slippage"))
-        figures = {"slippage": paid, "our estimate": estimated, "slippage less the estimate": paid - estimated}
+        figures = {"slippage": paid, "our estimate": estimated, EXCESS_SLIPPAGE: paid - estimated}
         if len(self._run.crossed):
             yield from (self._figure(name, values, self._orders["taken"]) for name, values in figures.items())
+
+    def money(self) -> Iterator[Row]:
+        history, fills = self._history, self._fills
+        sizes = np.where(self._of_fill != NO_ORDER, history.fills["size"], 0.0)
+        amounts = {
+            "value traded": (history.fills["price"], sizes),
+            "fees paid": (fills["fees"], sizes),
+            "spread earned by resting": (fills["spread_earned"], self._made),
+            f"markout of resting after {MARKOUT} s and fees": (fills[_GAIN], self._made),
+            "slippage of crossing": (self._orders["slippage"], np.nan_to_num(self._orders["taken"])),
+        }
+        for name, (per_unit, units) in amounts.items():
+            if (is_counted := (units > 0) & ~np.isnan(per_unit)).any():
+                total = float(per_unit[is_counted] @ units[is_counted] * history.multiplier)
+                yield {"figure": name, "size": float(units[is_counted].sum()), "money": total}
 
     def group(self, rows: Bools) -> Row:
         orders, ticks = self._orders, self._tick
@@ -126,13 +146,13 @@ class Findings:
         return {
             "orders": int(rows.sum()),
             "share_filled": float(np.mean(self._history.filled[rows] > 0)),
-            **_named("agreement", weighted_mean(self._ts, agrees, is_replayed)),
-            **_named("markout", self._of_fills(self._fills[_GAIN], np.where(rows[self._of_fill], self._made, 0.0))),
-            **_named(
+            **named("agreement", weighted_mean(self._ts, agrees, is_replayed)),
+            **named("markout", self._of_fills(self._fills[_GAIN], np.where(rows[self._of_fill], self._made, 0.0))),
+            **named(
                 "value_if_kept",
                 weighted_mean(self._ts, orders["value_if_kept"] / ticks, np.where(rows, self._left, 0.0)),
             ),
-            **_named("excess_slippage", weighted_mean(self._ts, beyond, np.where(rows, orders["taken"], 0.0))),
+            **named("excess_slippage", weighted_mean(self._ts, beyond, np.where(rows, orders["taken"], 0.0))),
         }
 
     def _gains_of_last_fills(self) -> Floats:
@@ -148,7 +168,7 @@ class Findings:
 
     def _figure(self, name: str, values: Floats, weights: Floats) -> Row:
         count = int(np.count_nonzero((weights > 0) & ~np.isnan(values)))
-        return {"figure": name, "orders": count, **_named("mean", weighted_mean(self._ts, values, weights))}
+        return {"figure": name, "orders": count, **named("mean", weighted_mean(self._ts, values, weights))}
 
     def _choose(self, trials: dict[str, Trial]) -> Row:
         errors = np.array([trial.errors(self._run.clock.slack)[self._compared] for trial in trials.values()])
@@ -185,5 +205,5 @@ def _queue_model(rule: Rule) -> str:
     return "risk_adverse_queue_model()" if rule.name == "behind" else f"power_prob_queue_model({rule.parameter or 1:g})"
 
 
-def _named(name: str, figures: Sequence[float | None]) -> Row:
+def named(name: str, figures: Sequence[float | None]) -> Row:
     return dict(zip((name, f"{name}_low", f"{name}_high"), figures, strict=True))

@@ -1,23 +1,27 @@
 """An audit's notes on how it interpreted the orders, and its warnings."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from lob_equilibrium_plugin.auditing.findings import EXCESS_SLIPPAGE, Row
 from lob_equilibrium_plugin.auditing.market.run import AuditRun
-from lob_equilibrium_plugin.auditing.own.history import AUDIT_STATUSES
+from lob_equilibrium_plugin.auditing.own.statuses import ORDER_STATUSES, REPORT
+from lob_equilibrium_plugin.auditing.shortfall import EXCESS
 from lob_equilibrium_plugin.book.batch import HOUR, SECOND
 from lob_equilibrium_plugin.data.parse.timestamps import show_time
+from lob_equilibrium_plugin.display import with_interval
 from lob_equilibrium_plugin.validation.intervals import FEWEST_TO_JUDGE
 
 _SMALL_OFFSET = SECOND // 1000  # about what a fill's report takes to arrive
 _COARSE_TIMESTAMPS = SECOND // 20
+_MATERIAL = 0.05  # of the mean spread
 _STRETCH, _FEW_PRINTED, _MOST_PRINTED = 20, 0.15, 0.75  # consecutive fills, and shares of them with a print
 
 
 def notes(run: AuditRun) -> Iterator[str]:
-    counts = np.bincount(run.history.status)
-    listed = ", ".join(f"{counts[status]:,} {AUDIT_STATUSES[status]}" for status in np.flatnonzero(counts))
+    counts = np.bincount(run.history.status[run.history.status != REPORT])
+    listed = ", ".join(f"{counts[status]:,} {ORDER_STATUSES[status]}" for status in np.flatnonzero(counts))
     yield f"Orders: {listed}. They are treated as {'from a backtest' if run.terms.backtest else 'live'}."
     seen = f"; {run.share_seen:.0%} of the orders were found in the book" if run.share_seen > 0 else ""
     yield f"Latency: {_duration(run.latency)} ({run.latency_basis}{seen})."
@@ -78,6 +82,50 @@ def audit_warnings(run: AuditRun) -> Iterator[str]:
         )
     if 0 < run.is_replayed.sum() < FEWEST_TO_JUDGE:
         yield f"Only {run.is_replayed.sum()} orders could be replayed: too few to tell one rule from another."
+    if count := np.count_nonzero(run.history.fills["is_at_its_limit"] & run.is_taker):
+        yield (
+            f"Orders that crossed, and are priced at their limits because no other price was given: {count:,}. Their "
+            "costs may be too high. Give the fills, or name the mean price with --order-column fill_price=NAME."
+        )
+
+
+def surprises(run: AuditRun, tables: Mapping[str, list[Row]]) -> Iterator[str]:
+    """Warn where the whole interval of realised less predicted is on one side of zero, by an amount that matters."""
+    model, places = run.terms.model, [row for row in tables["places"] if row["place"] == "all"]
+    least = _MATERIAL * model.mean_spread / model.tick
+    for row in places:
+        if _is_clear(row, "gain_less_predicted", least):
+            yield (
+                f"Resting fills gained {with_interval(row, 'gain')} ticks, where we predicted "
+                f"{row['predicted_gain']:.2g}. That is beyond chance, so do not rely on the model's values for these "
+                "orders. They may carry information of their own; if not, calibrate again on recent data."
+            )
+    for row in tables["crossing"]:
+        if row["figure"] == EXCESS_SLIPPAGE and _is_clear(row, "mean", least):
+            yield (
+                f"Slippage less our estimate was {with_interval(row, 'mean')} ticks, which is beyond chance. Latency, "
+                "hidden volume and other venues are not in the estimate."
+            )
+    for row in tables["shortfall"]:
+        if row["figure"] == EXCESS and _is_clear(row, "basis_points", 1e4 * least / np.nanmean(run.parent_mids.values)):
+            yield (
+                f"The parents' cost of trading less our estimate was {with_interval(row, 'basis_points')} basis "
+                "points, which is beyond chance. Do not rely on the estimate for such orders as it stands."
+            )
+
+
+def impact_notes(fitted: list[Row]) -> Iterator[str]:
+    for row in fitted:
+        low, high = row["impact_scale_low"], row["impact_scale_high"]
+        if low is not None and low <= 1 <= high:
+            yield "These parents cannot tell your impact from the model's, whose scale is 1."
+        elif low is not None:
+            yield f"To cost such orders with your own impact, give impact_scale={max(row['impact_scale'], 0):.2g}."
+
+
+def _is_clear(row: Row, name: str, least: float) -> bool:
+    low, high = row[f"{name}_low"], row[f"{name}_high"]
+    return bool(low is not None and low * high > 0 and abs(row[name]) > least)
 
 
 def _duration(nanoseconds: int) -> str:

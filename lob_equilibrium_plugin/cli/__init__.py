@@ -4,6 +4,7 @@ import gc
 import sys
 import warnings
 
+from lob_equilibrium_plugin.display import printable
 from lob_equilibrium_plugin.errors import LobError, LobWarning
 
 
@@ -13,9 +14,13 @@ def main() -> None:
 
     with warnings.catch_warnings():
         warnings.simplefilter("default", LobWarning)
-        warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+        warnings.showwarning = lambda message, *_, **__: _say(f"Warning: {message}")
         try:
             app(prog_name="lob-eq")
         except LobError as error:
-            print(f"Error: {error}", file=sys.stderr)
+            _say(f"Error: {error}")
             raise SystemExit(1) from None
+
+
+def _say(message: str) -> None:
+    print(printable(message), file=sys.stderr)

@@ -8,13 +8,11 @@ from typer import Option
 import lob_equilibrium_plugin as lob
 from lob_equilibrium_plugin.cli import options
 from lob_equilibrium_plugin.cli.output import check_output, print_json, print_note, print_summary, progress_bar
-from lob_equilibrium_plugin.cli.reading import with_read_options
+from lob_equilibrium_plugin.cli.reading import column_names, with_read_options
 from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.errors import ParameterError
 
 _HORIZON = "The time over which orders are valued, and for which a cancelled order is assumed to stay."
-_ORDERS = "Your orders: order_id, ts, side, price, size and ended. Repeatable."
-_FILLS = "Their fills: order_id, ts, price, size and optional fee. Repeatable. By default, the orders' `filled` column."
 
 
 @with_read_options
@@ -23,8 +21,8 @@ def audit(
     book: options.BookFiles,
     *,
     trades: options.TradeFiles = None,
-    orders: Annotated[list[str], Option(metavar="FILE", help=_ORDERS)],
-    fills: Annotated[list[str] | None, Option(metavar="FILE", help=_FILLS)] = None,
+    orders: options.OwnOrders = None,
+    fills: options.OwnFills = None,
     backtest: Annotated[
         bool | None, Option("--backtest/--live", help="Backtest orders are not in the market data; live ones are.")
     ] = None,
@@ -43,26 +41,40 @@ def audit(
     value_estimator: options.PluginName = "equilibrium",
     no_adapt: options.NoAdapt = False,
     json: options.JsonFlag = False,
+    order_columns: options.OrderColumns = None,
+    fill_columns: options.FillColumns = None,
+    multiplier: Annotated[
+        float | None, Option(metavar="N", help="A contract's multiplier. By default, what the files show, or 1.")
+    ] = None,
+    daily_volume: options.DailyVolume = None,
+    fills_output: Annotated[Path | None, Option(metavar="FILE", help="Write the audited fills here.")] = None,
+    parents_output: Annotated[Path | None, Option(metavar="FILE", help="Write each parent's shortfall here.")] = None,
     read: ReadOptions,
 ) -> None:
     """Compare your own orders with a backtest of them, and see what they earned."""
     from lob_equilibrium_plugin.data.output import write_table
 
-    check_output(output, model, book, trades, orders, fills)
+    outputs = {"orders": output, "fills": fills_output, "parents": parents_output}
+    for path in outputs.values():
+        check_output(path, model, book, trades, orders, fills)
     check_output(report, model, book, trades, orders, fills, table=False)
-    if output and report and output.resolve() == report.resolve():
-        raise ParameterError(f"--output and --report are both {output}. Give each its own file.")
+    paths = [path.resolve() for path in (*outputs.values(), report) if path]
+    if twice := [path for path in paths if paths.count(path) > 1]:
+        raise ParameterError(f"Two outputs are both {twice[0].name}. Give each its own file.")
     loaded = lob.load(model)
     estimators: dict[str, Any] = {"fill_model": fill_model, "value_estimator": value_estimator}
     with progress_bar("Auditing") as progress:
         result = lob.audit(
-            loaded, book, orders, fills or None, trades, backtest=backtest, by=by or (), horizon=horizon,
+            loaded, book, orders or None, fills or None, trades, backtest=backtest, by=by or (), horizon=horizon,
             cancel_rule=cancel_rule, latency=latency, clock_offset=clock_offset, adapt=not no_adapt,
+            order_columns=column_names("--order-column", order_columns), multiplier=multiplier,
+            fill_columns=column_names("--fill-column", fill_columns), daily_volume=daily_volume,
             progress=progress, **estimators, **read,
         )  # fmt: skip
-    if output:
-        write_table(result.orders, output)
-        print_note(f"Wrote {len(result.orders):,} rows to {output}.")
+    for name, path in outputs.items():
+        if path:
+            write_table(table := getattr(result, name), path)
+            print_note(f"Wrote {len(table):,} rows to {path}.")
     if report:
         lob.write_report(loaded, report, audit=result, title=model.name, **estimators)
         print_note(f"Wrote the report to {report}.")

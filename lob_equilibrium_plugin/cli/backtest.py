@@ -39,6 +39,7 @@ def backtest(
     maker_bps: options.MakerBps = 0.0,
     taker_bps: options.TakerBps = 0.0,
     daily_volume: options.DailyVolume = None,
+    impact_scale: options.ImpactScale = 1.0,
     notional: options.Notional = False,
     multiplier: options.Multiplier = 1.0,
     output: options.TableOutput = None,
@@ -68,6 +69,7 @@ def backtest(
             schedule=schedule, participation=participation, alpha=alpha,
             risk_aversion=risk_aversion, maker_fee=maker_fee, taker_fee=taker_fee, maker_bps=maker_bps,
             taker_bps=taker_bps, lot_size=lot_size, daily_volume=daily_volume, notional=notional,
+            impact_scale=impact_scale,
             multiplier=multiplier, every=every, cancel_rule=cancel_rule, adapt=not no_adapt, progress=progress,
             **estimators, **read,
         )  # fmt: skip

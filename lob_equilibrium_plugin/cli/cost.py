@@ -64,6 +64,7 @@ def cost(
     fill_model: options.PluginName = "equilibrium",
     value_estimator: options.PluginName = "equilibrium",
     no_adapt: options.NoAdapt = False,
+    impact_scale: options.ImpactScale = 1.0,
     json: options.JsonFlag = False,
     read: ReadOptions,
 ) -> None:
@@ -73,7 +74,7 @@ def cost(
     terms |= {"maker_fee": maker_fee, "taker_fee": taker_fee, "risk_aversion": risk_aversion, **read}
     terms |= {"fill_model": fill_model, "value_estimator": value_estimator, "adapt": not no_adapt, "at": at}
     terms |= {"schedule": schedule, "participation": participation}
-    terms |= {"daily_volume": daily_volume}
+    terms |= {"daily_volume": daily_volume, "impact_scale": impact_scale}
     terms |= {"notional": notional, "multiplier": multiplier, "maker_bps": maker_bps, "taker_bps": taker_bps}
     terms |= options.if_given(horizon=horizon, alpha=alpha)
     if orders is not None and side is None and size is None:

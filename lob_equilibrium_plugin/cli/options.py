@@ -38,6 +38,22 @@ Alpha = Annotated[
     float, Option(metavar="PRICE", help="Your forecast of the price's move over the horizon, beyond the fair value.")
 ]
 
+# Of the user's own history.
+OwnOrders = Annotated[
+    list[str] | None,
+    Option(metavar="FILE", help="Your orders: an export, or order_id, ts, side, price, size and ended. Repeatable."),
+]
+OwnFills = Annotated[
+    list[str] | None,
+    Option(metavar="FILE", help="Your fills: an export, or order_id, ts, price, size and perhaps fee. Repeatable."),
+]
+OrderColumns = Annotated[
+    list[str] | None, Option("--order-column", metavar="OURS=THEIRS", help="Like --column, for the orders alone.")
+]
+FillColumns = Annotated[
+    list[str] | None, Option("--fill-column", metavar="OURS=THEIRS", help="Like --column, for the fills alone.")
+]
+
 # Of a parent order.
 ParentHorizon = Annotated[
     float | None,
@@ -59,6 +75,7 @@ MakerFee = Annotated[float, Option(metavar="PRICE", help="In price units, per un
 TakerFee = Annotated[float, Option(metavar="PRICE", help="In price units, per unit.")]
 MakerBps = Annotated[float, Option(metavar="BPS", help="A further maker fee, in basis points.")]
 TakerBps = Annotated[float, Option(metavar="BPS", help="A further taker fee, in basis points.")]
+ImpactScale = Annotated[float, Option(metavar="N", help="Multiply the impact by this, as `audit` fits it.")]
 RiskAversion = Annotated[float, Option(metavar="N", help="Minimise the cost plus this many standard deviations.")]
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lob_equilibrium_plugin.data.parse.column_names import find_columns
-from lob_equilibrium_plugin.display import Cell, Summary, Table
+from lob_equilibrium_plugin.display import Cell, Summary, Table, printable
 from lob_equilibrium_plugin.errors import ParameterError
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def print_summary(summary: Summary) -> None:
 
 
 def print_note(message: str) -> None:
-    print(message, file=sys.stderr)
+    print(printable(message), file=sys.stderr)
 
 
 def emit_table(

@@ -35,7 +35,7 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     def run(*arguments: Any, **keywords: Any) -> None:
         given = {name: keywords.pop(f"read_{name}", None) for name in FLAGS}
         for name in ("columns", "trade_columns"):
-            given[name] = _names(FLAGS[name][1], given[name]) if given[name] else None
+            given[name] = column_names(FLAGS[name][1], given[name]) if given[name] else None
         command(*arguments, **keywords, read=checked_options(cast(ReadOptions, given)))
 
     signature = inspect.signature(command, eval_str=True)
@@ -54,9 +54,9 @@ def _parameter(name: str) -> inspect.Parameter:
     )
 
 
-def _names(flag: str, pairs: list[str]) -> dict[str, str]:
+def column_names(flag: str, pairs: list[str] | None) -> dict[str, str]:
     names: dict[str, str] = {}
-    for pair in pairs:
+    for pair in pairs or ():
         ours, equals, theirs = pair.partition("=")
         if not (ours := ours.strip()) or not equals:
             raise ParameterError(f"{flag} takes our name and yours, as in {flag} ts=time, got {pair!r}.")

@@ -58,6 +58,7 @@ def estimate_cost(
     maker_bps: float = 0.0,
     taker_bps: float = 0.0,
     alpha: float = 0.0,
+    impact_scale: float = 1.0,
     **read: Unpack[ReadOptions],
 ) -> CostEstimate:
     """Estimate what an order will cost if it crosses, rests or is managed, and at best: at once, or in slices.
@@ -109,6 +110,8 @@ def estimate_cost(
     alpha
         Your own forecast of the price's move over the horizon, beyond the fair value and in price units. It is taken to
         come evenly.
+    impact_scale
+        Multiplies each tactic's `impact`. An `audit` of your own parent orders fits it.
     **read
         How to read the data: see `ReadOptions`.
 
@@ -140,7 +143,7 @@ def estimate_cost(
         estimators = replace(estimators, fill_model=book._estimators.fill_model)
     if isinstance(book, Replay) and value_estimator is _UNCHOSEN:
         estimators = replace(estimators, value_estimator=book._estimators.value_estimator)
-    parent = schedule, participation, daily_volume, notional, multiplier, maker_bps, taker_bps, alpha
+    parent = schedule, participation, daily_volume, notional, multiplier, maker_bps, taker_bps, alpha, impact_scale
     terms = CostTerms(level, slices, maker_fee, taker_fee, risk_aversion, price, *parent)
     planner = Planner(model, estimators, terms)
     order = checks.side_sign(side), checks.number("size", size, 0), terms.default_horizon(horizon)

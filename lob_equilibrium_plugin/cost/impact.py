@@ -99,10 +99,10 @@ class Impact(NamedTuple):
     def lasting_layers(self) -> list[Layer]:
         return [Layer(self.lasting, PERMANENT_SHARE, 0.0), Layer(self.lasting, 1 - PERMANENT_SHARE, self.fading_rate)]
 
-    @property
-    def layers(self) -> list[Layer]:
-        """These add up to the whole displacement."""
-        return [self.hole, Layer(self.lasting, -1.0, self.recovery_rate), *self.lasting_layers]
+    def layers(self, impact_scale: float = 1.0) -> list[Layer]:
+        """These add up to the whole displacement. The scale is that of the part that lasts."""
+        lasting = (layer._replace(share=impact_scale * layer.share) for layer in self.lasting_layers)
+        return [self.hole, Layer(self.lasting, -1.0, self.recovery_rate), *lasting]
 
 
 def displacement(layers: list[Layer], sizes: Floats, activity: Floats) -> tuple[Floats, Floats]:

@@ -172,7 +172,8 @@ class Planner:
         if isinstance(schedule, tuple):
             return [np.array(schedule)[:, None] * np.ones(activity.shape)]
         if schedule == "optimal" and len(activity) > 1:
-            problem = job.impact.layers, job.wanted.size[0], activity[:, 0], job.variances[:, 0]
+            layers = job.impact.layers(self.terms.impact_scale)
+            problem = layers, job.wanted.size[0], activity[:, 0], job.variances[:, 0]
             # That is the best schedule for crossing. Where resting is cheaper, a smoother one may beat it.
             return [optimal_shares(*problem, self.terms.risk_aversion, job.delay_costs[:, 0])[:, None], by_volume, even]
         return [by_volume if schedule == "vwap" or (schedule is None and self.terms.participation) else even]
@@ -212,7 +213,7 @@ class Planner:
             "size": shares * size,
             "remaining": shares_left(shares) * size,
             "participation": shares * size / (self._market_rate * timetable.activity),
-            "displacement": costs.path.displacement * self.model.tick,
+            "displacement": costs.path.displacement * self.terms.impact_scale * self.model.tick,
         }
         return timetable.days_and_times(0) | {name: values[:, 0].tolist() for name, values in columns.items()}
 

@@ -64,6 +64,7 @@ def estimate_costs(
     maker_bps: float = 0.0,
     taker_bps: float = 0.0,
     alpha: float = 0.0,
+    impact_scale: float = 1.0,
     **read: Unpack[ReadOptions],
 ) -> pa.Table:
     """Estimate the costs of a table of orders.
@@ -82,7 +83,7 @@ def estimate_costs(
         Market data. With it the orders need `ts`, and each meets the book as it stood then.
     level, slices, maker_fee, taker_fee, risk_aversion, price, fill_model, value_estimator, adapt, at
         As for `estimate_cost`.
-    schedule, participation, daily_volume, notional, multiplier, maker_bps, taker_bps, alpha
+    schedule, participation, daily_volume, notional, multiplier, maker_bps, taker_bps, alpha, impact_scale
         Likewise. An order's own horizon or alpha comes first.
     **read
         How to read the data: see `ReadOptions`.
@@ -110,7 +111,7 @@ def estimate_costs(
     [0.8, 1.2]
     """
     reader, estimators = reader_for(read), ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))
-    parent = schedule, participation, daily_volume, notional, multiplier, maker_bps, taker_bps, alpha
+    parent = schedule, participation, daily_volume, notional, multiplier, maker_bps, taker_bps, alpha, impact_scale
     terms = CostTerms(level, slices, maker_fee, taker_fee, risk_aversion, price, *parent)
     planner = Planner(model, estimators, terms)
     horizon, time = terms.default_horizon(horizon), checked_time(at, book)

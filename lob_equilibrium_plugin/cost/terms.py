@@ -43,12 +43,14 @@ class CostTerms:
     maker_bps: float = 0.0
     taker_bps: float = 0.0
     alpha: float = 0.0
+    impact_scale: float = 1.0
 
     def __post_init__(self) -> None:
         checked = vars(self)
         checked["level"] = checks.whole("level", self.level, 0, 10_000)
         checked["slices"] = checks.whole("slices", self.slices, 1, _MOST_SLICES)
         checked["risk_aversion"] = checks.number("risk_aversion", self.risk_aversion, 0)
+        checked["impact_scale"] = checks.number("impact_scale", self.impact_scale, 0)
         checked["multiplier"] = checks.positive("multiplier", self.multiplier)
         for name in ("maker_fee", "taker_fee", "maker_bps", "taker_bps", "alpha"):
             checked[name] = checks.number(name, checked[name])

@@ -23,6 +23,8 @@ class Adapter(Protocol):
 
     An adapter only names the columns. The core parses timestamps and sides, selects the symbol, sorts, rebuilds the
     book and cleans it. Any exception from an adapter reaches the user as a `DataError` that names the file.
+
+    An adapter whose `is_a_broker` attribute is true is asked only about the orders and fills that are to be audited.
     """
 
     def recognizes(self, source: Source) -> bool:
@@ -52,7 +54,8 @@ class Adapter(Protocol):
         Yields
         ------
         tuple[str, pyarrow.RecordBatch]
-            A kind, which is "book", "trades", "levels", "events" or "orders", and rows in its canonical columns.
+            A kind, which is "book", "trades", "levels", "events" or "orders", and rows in its canonical columns. A
+            broker's kinds are "own orders" and "own fills".
         """
 
 
@@ -65,7 +68,8 @@ class Reader:
     """The user's options, checked, and the adapters to choose from. `plugins.reader_for` makes one."""
 
     options: ReadOptions
-    adapters: Mapping[str, Adapter]
+    adapters: Mapping[str, Adapter]  # of market data
+    brokers: Mapping[str, Adapter] = field(default_factory=dict)
     _columns_met: set[str] = field(default_factory=set)
 
     def meet_columns(self, names: Iterable[str]) -> None:
@@ -101,8 +105,6 @@ class Reader:
                 f"it is JSON, but not a known stream with one message per line (the formats are {known}). "
                 "Turn it into a table of quotes or level updates, or add an adapter for it."
             )
-        if name.endswith((".xlsx", ".xls", ".ods")):
-            return UnknownFormatError("it is a workbook. Save the sheet as CSV.")
         if source.head[257:262] == b"ustar":
             return DataError("it is a tar archive. Unpack it first.")
         if name.endswith((".parquet", ".feather", ".csv", ".gz", ".zst")):

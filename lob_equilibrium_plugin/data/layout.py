@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 
 import pyarrow as pa
 
-Kind: TypeAlias = Literal["book", "trades", "levels", "events", "orders"]
+Kind: TypeAlias = Literal["book", "trades", "levels", "events", "orders", "own orders", "own fills"]
 
 _KEY = b"lob_equilibrium.layout"
 

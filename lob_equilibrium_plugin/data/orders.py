@@ -74,7 +74,7 @@ def read_orders(
     sources = expand(source, reader.options, "orders")
     for each in sources:
         with naming_source(each.name):
-            parts.append(_orders(Sheet(each, reader, timezone), required, may_have_times))
+            parts.append(_orders(Sheet.of(each, reader, timezone), required, may_have_times))
     if len(parts) == 1:
         return parts[0]
     with naming_source(_name(sources)):

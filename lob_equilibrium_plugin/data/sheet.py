@@ -1,6 +1,6 @@
 """One of the user's own tables, held in memory. A bad cell marks its row as invalid and raises no error."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 
 from lob_equilibrium_plugin.compiled import Bools, Floats, Ints
 from lob_equilibrium_plugin.data.adapter import Reader
-from lob_equilibrium_plugin.data.parse.column_names import find_columns, require, vendor_columns
+from lob_equilibrium_plugin.data.options import ReadOptions
+from lob_equilibrium_plugin.data.parse.column_names import find_columns, require
 from lob_equilibrium_plugin.data.parse.timestamps import TIMESTAMP_PARTS, TimestampParser
 from lob_equilibrium_plugin.data.parse.values import (
     NUMBER,
@@ -22,7 +23,7 @@ from lob_equilibrium_plugin.data.parse.values import (
     tidy_numbers,
     trimmed,
 )
-from lob_equilibrium_plugin.data.sources.source import Source
+from lob_equilibrium_plugin.data.sources.source import ARROW_STREAM, FEATHER, PARQUET, Source
 from lob_equilibrium_plugin.errors import DataError
 from lob_equilibrium_plugin.threads import in_parallel, parts
 
@@ -32,16 +33,20 @@ _SIDES_AT_A_TIME = 2**17
 
 
 class Sheet:
-    """Gives columns by our names. It tries the user's own names, then `spellings`, then the common spellings."""
+    """Gives columns by our names. `found` holds the table's own name for each."""
 
     def __init__(
-        self, source: Source, reader: Reader, timezone: str | None, spellings: Mapping[str, str] | None = None
-    ):
-        self.source, self.options, self._timezone = source, reader.options, timezone
-        self.table = _load_table(source, reader)
-        names, mapping = self.table.column_names, self.options.get("columns", {})
-        reader.meet_columns(names)
-        self.found = find_columns(names, {**mapping, **vendor_columns(names, spellings or {}, mapping)})
+        self, source: Source, options: ReadOptions, timezone: str | None, table: pa.Table, found: dict[str, str]
+    ) -> None:
+        self.source, self.options, self._timezone, self.table, self.found = source, options, timezone, table, found
+
+    @classmethod
+    def of(cls, source: Source, reader: Reader, timezone: str | None) -> "Sheet":
+        """Find the columns by the user's own names, and then by the common spellings."""
+        table = whole_table(source) if source.schema.names or source.table is not None else _adapted(source, reader)
+        reader.meet_columns(table.column_names)
+        found = find_columns(table.column_names, reader.options.get("columns"))
+        return cls(source, reader.options, timezone, table, found)
 
     def __len__(self) -> int:
         return len(self.table)
@@ -105,11 +110,11 @@ class Sheet:
         return _typed(self.table, self.source)
 
 
-def _load_table(source: Source, reader: Reader) -> pa.Table:
-    if source.table is not None:
-        return source.table
-    if source.schema.names:
-        return pa.Table.from_batches(list(source.batches(verbatim=True)))
+def whole_table(source: Source) -> pa.Table:
+    return pa.Table.from_batches(list(source.batches(verbatim=True))) if source.table is None else source.table
+
+
+def _adapted(source: Source, reader: Reader) -> pa.Table:
     batches = [rows for kind, rows in reader.adapter_for(source).read(source, reader.options) if kind == "orders"]
     if not batches:
         raise DataError("it holds market data, not orders. Check the order of the arguments.")
@@ -139,7 +144,7 @@ def _of_symbol(column: pa.Array, symbol: str | None) -> Bools:
 
 
 def _typed(table: pa.Table, source: Source) -> pa.Table:
-    if source.dialect is None:
+    if source.table is not None or source.head.startswith((PARQUET, FEATHER, ARROW_STREAM)):
         return table
     columns = {name: _typed_column(flat(table[name]), source.decimal) for name in table.column_names}
     return pa.table({name: column for name, column in columns.items() if not _is_padding(name, column)})
@@ -151,6 +156,8 @@ def _is_padding(name: str, column: pa.Array) -> bool:
 
 
 def _typed_column(text: pa.Array, decimal: str) -> pa.Array:
+    if not pa.types.is_string(text.type):
+        return text
     for kind in (pa.timestamp("ns", "UTC"), pa.timestamp("ns")):
         if pc.match_substring(text[:100], ":").true_count and (column := _cast(text, kind)) is not None:
             return column

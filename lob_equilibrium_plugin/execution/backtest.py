@@ -61,6 +61,7 @@ def backtest_execution(
     value_estimator: str = DEFAULT,
     progress: Callable[[int], object] | None = None,
     adapt: bool = True,
+    impact_scale: float = 1.0,
     **read: Unpack[ReadOptions],
 ) -> Backtest:
     """Work parent orders through the data, and set each one's shortfall beside its pre-trade estimate.
@@ -78,7 +79,7 @@ def backtest_execution(
         How each slice is worked: "cross" at its start; "join" the best price and stay; "peg" to the best price;
         "model", as `Replay.decide` advises; or your own function of a `WorkingOrder`. What is left at the slice's
         deadline crosses. Give a list, or a dict by name, to compare several, each in a market of its own.
-    slices, horizon, schedule, participation, alpha, risk_aversion, daily_volume, notional, multiplier
+    slices, horizon, schedule, participation, alpha, risk_aversion, daily_volume, notional, multiplier, impact_scale
         As for `estimate_costs`.
     latency
         The seconds that an order or a cancel takes to reach the venue.
@@ -115,7 +116,7 @@ def backtest_execution(
     [{'filled': 200.0, 'status': 'ok'}]
     """
     reader, estimators = reader_for(read), ChosenEstimators.named(fill_model, value_estimator, plugins_in(read))
-    parent = schedule, participation, daily_volume, notional, multiplier, maker_bps, taker_bps, alpha
+    parent = schedule, participation, daily_volume, notional, multiplier, maker_bps, taker_bps, alpha, impact_scale
     terms = CostTerms(0, slices, maker_fee, taker_fee, risk_aversion, None, *parent)
     planner, horizon = Planner(model, estimators, terms, assumes_the_hours=False), terms.default_horizon(horizon)
     traders = {name: Trader(each, latency, every, terms.risk_aversion) for name, each in _by_name(algo).items()}

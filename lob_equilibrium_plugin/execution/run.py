@@ -13,6 +13,7 @@ from lob_equilibrium_plugin.cost.planner import Costs, Planner
 from lob_equilibrium_plugin.cost.table import CostTable
 from lob_equilibrium_plugin.execution.desk import Desk
 from lob_equilibrium_plugin.execution.slices import is_whole_lots, slices_of
+from lob_equilibrium_plugin.execution.vwap import IntervalVwap
 from lob_equilibrium_plugin.valuation.outlook import oldest_book
 
 
@@ -33,14 +34,12 @@ class BacktestRun:
         self.size, self.arrival_price = np.full((2, count), np.nan)
         self.ends = np.full(count, FOREVER)  # of their horizons
         self._breaks: list[_Break] = []
-        self._traded = np.full((2, 2, count), np.nan)  # the market's totals so far, as [start or end, size or value]
-        self._traded_before = np.zeros((2, 1))  # the same, before this batch
+        self._vwap = IntervalVwap(costs.orders.ts, self.ends)
 
     @property
     def vwap(self) -> Floats:
         """That of the market's trades in each parent's horizon; NaN if there were none, or the data ended first."""
-        volume, value = self._traded[1] - self._traded[0]
-        return np.asarray(np.divide(value, volume, out=np.full(len(volume), np.nan), where=volume > 0))
+        return self._vwap.ticks * self.planner.model.tick
 
     def met_a_break(self, ended: Ints) -> Bools:
         """Say which parents were still being worked during a break, given when they ended."""
@@ -60,7 +59,7 @@ class BacktestRun:
         self._work_until(batch, batch.end - 1, plans)
         for row, *_ in plans:  # they come after the end of the data
             self.costs.status[row] = Status.STALE
-        self._note_the_trades(batch)
+        self._vwap.advance(batch)
 
     def _work_until(self, batch: SessionBatch, end: int, plans: list[tuple[int, Costs, int]]) -> None:
         while plans and self.costs.orders.ts[plans[-1][0]] <= end:
@@ -97,15 +96,6 @@ class BacktestRun:
         self.costs.status[row] = Status.INVALID
         self.costs.warnings[row] = f"A size of {size:,.10g} is not a whole number of lots of {self._lot:g}."
         return None
-
-    def _note_the_trades(self, batch: SessionBatch) -> None:
-        trades = batch.trades
-        each = np.array([trades["size"], trades["size"] * trades["price"] * self.planner.model.tick])
-        totals = np.cumsum(np.hstack([self._traded_before, each]), axis=1)
-        for traded, times in zip(self._traded, (self.costs.orders.ts, self.ends), strict=True):
-            rows = np.flatnonzero((times >= batch.ts[0]) & (times < batch.end))
-            traded[:, rows] = totals[:, np.searchsorted(trades["ts"], times[rows], "right")]
-        self._traded_before = totals[:, -1:]
 
 
 def _each(rows: Ints, costs: Costs) -> Iterator[tuple[int, Costs, int]]:

@@ -62,7 +62,7 @@ class AlgoTables:
         return with_columns(costs.orders.table, columns)
 
     def orders(self) -> pa.Table:
-        children = self._desk.children
+        children, costs, parents = self._desk.children, self._run.costs, self._parent_of_child
         return pa.table(
             {
                 **self._identities(np.arange(len(children))),
@@ -71,6 +71,9 @@ class AlgoTables:
                 "size": pa.array([child.size for child in children], pa.float64()),
                 "ended": pa.array([child.ended for child in children], self._time),
                 "filled": pa.array([child.filled for child in children], pa.float64()),
+                "parent_ts": pa.array(costs.orders.ts[parents], self._time),
+                "parent_size": nullable(self._run.size[parents]),
+                "parent_horizon": nullable(costs.columns["plan", "horizon"][parents]),
                 "simulated": pa.array(np.ones(len(children), np.bool_)),
             }
         )

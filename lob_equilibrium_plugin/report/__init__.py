@@ -5,6 +5,7 @@ from lob_equilibrium_plugin.report.audit_figures import (
     plot_fill_errors,
     plot_gain_by_place,
     plot_markouts,
+    plot_shortfall,
     plot_slippage,
 )
 from lob_equilibrium_plugin.report.backtest_figure import plot_backtest
@@ -37,6 +38,7 @@ __all__ = [
     "plot_markouts",
     "plot_moves",
     "plot_order_value",
+    "plot_shortfall",
     "plot_slippage",
     "plot_tick_sweep",
     "plot_up_move_check",

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from lob_equilibrium_plugin.auditing.result import Audit
+from lob_equilibrium_plugin.auditing.shortfall import PARTS
 from lob_equilibrium_plugin.book.queue.markouts import MARKOUT
 from lob_equilibrium_plugin.compiled import Floats
 from lob_equilibrium_plugin.errors import DataError, ParameterError
@@ -158,6 +159,34 @@ def plot_slippage(audit: Audit, ax: Axes | None = None) -> Axes:
     table = _table(audit, "crossing")
     ax = style.labelled(ax, "What crossing cost", "Ticks per unit, before fees", "")
     _with_intervals(ax, table, "mean", _rows_down(ax, table["figure"]), "Mean")
+    return style.with_legend(ax)
+
+
+def plot_shortfall(audit: Audit, ax: Axes | None = None) -> Axes:
+    """Draw the parts of the parent orders' mean shortfall, and their sum.
+
+    Parameters
+    ----------
+    audit
+        What `audit` returned.
+    ax
+        Where to draw; by default, on new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    DataError
+        If the audit has no orders for this figure.
+    """
+    table = {name: values[: len(PARTS) + 1] for name, values in _table(audit, "shortfall").items()}
+    ax = style.labelled(ax, "What the parent orders cost", "Basis points of the arrival price", "")
+    rows = _rows_down(ax, table["figure"])
+    ax.barh(rows, _numbers(table["basis_points"]), 2 * _BAR, color=[*[GREY] * len(PARTS), BLUE], alpha=0.4)
+    _with_intervals(ax, table, "basis_points", rows, "Mean")
     return style.with_legend(ax)
 
 

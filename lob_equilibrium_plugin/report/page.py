@@ -59,6 +59,7 @@ _FINDINGS = {
     "places": (audit_figures.plot_gain_by_place, "By place on arrival. A point with no line has too few orders."),
     "cancelling": (audit_figures.plot_cancelling, "Below zero, cancelling saved money."),
     "crossing": (audit_figures.plot_slippage, "Against the mid when each order was sent."),
+    "shortfall": (audit_figures.plot_shortfall, "The five parts add up to the shortfall. Above zero is paid."),
 }
 
 

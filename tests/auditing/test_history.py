@@ -183,7 +183,7 @@ def test_orders_go_by_the_id_that_their_fills_have():
     ("fees", "per_unit", "said"),
     [
         ({"commission": 0.5, "commissionAsset": "USDT", "symbol": "BTCUSDT"}, 0.1, ""),
-        ({"commission": 0.5, "commissionAsset": "BTC", "symbol": "BTCUSDT"}, 0, "counted as zero"),
+        ({"commission": 0.5, "commissionAsset": "BTC", "symbol": "ETHUSDT"}, 0, "counted as zero"),
         ({"fee": "0.5 BNB", "currency": "USDT"}, 0, "counted as zero"),
         ({"fee": "0.5 BNB"}, 0.1, "Fees in BNB were assumed"),
         ({"fees": 0.5, "IBCommission": -1}, 0.1, "'IBCommission' was not read"),

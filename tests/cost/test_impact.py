@@ -131,7 +131,7 @@ def paid_for(layer, trades, gaps):
 @pytest.mark.parametrize("make", [published, adapting_model])
 def test_no_round_trip_profits_from_its_own_impact(make):
     model, random = make(), np.random.default_rng(0)
-    layers = Impact.of(model, Conditions.typical(1), 1e9).layers
+    layers = Impact.of(model, Conditions.typical(1), 1e9).layers()
     for _ in range(100):
         trades = random.normal(size=8) * daily_volume(model) * 10 ** random.uniform(-4, -1, 8)
         gaps = 10 ** random.uniform(-1, 4.5, 9)
@@ -140,7 +140,7 @@ def test_no_round_trip_profits_from_its_own_impact(make):
 
 def test_crossing_each_slice_pays_what_the_layers_say():
     model, sizes = published(), np.array([3000.0, 500, 2000, 1500])
-    layers = Impact.of(model, Conditions.typical(1), 1e9).layers
+    layers = Impact.of(model, Conditions.typical(1), 1e9).layers()
     found = cost(model, sizes.sum(), 400, schedule=sizes).immediate
     expected = sum(paid_for(layer, sizes, [100] * 4) for layer in layers) / sizes.sum() * model.tick
     assert found.depth + found.impact == pytest.approx(expected, rel=0.02)

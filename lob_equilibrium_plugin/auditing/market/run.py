@@ -10,6 +10,7 @@ import pyarrow as pa
 from lob_equilibrium_plugin.auditing.market.book_matches import find_in_book
 from lob_equilibrium_plugin.auditing.market.clock import ClockMatch, find_clock, find_prints
 from lob_equilibrium_plugin.auditing.market.latency import fit_latency
+from lob_equilibrium_plugin.auditing.market.parents import ParentEstimates, Parents, TradingTime
 from lob_equilibrium_plugin.auditing.market.prices import Crossings, Mids
 from lob_equilibrium_plugin.auditing.market.trials import (
     EXACT_QUEUE,
@@ -20,24 +21,32 @@ from lob_equilibrium_plugin.auditing.market.trials import (
     cancel_rule_of,
     sample_of,
 )
-from lob_equilibrium_plugin.auditing.own.history import OUTCOMES, OUTLIVED, OVERFILLED, History
-from lob_equilibrium_plugin.auditing.own.tables import TAKER
+from lob_equilibrium_plugin.auditing.market.triggers import Triggers
+from lob_equilibrium_plugin.auditing.own.fees import settle_fee_signs
+from lob_equilibrium_plugin.auditing.own.history import History
+from lob_equilibrium_plugin.auditing.own.statuses import NO_ORDER, OUTCOMES, OUTLIVED, OVERFILLED, REPORT
+from lob_equilibrium_plugin.auditing.own.words import TAKER, OrderTerms
 from lob_equilibrium_plugin.book.batch import FOREVER, SECOND
 from lob_equilibrium_plugin.book.queue.cancel_rules import CancelRule
 from lob_equilibrium_plugin.book.sessions import SessionBatch, session_batches
 from lob_equilibrium_plugin.book.status import Status
 from lob_equilibrium_plugin.calibration.statistics.rule_trials import CANDIDATE_RULES
 from lob_equilibrium_plugin.compiled import Bools, Floats, Ints, Records
+from lob_equilibrium_plugin.cost.planner import Planner
+from lob_equilibrium_plugin.cost.terms import CostTerms
 from lob_equilibrium_plugin.data.adapter import Reader
 from lob_equilibrium_plugin.data.clean.prices import on_grid
 from lob_equilibrium_plugin.data.orders import Orders
 from lob_equilibrium_plugin.data.parse.values import parse_numbers
 from lob_equilibrium_plugin.data.stream.feed import Feed, scan_for
 from lob_equilibrium_plugin.data.stream.market import Market
+from lob_equilibrium_plugin.estimators import UserColumns
+from lob_equilibrium_plugin.execution.vwap import IntervalVwap
 from lob_equilibrium_plugin.model.model import Model
 from lob_equilibrium_plugin.plugins import ChosenEstimators
 from lob_equilibrium_plugin.replay.batch import Outcomes
 from lob_equilibrium_plugin.valuation.orders import BatchValuation
+from lob_equilibrium_plugin.valuation.outlook import oldest_book
 
 T = TypeVar("T")
 
@@ -68,6 +77,7 @@ class Terms:
     clock_offset: int | None
     adapt: bool
     progress: Callable[[int], object] | None
+    of_costs: CostTerms
 
     def scan(self, consume: Callable[[Feed], T]) -> T:
         return scan_for(self.model, self.market, None, self.reader, consume, removals=True, progress=self.progress)
@@ -84,6 +94,7 @@ class AuditRun:
         self.is_exact = terms.market.kind == "events"
         self.rule: Rule = terms.rule or (EXACT_QUEUE if self.is_exact else terms.model.cancel_rule)
         self.clock = self._set_the_clock()
+        self._find_triggers()
         self.printed, self.before_fill = self._find_prints()
         self.plans = self._plans()
         self.share_seen = 0.0
@@ -92,8 +103,10 @@ class AuditRun:
         seen = self.plans[self.plans["own"] > 0]
         self.asked[seen["row"]] = np.minimum(seen["ts"], seen["arrival"] - 1)
         np.minimum.at(self.asked, history.order_of_fill[history.is_timed], self.before_fill[history.is_timed])
+        self.parents = Parents(history, self.asked)
         terms.scan(self._replay)
         self.is_taker = self._takers()
+        self.notes += settle_fee_signs(history.fills, history.order_of_fill != NO_ORDER, self.is_taker)
         self._settle_statuses()
         self.cancels = self._cancels()
         terms.scan(self._what_if)
@@ -102,13 +115,21 @@ class AuditRun:
         """This scan also finds any disorder in the data, so that no later one has to start again."""
         terms, fills = self.terms, self.history.fills[self.history.is_timed]
         timestamps, ticks = fills["ts"], fills["price"] / terms.model.tick
-        clock, lag = terms.scan(lambda feed: (find_clock(feed, timestamps, ticks), feed.trade_timing.lag))
+        clock, lag, self.has_trades = terms.scan(
+            lambda feed: (find_clock(feed, timestamps, ticks), feed.trade_timing.lag, feed.quality.trades > 0)
+        )
         if lag:
             clock = terms.scan(lambda feed: find_clock(feed, timestamps, ticks, round(_LAGS * lag * SECOND)))
         if terms.clock_offset is not None:
             clock = clock._replace(offset=terms.clock_offset, is_unmatched=False)
         self.history.shift(clock.offset)
         return clock
+
+    def _find_triggers(self) -> None:
+        triggers = Triggers(self.history, self.terms.model.tick, self.has_trades)
+        if len(triggers.rows):
+            self._run([triggers])
+            triggers.apply()
 
     def _find_prints(self) -> tuple[Bools, Ints]:
         """Say which fills are on the tape, and return the last moment before the book shows each."""
@@ -173,7 +194,7 @@ class AuditRun:
 
     def _replay(self, feed: Feed) -> None:
         terms, orders, fills = self.terms, self.history.orders, self.history.fills
-        prices = np.where(orders["valid"], orders["price"], np.nan)
+        prices = np.where(np.isin(self.history.status, (Status.INVALID, REPORT)), np.nan, orders["price"])
         at_the_back = np.full(len(orders), np.nan)
         placed = Orders.resting(self.table, self.asked, orders["sign"], prices, orders["size"], at_the_back)
         self.valuation = BatchValuation(terms.model, terms.estimators, placed, terms.horizon, terms.adapt)
@@ -182,8 +203,12 @@ class AuditRun:
         self.trials = [Trial(self.plans[self.compared], rule, terms.backtest) for rule in [*self._rules(), TOUCH]]
         later = fills["ts"][:, None] + np.array([round(seconds * SECOND) for seconds in MARKOUTS])
         self.mids = Mids(np.where(self.history.is_timed[:, None], np.c_[self.before_fill, later], 0))
-        self.data_end = _advance(feed, [self.valuation, self.replay, *self.trials, self.mids])
-        self.has_trades = feed.quality.trades > 0
+        parents = self.parents
+        self.parent_mids = Mids(np.column_stack([parents.arrival, parents.start, parents.end]))
+        self.vwap = IntervalVwap(parents.arrival, parents.end)
+        self._parents_time = TradingTime(oldest_book(terms.model), parents.start, parents.end)
+        of_parents: list[Follower] = [self.parent_mids, self.vwap, self._parents_time] if len(parents) else []
+        self.data_end = _advance(feed, [self.valuation, self.replay, *self.trials, self.mids, *of_parents])
         self.notes = [note for note in self.valuation.warnings(feed) if len(self.plans) or note in feed.quality.notes]
 
     def _takers(self) -> Bools:
@@ -196,7 +221,16 @@ class AuditRun:
         paid = history.orders["sign"][rows] * (history.fills["price"] / self.terms.model.tick - self.mids.values[:, 0])
         at_once = (delay <= np.where(paid > 0, _SLOWEST_ARRIVAL, _AT_ONCE)) | np.isnan(self.ticks[rows])
         liquidity = history.fills["liquidity"]
-        return np.asarray(np.where(liquidity != 0, liquidity == TAKER, could_cross[rows] & at_once) & (rows >= 0))
+        verdicts = (
+            ((rows == NO_ORDER) | history.is_in_an_auction, False),
+            (liquidity != 0, liquidity == TAKER),
+            (history.has_terms(OrderTerms.POST_ONLY)[rows], False),
+            (history.has_terms(OrderTerms.IMMEDIATE)[rows], True),
+            (history.orders["is_implied"][rows], history.has_terms(OrderTerms.MARKET)[rows] | (paid > 0)),
+            (history.has_terms(OrderTerms.PEGGED)[rows], paid > 0),
+        )
+        cases, answers = zip(*verdicts, strict=True)
+        return np.asarray(np.select(cases, answers, could_cross[rows] & at_once))
 
     def _settle_statuses(self) -> None:
         """An order that crossed is not replayed, even if the rest of it then joined the book."""
@@ -229,11 +263,20 @@ class AuditRun:
         self.crossed = np.flatnonzero(self.taken > 0)
         rows = self.crossed
         self.crossings = Crossings(terms.model, self.asked[rows], history.orders["sign"][rows], self.taken[rows])
-        _advance(feed, [valuation, outcomes, self.crossings])
+        self.estimates = self._parent_estimates()
+        _advance(feed, [valuation, outcomes, self.crossings, *([self.estimates] if len(self.parents) else [])])
         stayed = outcomes.columns(terms.model.tick)
         self.staying: dict[str, Floats] = valuation.columns | {
             name: parse_numbers(stayed[name]) for name in ("filled", "realised_gain")
         }
+
+    def _parent_estimates(self) -> ParentEstimates:
+        terms, history, parents = self.terms, self.history, self.parents
+        sent_to_rest = np.where(history.status == Status.OK, history.shown_size, history.filled - self.taken)
+        resting = np.minimum(parents.sum(sent_to_rest) / np.where(parents.filled > 0, parents.filled, 1), 1).round(9)
+        planner = Planner(terms.model, terms.estimators, terms.of_costs, assumes_the_hours=False)
+        columns = UserColumns(self.table, parents.first_child)
+        return ParentEstimates(planner, parents, self._parents_time.seconds, resting, columns, terms.adapt)
 
 
 def _advance(feed: Feed, followers: Sequence[Follower]) -> int:

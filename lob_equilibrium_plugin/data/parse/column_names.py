@@ -47,6 +47,7 @@ SPELLINGS = {
 _OFTEN_RENAMED = ("ts", "symbol", "price", "size")  # users often rename these in a vendor's table
 TOP = ("bid_price_0", "bid_size_0", "ask_price_0", "ask_size_0")
 CANONICAL_LEVEL = re.compile(r"(bid|ask)_(price|size)_\d+")
+ZONE_IN_A_NAME = re.compile(r"\(\s*(?:UTC|GMT)\s*(?:([-+])-?(\d\d?)(?::?(\d\d))?)?\s*\)|utc$", re.I)
 _SIDE = r"(?:best)?(?P<side>bid|ask|offer|ofr|buy|sell|b|a)s?"
 _FIELD = r"(?:(?P<price>price|prc|px|p)|(?P<size>size|siz|orderqty|sz|quantity|qty|volume|vol|amount|s|q|v))"
 _LEVEL = r"(?:l|lvl|level)?(?P<level>\d+)"
@@ -64,6 +65,14 @@ LEVEL_SPELLINGS = [
 def plain_name(name: str) -> str:
     """Return a name in lower case, without separators or a unit in brackets."""
     return re.sub(r"[\W_]+", "", re.sub(r"\(\D*\)$", "", name.strip()).lower())
+
+
+def zone_in(name: str) -> str | None:
+    """Return the zone in the name of a column or a file, such as Date(UTC) or Time(UTC+8)."""
+    if not (match := ZONE_IN_A_NAME.search(name)):
+        return None
+    sign, hours, minutes = match.groups()
+    return f"{sign}{int(hours):02}:{minutes or '00'}" if sign else "UTC"
 
 
 def find_columns(names: Sequence[str], mapping: Mapping[str, str] | None = None) -> dict[str, str]:

@@ -14,7 +14,7 @@ from lob_equilibrium_plugin.errors import DataError
 UNREAD = np.iinfo(np.int64).min
 # Arrow splits off the time of day, since pandas would parse these layouts row by row, and drop the nanoseconds.
 TIMESTAMP = (
-    r"(?i)^(?:(?P<date>.*?\d),?(?:[T_D:-]|\s+))??(?P<hour>\d{1,2}):(?P<minute>[0-5]\d)"
+    r"(?i)^(?:(?P<date>.*?\d),?(?:[T_D:;-]|\s+))??(?P<hour>\d{1,2}):(?P<minute>[0-5]\d)"
     r"(?::(?P<second>[0-5]\d)(?:[.,](?P<fraction>\d{1,9})\d*)?)?\s*(?P<half>[AP]M)?\s*"
     r"(?P<utc>Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<offset_hour>\d\d):?(?P<offset_minute>\d\d)?)?$"
 )

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Mapping
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
@@ -15,7 +16,16 @@ from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.data.parse.dates import DateReader
 from lob_equilibrium_plugin.data.parse.days import Days
 from lob_equilibrium_plugin.data.parse.timestamp_units import NANOSECONDS, digits_per_second, from_digits, guess_unit
-from lob_equilibrium_plugin.data.parse.values import CellError, flat, mask, parse_numbers, stored, tidy_numbers, trimmed
+from lob_equilibrium_plugin.data.parse.values import (
+    CellError,
+    distinct,
+    flat,
+    mask,
+    parse_numbers,
+    stored,
+    tidy_numbers,
+    trimmed,
+)
 from lob_equilibrium_plugin.errors import DataError, ParameterError
 
 NO_TIME = np.iinfo(np.int64).min
@@ -23,6 +33,13 @@ LATEST = 7_258_118_400 * SECOND  # the year 2200; anything later is a sentinel
 EXCEL_EPOCH_DAY = 25569
 TIMESTAMP_PARTS = ("ts", "date", "trading_day", "milliseconds", "nanoseconds")
 ZONE_SUFFIX = re.compile(r":\d\d(?:\.\d+)?(Z|[-+]\d\d(?::?\d\d)?)$")
+_COMPACT = r"^(\d{8}|\d{4}-\d\d-\d\d)[;, T_-] ?(\d\d)(\d\d)(\d\d)\b"  # as in 20240131;093000
+_ZONE_NAME = r" (?P<zone>[A-Za-z]+/[A-Za-z_/-]+|[A-FH-Z][A-Z]{1,2}T)$"  # but GMT is read as an offset
+_ABBREVIATIONS = {
+    **{"EST": "-05:00", "EDT": "-04:00", "CDT": "-05:00", "MST": "-07:00", "MDT": "-06:00", "PDT": "-07:00"},
+    **{"PST": "-08:00", "BST": "+01:00", "CET": "+01:00", "MET": "+01:00", "CEST": "+02:00", "HKT": "+08:00"},
+    **{"SGT": "+08:00", "JST": "+09:00", "KST": "+09:00", "AEST": "+10:00", "AEDT": "+11:00"},
+}
 
 
 class TimestampParser:
@@ -34,12 +51,12 @@ class TimestampParser:
         zone: str | None = None,
         decimal: str = ".",
         lenient: bool = False,
-        are_utc: bool = False,
+        stated_zone: str | None = None,
     ):
         self.zone = check_zone(options.get("timezone"))  # the option, or else what the timestamps themselves say
         self.undated = False  # whether times of day were read with no known date
         self.is_naive = False  # whether local times were read with no known time zone
-        self._wall_zone = "UTC" if are_utc else self.zone or zone
+        self._wall_zone = stated_zone or self.zone or zone  # what a format itself states comes before the option
         self._midnight = _midnight(options["date"]) if "date" in options else None
         self._unit = options.get("time_unit")
         self._digits_per_second = 0
@@ -55,7 +72,8 @@ class TimestampParser:
         ts, is_wall = self._from_text(column) if pa.types.is_string(column.type) else self._from_typed(column)
         if np.any(is_wall):
             self.is_naive = self._wall_zone is None
-            ts = np.where(is_wall & (ts != NO_TIME), self._from_wall(self._dated(ts, dates, are_trading_days)), ts)
+            local = self._from_wall(self._dated(ts, dates, are_trading_days), self._wall_zone)
+            ts = np.where(is_wall & (ts != NO_TIME), local, ts)
         return ts if ts.min() >= -DAY and ts.max() < LATEST else np.where((ts >= -DAY) & (ts < LATEST), ts, NO_TIME)
 
     def read_columns(self, columns: Mapping[str, pa.Array]) -> Ints:
@@ -134,13 +152,36 @@ class TimestampParser:
                 return self._from_typed(column)
         except pa.ArrowInvalid:
             pass
-        if 2 * sum(":" in cell for cell in sample) >= len(sample):
-            ts, offsets, is_wall = self._dates.read(trimmed(text))
-            if not is_wall.all():
-                self.zone = self.zone or _offset_name(int(offsets[is_wall.argmin()]))
+        if 2 * sum(":" in cell or bool(re.match(_COMPACT, cell)) for cell in sample) >= len(sample):
+            ts, is_wall = self._from_written(trimmed(text))
             return self._all_read(text, ts), is_wall
         ts, wall = self._from_numeric_text(tidy_numbers(text, self._decimal))
         return self._all_read(text, ts), wall
+
+    def _from_written(self, text: pa.Array) -> tuple[Ints, Bools]:
+        """Read dates and times in any layout, each perhaps followed by the name of its zone."""
+        if re.match(_COMPACT, text.drop_null()[:1].to_pylist()[0] if text.null_count < len(text) else ""):
+            text = pc.replace_substring_regex(text, _COMPACT, r"\1 \2:\3:\4")
+        zones: list[str] = []
+        if any(re.search(_ZONE_NAME, cell) for cell in text.drop_null()[:9].to_pylist()):
+            zones, indices = distinct(pc.extract_regex(text, _ZONE_NAME).flatten()[0])
+            text = pc.replace_substring_regex(text, _ZONE_NAME, "")
+        ts, offsets, is_wall = self._dates.read(text)
+        if not is_wall.all():
+            self.zone = self.zone or _offset_name(int(offsets[is_wall.argmin()]))
+        for index, name in enumerate(zones):
+            rows = (indices == index) & is_wall & (ts >= 2 * DAY)
+            if rows.any() and (zone := self._named_zone(name)):
+                ts[rows], is_wall[rows], self.zone = self._from_wall(ts[rows], zone), False, self.zone or zone
+        return ts, is_wall
+
+    def _named_zone(self, name: str) -> str | None:
+        """Return None for a local time. An abbreviation such as CST, which several zones share, must be local."""
+        if "/" in name or name in _ABBREVIATIONS:
+            return _ABBREVIATIONS.get(name) or time_zone(name)
+        if name and not (self._wall_zone and name in _abbreviations_in(self._wall_zone)):
+            raise DataError(f"the zone {name!r} could be one of several. Give --timezone, as in America/Chicago.")
+        return None
 
     def _from_numeric_text(self, text: pa.Array) -> tuple[Ints, bool]:
         rounded = mask(pc.match_substring_regex(text, r"^\d(\.\d{0,9})?[eE]\+?\d+$"))
@@ -180,13 +221,13 @@ class TimestampParser:
         dated[rows] = np.where(unread, NO_TIME, times + midnights)
         return dated
 
-    def _from_wall(self, wall: Ints) -> Ints:
-        if (offset := _fixed_offset(self._wall_zone)) is not None:
+    def _from_wall(self, wall: Ints, zone: str | None) -> Ints:
+        if (offset := _fixed_offset(zone)) is not None:
             return wall - offset
         known = (wall >= 0) & (wall < LATEST)
         timestamps = _timestamps(np.where(known, wall, 0), None)
         early, late = (
-            stored(pc.assume_timezone(timestamps, self._wall_zone, ambiguous=choice, nonexistent="latest"), np.int64)
+            stored(pc.assume_timezone(timestamps, zone, ambiguous=choice, nonexistent="latest"), np.int64)
             for choice in ("earliest", "latest")
         )
         # An hour repeats when clocks go back. Its second pass starts where the timestamps jump back within it.
@@ -223,6 +264,12 @@ def _zone_of(suffix: str) -> str:
 def _offset_name(offset: int) -> str:
     hours, minutes = divmod(abs(offset) // MINUTE, 60)
     return _zone_of(f"{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}")
+
+
+def _abbreviations_in(zone: str) -> set[str | None]:
+    if OFFSET.fullmatch(zone):
+        return set()
+    return {datetime.datetime(2024, month, 1, tzinfo=ZoneInfo(zone)).tzname() for month in (1, 7)}
 
 
 def _fixed_offset(zone: str | None) -> int | None:

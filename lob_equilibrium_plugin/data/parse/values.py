@@ -68,9 +68,10 @@ def trimmed(text: pa.Array) -> pa.Array:
 
 
 def tidy_numbers(text: pa.Array, decimal: str) -> pa.Array:
-    """Rewrite numbers with a decimal point, and without currency signs or thousands separators."""
+    """Rewrite numbers with a decimal point and a leading minus, and without currency signs or thousands separators."""
     text = pc.replace_substring(trimmed(text), "\u2212", "-")
-    text = pc.replace_substring_regex(text, "^[$€£¥] ?| ?[$€£¥]$", "")
+    text = pc.replace_substring_regex(text, r"^\(([^-]+)\)$|^([^-]+)-$", r"-\1\2")  # as accountants write a negative
+    text = pc.replace_substring_regex(text, r"^(-?)[$€£¥] ?| ?[$€£¥]$", r"\1")
     separator = f"[{',' if decimal == '.' else '.'} '\u2019]"
     grouped = pc.match_substring_regex(text, rf"^[-+]?[1-9]\d{{0,2}}({separator}\d{{3}})+([{decimal}]\d*)?$")
     text = pc.if_else(grouped, pc.replace_substring_regex(text, separator, ""), text)

@@ -3,26 +3,25 @@
 import os
 import posixpath
 import zipfile
-from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO
 from urllib.parse import unquote
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.fs
 
 from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.data.sources.frames import frame_source
 from lob_equilibrium_plugin.data.sources.paths import WILDCARD, data_files, without_clutter
+from lob_equilibrium_plugin.data.sources.records import is_record
 from lob_equilibrium_plugin.data.sources.source import Source, naming_source
 from lob_equilibrium_plugin.errors import DataError, ParameterError
 
 
 def expand(given: object, options: ReadOptions, role: str) -> list[Source]:
     """Return the sources in a path, URI, folder, glob, archive or frame, or in a list of those."""
-    if isinstance(given, list | tuple) and not (given and isinstance(given[0], Mapping) and _is_row(given[0])):
+    if isinstance(given, list | tuple) and not (given and is_record(given[0])):
         if not given:
             raise ParameterError(f"Nothing was given as the {role}. Name at least one file.")
         found = [source for each in given for source in expand(each, options, role)]
@@ -36,10 +35,6 @@ def expand(given: object, options: ReadOptions, role: str) -> list[Source]:
     for source in sources:
         source.role = role
     return sources
-
-
-def _is_row(values: Mapping[str, object]) -> bool:
-    return all(np.ndim(cast(Any, value)) == 0 for value in values.values())
 
 
 def _identity(source: Source) -> object:

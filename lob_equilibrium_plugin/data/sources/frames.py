@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from lob_equilibrium_plugin.data.options import ReadOptions
+from lob_equilibrium_plugin.data.sources.records import column_of, records_table
 from lob_equilibrium_plugin.data.sources.source import Source
 from lob_equilibrium_plugin.errors import ParameterError
 
@@ -42,19 +43,14 @@ def _as_table(frame: Any) -> pa.Table | None:
     if isinstance(frame, np.ndarray) and frame.dtype.names:
         return pa.table({name: frame[name] for name in frame.dtype.names})
     if isinstance(frame, list | tuple):
-        return pa.Table.from_struct_array(pa.array(frame))
+        return records_table(frame)
     return pa.table(frame) if isinstance(frame, dict | pa.RecordBatch) else None
 
 
 def _from_pandas(frame: Any) -> pa.Table:
     if (any(frame.index.names) or frame.index.dtype.kind == "M") and not set(frame.index.names) & set(frame.columns):
         frame = frame.reset_index()
-    columns = []
-    for _, column in frame.items():
-        try:
-            columns.append(pa.array(column, from_pandas=True))
-        except (pa.ArrowException, OverflowError):  # mixed types, as when one cell holds a text note
-            columns.append(pa.array(column.astype("string"), from_pandas=True))
+    columns = [column_of(column) for _, column in frame.items()]
     return pa.table(columns, names=[str(name) for name in frame.columns])
 
 

@@ -23,7 +23,7 @@ class Line(NamedTuple):
 
 
 def is_json(head: bytes) -> bool:
-    text = head.decode(_encoding(head), errors="replace")
+    text = head.decode(encoding_of(head), errors="replace")
     lines = [line for line in text.splitlines()[:20] if line.strip()]
     messages = sum(bool(_MESSAGE.match(line)) for line in lines)
     has_table_rows = any("," in line and "{" not in line for line in lines[:1])
@@ -32,7 +32,7 @@ def is_json(head: bytes) -> bool:
 
 def json_lines(stream: IO[bytes], head: bytes) -> Iterator[Line]:
     """Lines with no message in them, such as a recorder's comments, are skipped."""
-    text = io.TextIOWrapper(stream, _encoding(head), errors="replace")
+    text = io.TextIOWrapper(stream, encoding_of(head), errors="replace")
     while line := text.readline(MAX_LINE):
         if len(line) == MAX_LINE:
             raise DataError(f"a line is over {MAX_LINE:,} characters long. Write one message per line.")
@@ -45,7 +45,7 @@ def json_lines(stream: IO[bytes], head: bytes) -> Iterator[Line]:
         yield Line(_receipt(line[:start]) if start else None, message)
 
 
-def _encoding(head: bytes) -> str:
+def encoding_of(head: bytes) -> str:
     return "utf-16" if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
 
 

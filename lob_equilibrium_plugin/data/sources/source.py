@@ -19,6 +19,7 @@ import pyarrow.parquet as pq
 from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.data.sources import csv
 from lob_equilibrium_plugin.data.sources.json_lines import is_json
+from lob_equilibrium_plugin.data.sources.workbook import is_workbook, sheet_as_csv
 from lob_equilibrium_plugin.errors import DataError, LobError
 from lob_equilibrium_plugin.threads import read_ahead
 
@@ -26,6 +27,7 @@ BATCH_ROWS = 32_840  # not a power of two, or all the levels of one book row wou
 HEAD_BYTES = 1 << 12
 CODECS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\x28\xb5\x2f\xfd": "zstd", b"\x04\x22\x4d\x18": "lz4"}
 PARQUET, FEATHER, ARROW_STREAM, XZ = b"PAR1", b"ARROW1", b"\xff\xff\xff\xff", b"\xfd7zXZ"
+_XML = re.compile(rb"\W*?<(\?xml|\w+ \w+=)")
 
 
 class Source:
@@ -40,11 +42,12 @@ class Source:
     def __init__(self, name: str, options: ReadOptions, locate: Callable[[str], Any] | None = None) -> None:
         self.name = name
         self.companions: list[str] = []  # files that are read with this one, and so not on their own
-        self.role = "book"  # what the user gave it as: "book", "trades", "orders" or "table"
+        self.role = "book"  # what the user gave it as: "book", "trades", "orders", "fills" or "table"
         self.named = True  # False if it was only found in a folder or an archive
         self._options = options
         self._locate = locate  # opens a file of this source's folder by its name
         self.table: pa.Table | None = None
+        self._sheet = b""  # of a workbook, as CSV
 
     @property
     def filename(self) -> str:
@@ -52,7 +55,7 @@ class Source:
         return re.split(r"[/\\]", self.name)[-1]
 
     def open(self) -> IO[bytes]:
-        """Open the file, decompressing it if need be.
+        """Open the file, decompressing it if need be. A workbook opens as CSV.
 
         Returns
         -------
@@ -64,6 +67,10 @@ class Source:
         file = self._locate(self.filename)
         magic = file.read(8)
         file.seek(0)
+        if is_workbook(self.filename, magic):
+            with file:
+                self._sheet = self._sheet or sheet_as_csv(file, self.name, self.role)
+            return io.BytesIO(self._sheet)
         if magic.startswith(XZ):
             return cast(IO[bytes], _XzFile(file))
         codec = next((codec for start, codec in CODECS.items() if magic.startswith(start)), None)
@@ -110,7 +117,7 @@ class Source:
     @cached_property
     def dialect(self) -> csv.Dialect | None:
         """The layout of a text table, and None for anything else."""
-        if self.head.startswith((PARQUET, FEATHER, ARROW_STREAM)) or is_json(self.head):
+        if self.head.startswith((PARQUET, FEATHER, ARROW_STREAM)) or _XML.match(self.head) or is_json(self.head):
             return None
         with self.open() as file:
             return csv.sniff(bytes(file.read(csv.SAMPLE_BYTES)), self._options)

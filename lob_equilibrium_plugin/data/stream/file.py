@@ -91,7 +91,8 @@ class File:
             if kind not in decoders:
                 options = _defaults(layout) | self.options
                 # If a format's timestamps are always in UTC, the user's zone applies only to `hours`.
-                parser = TimestampParser(options, zone, self.source.decimal, are_utc=layout.zone == "UTC")
+                stated = "UTC" if layout.zone == "UTC" else None
+                parser = TimestampParser(options, zone, self.source.decimal, stated_zone=stated)
                 decoders[kind] = Decoder(kind, parser, self.source.decimal, options, depth)
             rows = decoders[kind].decode(batch, selection.choose(kind, batch))
             self.notes[kind] = [*layout.notes, *decoders[kind].notes, *self._zone_notes(layout)]

@@ -1,0 +1,48 @@
+"""Find when stop orders were triggered, since only then do they reach the book. Prices are in ticks."""
+
+import numpy as np
+
+from lob_equilibrium_plugin.auditing.own import statuses
+from lob_equilibrium_plugin.auditing.own.history import History
+from lob_equilibrium_plugin.auditing.own.words import TRIGGERED, OrderTerms
+from lob_equilibrium_plugin.book.batch import FOREVER
+from lob_equilibrium_plugin.book.sessions import SessionBatch
+from lob_equilibrium_plugin.book.status import Status
+
+_SAME_PRICE = 1e-6
+
+
+class Triggers:
+    """A stop is triggered by the first trade at or through its price; or by the mid, in data with no trades."""
+
+    def __init__(self, history: History, tick: float, has_trades: bool) -> None:
+        is_a_stop = history.has_terms(TRIGGERED) | (history.orders["stop_price"] > 0)
+        self._history, self.rows = history, np.flatnonzero(is_a_stop & history.is_an_order)
+        self._has_trades, stops = has_trades, history.orders[self.rows]
+        self._start, self._end, self._price = stops["ts"], stops["ended"], stops["stop_price"] / tick
+        kinds = [history.has_terms(terms)[self.rows] for terms in (OrderTerms.STOP, OrderTerms.IF_TOUCHED)]
+        self._way = stops["sign"] * np.select(kinds, [1, -1], 0)  # 1 if it waits for a rise; 0 if its type does not say
+        self._at = np.where(stops["triggered"] > 0, stops["triggered"], FOREVER)
+        # A trailing stop's price moves, and the row has only its last.
+        self._is_sought = (self._at == FOREVER) & (self._price > 0) & ~history.has_terms(OrderTerms.TRAILING)[self.rows]
+
+    def advance(self, batch: SessionBatch) -> None:
+        times, prices = (batch.trades["ts"], batch.trades["price"]) if self._has_trades else (batch.ts, batch.mids)
+        for stop in np.flatnonzero(self._is_sought & (self._start < batch.end) & (self._end >= batch.ts[0])):
+            if not self._way[stop]:
+                mid = batch.mids[np.maximum(batch.rows_at(self._start[stop]), 0)]
+                self._way[stop] = 1 if self._price[stop] > mid else -1 if self._price[stop] <= mid else 0
+            during = slice(*np.searchsorted(times, [self._start[stop], self._end[stop]], "right"))
+            is_through = self._way[stop] * (prices[during] - self._price[stop]) > -_SAME_PRICE
+            if self._way[stop] and is_through.any():
+                self._at[stop], self._is_sought[stop] = times[during][is_through.argmax()], False
+
+    def apply(self) -> None:
+        """Start each stop at its trigger. One that filled sooner than that is known only from its first fill on."""
+        history, rows = self._history, self.rows
+        first_fill, is_ok = history.first_fill[rows], history.status[rows] == Status.OK
+        starts, is_missed = np.minimum(self._at, first_fill), first_fill < self._at
+        history.orders["ts"][rows] = np.where(starts < FOREVER, np.maximum(starts, self._start), self._start)
+        history.orders["is_unseen"][rows] |= is_missed | (starts == FOREVER)
+        history.status[rows[is_ok & (starts == FOREVER)]] = statuses.UNTRIGGERED
+        history.status[rows[is_ok & (is_missed | ((starts == FOREVER) & (history.filled[rows] > 0)))]] = statuses.UNSEEN

@@ -1,0 +1,128 @@
+"""Apply the repeats, corrections and busts among some fills, so that each trade counts once and as it now stands."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable
+
+import numpy as np
+
+from lob_equilibrium_plugin.auditing.own.ids import EXACT
+from lob_equilibrium_plugin.auditing.own.rows import OwnRows
+from lob_equilibrium_plugin.auditing.own.statuses import FillStatus
+from lob_equilibrium_plugin.auditing.own.words import FillKind
+from lob_equilibrium_plugin.compiled import Bools, Ints, Records
+
+
+class Corrections:
+    """`status` says which of the `fills` stand. A correction takes the time of the fill that it replaces."""
+
+    def __init__(self, rows: OwnRows, signs: Ints) -> None:
+        """Take each fill's side, as its order has it if that is known."""
+        fills = self.fills = rows.records.copy()
+        self.order_ids, none = list(rows.ids["order_id"].words), [""] * len(fills)
+        self._ids, self._refers_to = (
+            rows.ids[name].words if rows.ids["trade_id"].digits == EXACT else none for name in ("trade_id", "refers_to")
+        )
+        self._refers_to = ["" if word == "0" else word for word in self._refers_to]  # a filler
+        self._is_reversal = _reversals(fills, signs)
+        is_emptied = (fills["kind"] == FillKind.CORRECTION) & (fills["size"] == 0)
+        self._kinds = np.where(self._is_reversal | is_emptied, FillKind.BUST, fills["kind"]).tolist()
+        prices, sizes = (np.nan_to_num(fills[name]).tolist() for name in ("price", "size"))
+        self._terms = list(zip(self.order_ids, prices, sizes, strict=True))
+        is_usable = fills["valid"] | np.equal(self._kinds, FillKind.BUST)  # a bust may only name its fill
+        self.status = np.where(is_usable, FillStatus.OK, FillStatus.INVALID).astype(np.uint8)
+        self.stray_busts = self.stray_corrections = self.doubtful = 0
+        self._by_id, self._by_terms = defaultdict[str, list[int]](list), defaultdict[Hashable, list[int]](list)
+        self._earlier_id = {own: other for own, other in zip(self._ids, self._refers_to, strict=True) if own and other}
+        self._mark_repeats()
+        self._apply_changes()
+
+    def _mark_repeats(self) -> None:
+        """Two fills with no id may both be real, however alike. They are one by a running total, or if in two files."""
+        first_of, copies = dict[Hashable, int](), Counter[Hashable]()
+        # A busted trade may be booked again under its old id. Its fee, which was paid already, then tells them apart.
+        busted = {self._first_id(row) for row, kind in enumerate(self._kinds) if kind == FillKind.BUST}
+        columns = (np.nan_to_num(self.fills[name]).tolist() for name in ("ts", "sign", "running_size", "fee", "file"))
+        for row, (ts, sign, running, fee, file) in enumerate(zip(*columns, strict=True)):
+            own = self._ids[row]
+            marks = self._kinds[row], self._refers_to[row], fee if own in busted else 0
+            key: Hashable = own or ts, self._terms[row], sign, running, marks
+            if not (own or running or self._refers_to[row]):
+                copies[key, file] += 1
+                key = key, copies[key, file]
+            if self.status[row] == FillStatus.OK and first_of.setdefault(key, row) != row:
+                self.status[row] = FillStatus.REPEATED
+
+    def _apply_changes(self) -> None:
+        """A file may list the newest first, so the trades are all entered before any change."""
+        rows, times = np.flatnonzero(self.status == FillStatus.OK).tolist(), self.fills["ts"].tolist()
+        changes = [row for row in rows if self._kinds[row] != FillKind.TRADE]
+        for row in rows if changes else ():
+            if self._kinds[row] == FillKind.TRADE:
+                self._enter(row, self._ids[row])
+        for row in sorted(changes, key=lambda row: (self._kinds[row], times[row], len(self._ids[row]), self._ids[row])):
+            target, kind = self._target(row), self._kinds[row]
+            if kind == FillKind.BUST or (kind == FillKind.DOUBTFUL and target is not None):
+                self._bust(row, target)
+                continue
+            self.doubtful += kind == FillKind.DOUBTFUL and not self.fills["running_size"][row] > 0
+            if target is not None:
+                self._correct(row, target)
+            elif kind == FillKind.CORRECTION and not self._refers_to[row]:
+                self.stray_corrections += 1
+            self._enter(row, self._first_id(row))
+
+    def _enter(self, row: int, trade_id: str) -> None:
+        self._by_id[trade_id].append(row)
+        self._by_terms[self._terms[row]].append(row)
+        self._by_terms[self.order_ids[row], self.fills["ts"][row]].append(row)
+
+    def _first_id(self, row: int) -> str:
+        """Return the id that a trade had before any correction."""
+        word, passed = self._refers_to[row] or self._ids[row], set[str]()
+        while word in self._earlier_id and word not in passed:
+            passed.add(word)
+            word = self._earlier_id[word]
+        return word
+
+    def _target(self, row: int) -> int | None:
+        """Return the standing fill that a row changes: the one that it names, or else one that it is much like."""
+        word, order = self._first_id(row), self.order_ids[row]
+        named = self._standing(self._by_id[word]) if word else []
+        if named:
+            return min(named, key=lambda each: (self._terms[each] != self._terms[row], self.order_ids[each] != order))
+        at_its_time = self._standing(self._by_terms[order, self.fills["ts"][row]])
+        if self._kinds[row] == FillKind.CORRECTION and not self._refers_to[row] and len(at_its_time) == 1:
+            return at_its_time[0]
+        may_mirror = self._kinds[row] == FillKind.BUST and (self._is_reversal[row] or not word)
+        mirrored = self._standing(self._by_terms[self._terms[row]]) if may_mirror and not self._refers_to[row] else []
+        times = self.fills["ts"]
+        return min(mirrored, key=lambda each: abs(int(times[each]) - int(times[row])), default=None)
+
+    def _standing(self, rows: list[int]) -> list[int]:
+        return [row for row in rows if self.status[row] == FillStatus.OK]
+
+    def _bust(self, row: int, target: int | None) -> None:
+        self.status[row] = FillStatus.BUST
+        if target is None:
+            self.stray_busts += 1
+            return
+        self.status[target], fees = FillStatus.BUSTED, self.fills["fee"]
+        for again in self._standing(self._by_id[self._ids[target]])[:1] if self._ids[target] else ():
+            fees[again] = fees[again] or fees[target] + fees[row]
+
+    def _correct(self, row: int, target: int) -> None:
+        self.status[target], new, old = FillStatus.CORRECTED, self.fills[row], self.fills[target]
+        new["ts"], self.order_ids[row] = old["ts"], self.order_ids[target]
+        for name in ("sign", "liquidity", "fee"):
+            new[name] = new[name] or old[name]
+
+
+def _reversals(fills: Records, signs: Ints) -> Bools:
+    """Say which sizes have the wrong sign. Sales may all be negative, and one that is positive is then reversed."""
+    is_reversed = fills["is_negative"].copy()
+    for file in np.unique(fills["file"]):
+        sales = (fills["file"] == file) & (signs <= 0) & (fills["size"] > 0)
+        marks = fills["is_negative"][sales & (signs < 0) & (fills["kind"] != FillKind.BUST)]
+        if len(marks) and (marks.mean() > 0.5 or (marks.mean() == 0.5 and marks[0])):
+            is_reversed[sales] = ~fills["is_negative"][sales] & (signs[sales] < 0)
+    return np.asarray(is_reversed & (signs != 0))
