@@ -1,47 +1,13 @@
 """Orders and fills as people keep them: amended, mistaken, and under other names."""
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pytest
 
 import lob_equilibrium_plugin as lob
+from auditing.rig import BOOK, FILLS, ORDERS, SIZES, TRADES, audited, columns, fills_of, orders_of, said
 from replay.venue import MODEL
-from support import SECOND, T0, book_frame, quietly
-
-# Our 10 join 50 at 1 s, and 20 more come behind. Sales of 30 and 25 then reach half of ours.
-SIZES = {0: 50, 1: 60, 2: 80, 4: 50, 6: 25, 99: 25}
-BOOK = book_frame([(second, [(100.0, size)], [(100.01, 40)]) for second, size in SIZES.items()])
-
-
-def at(*seconds):
-    return pd.to_datetime(pd.array([second and T0 + round(second * SECOND) for second in seconds], "Int64"), utc=True)
-
-
-TRADES = pd.DataFrame({"ts": at(4, 6), "price": 100.0, "size": [30, 25], "side": "sell"})
-
-
-def orders_of(*rows):
-    """Take each one's id, second, size and last second."""
-    ids, starts, sizes, ends = zip(*rows, strict=True)
-    columns = {"order_id": ids, "ts": at(*starts), "side": "buy", "price": 100.0, "size": sizes, "ended": at(*ends)}
-    return pd.DataFrame(columns)
-
-
-def fills_of(*rows):
-    ids, seconds, sizes = zip(*rows, strict=True)
-    return pd.DataFrame({"order_id": ids, "ts": at(*seconds), "price": 100.0, "size": sizes})
-
-
-ORDERS, FILLS = orders_of(("a", 1, 10, 8)), fills_of(("a", 6, 5))
-
-
-def audited(orders=ORDERS, fills=FILLS, **keywords):
-    return quietly(lob.audit, MODEL, BOOK, orders, fills, TRADES, **keywords)
-
-
-def columns(audit, *names):
-    return [tuple(row.values()) for row in audit.orders.select(names).to_pylist()]
+from support import SECOND, T0, quietly
 
 
 def test_an_order_s_own_volume_is_ahead_of_it_only_if_it_is_said_not_to_be_its_own():
@@ -179,23 +145,114 @@ def test_orders_go_by_the_id_that_their_fills_have():
     assert columns(found, "filled") == [(5,)]
 
 
-@pytest.mark.parametrize(
-    ("fees", "per_unit", "said"),
-    [
-        ({"commission": 0.5, "commissionAsset": "USDT", "symbol": "BTCUSDT"}, 0.1, ""),
-        ({"commission": 0.5, "commissionAsset": "BTC", "symbol": "ETHUSDT"}, 0, "counted as zero"),
-        ({"fee": "0.5 BNB", "currency": "USDT"}, 0, "counted as zero"),
-        ({"fee": "0.5 BNB"}, 0.1, "Fees in BNB were assumed"),
-        ({"fees": 0.5, "IBCommission": -1}, 0.1, "'IBCommission' was not read"),
-    ],
-)
-def test_fees_in_another_currency_or_column_are_told_of(fees, per_unit, said):
-    found = audited(fills=FILLS.assign(**fees))
-    of_fees = [warning for warning in found.warnings if "fee" in warning.lower()]
-    assert (columns(found, "fees"), [said in warning for warning in of_fees]) == ([(per_unit,)], [True] * bool(said))
-
-
 @pytest.mark.parametrize("marks", [{}, {"isMaker": False}])
 def test_an_order_that_is_slow_to_arrive_still_crosses(marks):
     found = audited(ORDERS.assign(price=100.01), fills_of(("a", 1.3, 10)).assign(price=100.01, **marks))
     assert columns(found, "taken", "slippage") == [pytest.approx((10, 0.005))]
+
+
+def statuses(found):
+    return found.fills["status"].to_pylist()
+
+
+TWO = fills_of(("a", 4, 2), ("a", 6, 5))
+
+
+@pytest.mark.parametrize(
+    ("fills", "filled", "expected"),
+    [
+        (fills_of(("a", 6, 5), ("a", 7, 5)).assign(trade_id=1), 5, ["ok", "repeated"]),
+        (fills_of(("a", 6, 5), ("a", 6, 5)).assign(trade_id=[1, 2]), 10, ["ok", "ok"]),
+        (fills_of(("a", 6, 5), ("a", 6, 5)), 10, ["ok", "ok"]),
+        (fills_of(("a", 6, 5), ("a", 6, 5)).assign(cum_qty=5), 5, ["ok", "repeated"]),
+        (fills_of(("a", 6, 5), ("a", 6, 5)).assign(trade_id=[8.1e18, 8.1e18]), 10, ["ok", "ok"]),
+        (fills_of(("a", 6, 5), ("a", 70, -5)), 0, ["busted", "bust"]),
+        (TWO.assign(trade_id=[1, 2], status=["filled", "busted"]), 2, ["ok", "bust"]),
+        (TWO.assign(trade_id=1, status=["filled", "cancelled"]), 0, ["busted", "bust"]),
+        (TWO.assign(trade_id=[1, 2], exec_ref_id=[None, 1], type=["Trade", "TradeCorrect"]), 5, ["corrected", "ok"]),
+        (TWO.assign(side=["buy", "sell"]), 2, ["ok", "wrong side"]),
+        (TWO.assign(type=["Funding", "Trade"]), 5, ["ok"]),
+    ],
+)
+def test_each_trade_counts_once_and_as_it_stands(fills, filled, expected):
+    found = audited(fills=fills)
+    assert (columns(found, "filled"), statuses(found)) == ([(filled,)], expected)
+
+
+@pytest.mark.parametrize(("sizes", "filled"), [([-2, -5], 7), ([-5, 5], 0), ([5, -5], 0)])
+def test_a_sale_may_be_negative_and_its_bust_positive(sizes, filled):
+    found = audited(ORDERS.assign(side="sell", price=100.01), TWO.assign(size=sizes, price=100.01))
+    assert columns(found, "filled") == [(filled,)]
+
+
+def test_a_correction_of_a_correction_keeps_the_time_of_the_trade():
+    fills = fills_of(("a", 90, 10), ("a", 80, 7), ("a", 6, 5))
+    found = audited(fills=fills.assign(ExecID=["z", "y", "x"], ExecRefID=["y", "x", None], type=["correct"] * 2 + [""]))
+    assert (columns(found, "filled", "wait"), statuses(found)) == ([(10, 5)], ["ok", "corrected", "corrected"])
+
+
+def test_a_busted_trade_that_is_booked_again_under_its_id_stands_with_its_fee():
+    fills = fills_of(("a", 6, 5), ("a", 6, -5), ("a", 6, 5))
+    found = audited(fills=fills.assign(TradeID=[1, None, 1], OrigTradeID=[0, 1, 0], fee=[0.5, 0, 0]))
+    assert columns(found, "filled", "fees") == [(5, 0.1)]
+
+
+@pytest.mark.parametrize(
+    ("fills", "words"),
+    [
+        (fills_of(("a", 4, 2), ("a", 6, -5)), "match no fill"),
+        (TWO.assign(type=["Trade", "Correction"]), "name no earlier fill"),
+        (TWO.assign(status="Canceled"), "If they were busted"),
+        (TWO.assign(side="sell"), "the aggressor's"),
+    ],
+)
+def test_what_cannot_be_reconciled_is_told_of(fills, words):
+    assert said(audited(fills=fills), words)
+    assert not said(audited(fills=TWO), words)
+
+
+@pytest.mark.parametrize(
+    ("orders", "fills", "status"),
+    [
+        (ORDERS, FILLS.assign(price=100.01), "filled beyond its limit"),
+        (ORDERS.assign(filled=7), FILLS, "fills do not add up"),
+        (ORDERS.assign(status="FILLED"), FILLS, "fills do not add up"),
+        (ORDERS.assign(filled=2, status="CANCELED"), FILLS, "fills do not add up"),
+        (ORDERS.assign(filled=5, status="CANCELED"), FILLS, "ok"),
+        (ORDERS.assign(filled=5), fills_of(("a", 6, 5), ("a", 7, -5)), "ok"),
+    ],
+)
+def test_fills_that_the_order_could_not_have_had_mark_it(orders, fills, status):
+    assert columns(audited(orders, fills), "status") == [(status,)]
+
+
+@pytest.mark.parametrize("link", [{"replaces": [None, "a"]}, {"replaced_by": ["b", None]}])
+@pytest.mark.parametrize(
+    ("size", "expected"), [(8, [(7, 5, "cancelled"), (None,) * 3]), (12, [(2, 0, "amended"), (5, 0, "cancelled")])]
+)
+def test_a_replacement_under_a_new_id_is_an_amendment(link, size, expected):
+    found = audited(orders_of(("a", 1, 10, None), ("b", 3, size, 8)).assign(**link), fills_of(("b", 6, 5)))
+    assert columns(found, "rested", "replayed_filled", "outcome") == expected
+
+
+@pytest.mark.parametrize(
+    "lose",
+    [float, lambda number: f"{number:.5E}", lambda number: str(number)[:15] + "0000"],
+    ids=["float", "exponent", "spreadsheet"],
+)
+def test_ids_that_lost_digits_merge_no_orders_and_still_find_their_fills(lose):
+    ids = [8_123_456_789_012_345_001, 8_123_456_789_012_345_002]
+    orders = orders_of((lose(ids[0]), 1, 10, 8), (lose(ids[1]), 2, 10, 8)).assign(price=[100.0, 99.99])
+    found = audited(orders, fills_of((ids[0], 6, 5)))
+    assert (columns(found, "rested", "filled"), said(found, "lost digits")) == ([(7, 5), (6, 0)], True)
+
+
+def test_a_table_of_events_gives_one_order_for_each_id():
+    events = orders_of(("a", 1, 10, None), ("a", 6, 10, None), ("a", 8, 10, None)).drop(columns="ended")
+    found = audited(events.assign(status=["New", "PartiallyFilled", "Canceled"], filled=[0, 5, 5]), None)
+    assert columns(found, "rested", "filled", "outcome", "markout_10s") == [(7, 5, "cancelled", pytest.approx(0.005))]
+
+
+def test_an_order_with_one_row_and_one_time_is_not_taken_to_end_as_it_began():
+    found = audited(ORDERS.drop(columns="ended").assign(status="Canceled"))
+    assert columns(found, "status", "rested") == [("closed with no time", None)]

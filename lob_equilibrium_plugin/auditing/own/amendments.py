@@ -10,7 +10,7 @@ from lob_equilibrium_plugin.auditing.own.statuses import AMENDED, REJECTED, REPE
 from lob_equilibrium_plugin.auditing.own.words import State
 from lob_equilibrium_plugin.book.batch import FOREVER
 from lob_equilibrium_plugin.book.status import Status
-from lob_equilibrium_plugin.compiled import Ints, Record
+from lob_equilibrium_plugin.compiled import Bools, Ints, Record
 
 _TERMS = ("price", "size", "notional", "stop_price")
 
@@ -31,7 +31,7 @@ class Amendments:
         live = live[np.lexsort((progress[live], orders["ts"][live], chains[live]))]
         for later in np.flatnonzero(np.diff(chains[live]) == 0) + 1:
             self._fold(int(live[later]), int(live[later - 1]))
-        self._settle_reports()
+        self._settle_reports(is_late=progress > 0)
         self.is_replaced |= (orders["state"] == State.REPLACED) & (orders["ended"] < FOREVER) & ~orders["is_a_report"]
 
     def _fold(self, row: int, before: int) -> None:
@@ -72,11 +72,10 @@ class Amendments:
         self.status[row], self.head[row], self.family[row] = status, head, self.family[head]
         self.orders["ended"][head] = ended
 
-    def _settle_reports(self) -> None:
+    def _settle_reports(self, is_late: Bools) -> None:
         """If an order's first report is of a fill or of its end, it was placed before the log began, or unanswered."""
         orders = self.orders
         begins = orders["is_a_report"] & (self.status == Status.OK)
-        is_late = orders["reports_a_fill"] | (orders["state"] >= State.FILLED)
         orders["is_unseen"] |= begins & is_late & (self.family == np.arange(len(orders)))
         has_no_size = np.isnan(orders["size"]) & np.isnan(orders["notional"])
         self.status[begins & ((orders["sign"] == 0) | has_no_size)] = Status.INVALID

@@ -1,6 +1,7 @@
 """Turn rows into a clean history: which fills stand, the order of each, when each order ended, and what cannot be."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -154,7 +155,7 @@ class History:
         of_rows = heads[match(*known, given.ids["order_id"], given.records)]
         corrections = Corrections(given, np.where(of_rows != NO_ORDER, signs[of_rows], given.records["sign"]))
         self._corrections, self.fills, self.fill_status = corrections, corrections.fills, corrections.status
-        found = heads[match(*known, Ids(corrections.order_ids, given.ids["order_id"].digits), self.fills)]
+        found = heads[match(*known, replace(given.ids["order_id"], words=corrections.order_ids), self.fills)]
 
         stands = self.fill_status == FillStatus.OK
         is_opposed = stands & (self.fills["sign"] * signs[found] < 0)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +12,7 @@ from lob_equilibrium_plugin.data.parse.values import BLANKS, distinct, flat
 
 EXACT = 99  # digits
 _SPREADSHEET_DIGITS, _FLOAT32_DIGITS = 15, 7
+_FEWEST_ZEROS = 3  # past those digits, in all the ids together, that are not there by chance
 _EXPONENT = re.compile(r"\d(?:[.,](\d+))?[eE]\+\d\d?")
 
 
@@ -21,6 +22,7 @@ class Ids:
 
     words: list[str]
     digits: int = EXACT  # that can be trusted, if a float or a spreadsheet has rounded them
+    are_cut: bool = False  # whether the other digits were dropped, as when a spreadsheet opens a CSV file
 
     @classmethod
     def of(cls, sheet: OwnSheet, theirs: str | None) -> "Ids":
@@ -30,27 +32,28 @@ class Ids:
         words, indices = distinct(column)
         # Ids are often saved as floats if some are missing.
         words = ["" if word.lower() in BLANKS else re.sub(r"^(\d+)[.,]0+$", r"\1", word) for word in words]
-        return cls([words[index] for index in indices.tolist()], _digits_kept(column.type, words))
+        return cls([words[index] for index in indices.tolist()], *_digits_kept(column.type, words))
 
     @classmethod
     def joined(cls, parts: Sequence["Ids"]) -> "Ids":
-        return cls([word for part in parts for word in part.words], min([EXACT, *(part.digits for part in parts)]))
+        coarsest = min(parts, key=lambda part: part.digits, default=cls([]))
+        return replace(coarsest, words=[word for part in parts for word in part.words])
 
     def take(self, rows: Sequence[int] | np.ndarray) -> "Ids":
-        return Ids([self.words[row] for row in rows], self.digits)
+        return replace(self, words=[self.words[row] for row in rows])
 
-    def rounded(self, digits: int) -> list[str]:
-        """Return them as they would be if they too had only so many digits."""
-        if digits == EXACT:
+    def as_coarse_as(self, other: "Ids") -> list[str]:
+        """Return them as they would be if they had lost the same digits."""
+        coarser = min(self, other, key=lambda ids: ids.digits)
+        if coarser.digits == EXACT:
             return self.words
-        return [_rounded(word, digits) for word in self.words]
+        return [_cut(word) if coarser.are_cut else _rounded(word, coarser.digits) for word in self.words]
 
 
 def found_among(wanted: Ids, known: Ids) -> tuple[int, int]:
     """Count the rows whose id is known, and the different ids among them."""
-    digits = min(wanted.digits, known.digits)
-    among = set(known.rounded(digits)) - {""}
-    found = [word for word in wanted.rounded(digits) if word in among]
+    among = set(known.as_coarse_as(wanted)) - {""}
+    found = [word for word in wanted.as_coarse_as(known) if word in among]
     return len(found), len(set(found))
 
 
@@ -83,17 +86,19 @@ def _merit(wanted: Ids, known: Ids) -> tuple[int, int, int]:
     return *found_among(wanted, known), min(wanted.digits, known.digits)
 
 
-def _digits_kept(kind: pa.DataType, words: list[str]) -> int:
-    longest = max((len(word) for word in words if word.isdigit()), default=0)
+def _digits_kept(kind: pa.DataType, words: list[str]) -> tuple[int, bool]:
+    numbers = [word for word in words if word.isascii() and word.isdigit()]
     if pa.types.is_floating(kind):
-        digits = _FLOAT32_DIGITS if kind == pa.float32() else _SPREADSHEET_DIGITS
-        largest = max((int(word) for word in words if word.isdigit()), default=0)
-        return digits if largest > (2**24 if kind == pa.float32() else 2**53) else EXACT
+        digits, exact_to = (_FLOAT32_DIGITS, 2**24) if kind == pa.float32() else (_SPREADSHEET_DIGITS, 2**53)
+        return digits if max(map(int, numbers), default=0) > exact_to else EXACT, False
     if shown := [1 + len(match[1] or "") for word in words if (match := _EXPONENT.fullmatch(word))]:
-        return min(max(shown), _SPREADSHEET_DIGITS)
-    tails = [word[_SPREADSHEET_DIGITS:] for word in words if word.isdigit() and len(word) > _SPREADSHEET_DIGITS]
-    is_padded = longest > _SPREADSHEET_DIGITS and len("".join(tails)) > 5 and not "".join(tails).strip("0")
-    return _SPREADSHEET_DIGITS if is_padded else EXACT
+        return min(max(shown), _SPREADSHEET_DIGITS), False
+    tails = "".join(word[_SPREADSHEET_DIGITS:] for word in numbers)
+    return (_SPREADSHEET_DIGITS, True) if len(tails) >= _FEWEST_ZEROS and not tails.strip("0") else (EXACT, False)
+
+
+def _cut(word: str) -> str:
+    return word[:_SPREADSHEET_DIGITS].ljust(len(word), "0")
 
 
 def _rounded(word: str, digits: int) -> str:

@@ -13,10 +13,10 @@ from lob_equilibrium_plugin.compiled import Ints, Records
 
 def match(order_ids: Ids, orders: Records, fill_ids: Ids, fills: Records) -> Ints:
     """Return the last earlier row with each fill's id, or else the first with it; NO_ORDER if there is none."""
-    digits = min(order_ids.digits, fill_ids.digits)
-    known: Sequence[Hashable] = order_ids.rounded(digits)
-    wanted: Sequence[Hashable] = fill_ids.rounded(digits)
-    if digits != EXACT:  # where rounding has merged several ids, the price may still tell their orders apart
+    known: Sequence[Hashable] = order_ids.as_coarse_as(fill_ids)
+    wanted: Sequence[Hashable] = fill_ids.as_coarse_as(order_ids)
+    if min(order_ids.digits, fill_ids.digits) != EXACT:
+        # Where rounding has merged several ids, the price may still tell their orders apart.
         uses = Counter(known)
         known, wanted = (
             [word if uses[word] == 1 else (word, price) for word, price in zip(words, prices.tolist(), strict=True)]

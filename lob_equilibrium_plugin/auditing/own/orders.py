@@ -1,6 +1,7 @@
 """Read a sheet of the user's orders: a row for each order, or for each event in its life."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def read_orders(sheet: OwnSheet, first_row: int) -> OwnRows:
     orders["state"] = sheet.meanings("status", state_of)
     sheet.require(("ts", *(() if has_ends(sheet) or "status" in sheet.found else ("ended",))))
     ids = Ids.of(sheet, sheet.found.get("order_id"))
-    ids = Ids([word or f"row {first_row + row + 1}" for row, word in enumerate(ids.words)], ids.digits)
+    ids = replace(ids, words=[word or f"row {first_row + row + 1}" for row, word in enumerate(ids.words)])
     sheet.found["ts"], orders["ts"] = next(sheet.readable_times("ts"))
     orders["terms"] = read_terms(sheet)
     has_size, has_price = _read_sizes(sheet, orders), _read_prices(sheet, orders)
