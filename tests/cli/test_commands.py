@@ -245,7 +245,15 @@ def test_backtest_compares_algorithms_and_writes_children_that_audit_reads(run, 
     assert "leaves out impact" in run(f"{words} --children children.csv --fills made.csv")
     audited = run(f"audit model.json {DATA} --orders children.csv --fills made.csv --json")
     assert audited["orders"] == len(pd.read_csv("children.csv"))
+    run(f"audit model.json {DATA} --fills made.csv --fill-column fee=+fee --fills-output f.csv --parents-output p.csv")
+    assert (len(pd.read_csv("f.csv")), pd.read_csv("p.csv").parent_id[0]) == (len(pd.read_csv("made.csv")), "'=1+1")
     assert "its own file" in run(f"{words} --children same.csv --fills same.csv", 1)
+
+
+def test_a_cost_takes_the_scale_of_impact(run):
+    words = "cost model.json --side buy --size 5000 --slices 10 --json --impact-scale"
+    once, twice = (run(f"{words} {scale}")["immediate"]["impact"] for scale in (1, 2))
+    assert twice == pytest.approx(2 * once) != 0
 
 
 def test_alpha_is_a_flag_of_values_and_costs(run):

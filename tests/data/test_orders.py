@@ -11,7 +11,7 @@ from data.samples import OPEN, orders_in
 from lob_equilibrium_plugin.cli.reading import FLAGS, with_read_options
 from lob_equilibrium_plugin.data.options import ReadOptions
 from lob_equilibrium_plugin.data.output import check_writable, write_table
-from lob_equilibrium_plugin.data.parse.values import parse_sides
+from lob_equilibrium_plugin.data.parse.values import parse_numbers, parse_sides
 from lob_equilibrium_plugin.errors import DataError, LobWarning, ParameterError
 
 ORDERS = pd.DataFrame(
@@ -63,6 +63,26 @@ def test_orders_read_the_same_from_any_csv(saving, tmp_path):
     assert_are_the_orders(orders)
     assert orders.table.column_names == list(ORDERS)
     assert orders.table["price"].to_pylist() == ORDERS.price.tolist()
+
+
+def test_orders_read_the_same_from_a_workbook_whose_other_sheets_are_named(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "orders.xlsx") as writer:
+        pd.DataFrame({"read me": ["hello"]}).to_excel(writer, sheet_name="Notes")
+        ORDERS.assign(ts=ORDERS.ts.dt.tz_localize(None)).to_excel(writer, sheet_name="Orders", startrow=1)
+        ORDERS[["side"]].to_excel(writer, sheet_name="Old orders")
+    with pytest.warns(LobWarning, match="Only the sheet 'Orders' .* and not 'Old orders'"):
+        assert_are_the_orders(orders_in(path))
+
+
+def test_a_damaged_workbook_is_named(tmp_path):
+    (tmp_path / "orders.xlsx").write_bytes(b"PK\x03\x04 and no more")
+    with pytest.raises(DataError, match=r"Cannot read .*orders\.xlsx.*fetch it again"):
+        orders_in(tmp_path / "orders.xlsx")
+
+
+@pytest.mark.parametrize("cell", ["(1,200.5)", "1200.5-", "-$1,200.50", "($1200.5)"])
+def test_a_negative_number_may_be_written_as_accountants_do(cell):
+    assert parse_numbers([cell]).tolist() == [-1200.5]
 
 
 def test_a_legacy_code_page_needs_naming(tmp_path):

@@ -33,6 +33,10 @@ THAT_DAY = NEW_YORK | {"date": "2024-03-15"}
         (BOOK.ts.dt.strftime("%m/%d/%y %I:%M:%S.%f %p"), {}),
         (BOOK.ts.dt.strftime("%d-%b-%Y %H:%M:%S.%f"), {}),
         (LOCAL.dt.strftime("%b %d, %Y %H:%M:%S.%f %z"), {}),
+        (LOCAL.dt.strftime("%Y%m%d;%H%M%S.%f"), NEW_YORK),
+        (LOCAL.dt.strftime("%Y%m%d %H:%M:%S.%f US/Eastern"), {"timezone": "Asia/Tokyo"}),
+        (LOCAL.dt.strftime("%m/%d/%Y %H:%M:%S.%f %Z"), {}),
+        (BOOK.ts.dt.tz_convert("Asia/Kolkata").dt.strftime("%F %T.%f IST"), {"timezone": "Asia/Kolkata"}),
         (LOCAL.dt.strftime("%H:%M:%S.%f"), THAT_DAY),
         (LOCAL.dt.time, THAT_DAY),
         (SINCE_MIDNIGHT / 1e9, THAT_DAY),
@@ -98,6 +102,7 @@ def test_a_date_that_reads_two_ways_needs_an_option():
     [
         (SINCE_MIDNIGHT // 10**6, "--time-unit"),
         (25569 + NS / 86400e9, "--time-unit"),
+        (LOCAL.dt.strftime("%F %T.%f CST"), "'CST' could be one of several. Give --timezone"),
         ("1.71051E+18", "rounded by a spreadsheet"),
         (np.where(BOOK.index == 6, "noon", BOOK.ts.astype(str)), "column 'ts', row 7, 'noon' is not a time"),
     ],

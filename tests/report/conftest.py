@@ -49,7 +49,14 @@ def validation(flow, later):
 def audit():
     book, orders, fills, trades = traded("pro_rata", 0.02, 1.5)
     liquidity = ["taker"] * 9 + ["maker"] * (len(fills) - 9)
-    return quietly(lob.audit, MODEL, book, orders, fills.assign(liquidity=liquidity), trades)
+    return quietly(
+        lob.audit,
+        MODEL,
+        book,
+        orders.assign(parent_id=orders.side + (orders.index // 9).astype(str)),
+        fills.assign(liquidity=liquidity),
+        trades,
+    )
 
 
 @pytest.fixture(scope="package")

@@ -9,7 +9,7 @@ import pyarrow as pa
 from lob_equilibrium_adapters.formats.brokers import tables
 from lob_equilibrium_adapters.formats.brokers.tables import column_named, described, rows_where, with_column, words_in
 from lob_equilibrium_plugin import ReadOptions, Source
-from lob_equilibrium_plugin.adapter_api.formats import Batch, parse_numbers, records_table, whole_table, zone_in
+from lob_equilibrium_plugin.adapter_api.formats import Batch, flat, parse_numbers, records_table, whole_table, zone_in
 
 _API_ORDERS, _API_FILLS = {"origqty", "executedqty"}, {"commissionasset", "orderid", "qty", "time"}
 _SAVED_ORDERS = {"orderprice", "orderamount"}, {"executedamount", "executedquoteamount"}
@@ -74,7 +74,7 @@ def _with_mean_prices(orders: pa.Table, decimal: str) -> pa.Table:
 def _from_a_download(table: pa.Table, is_of_orders: bool, zone: str | None) -> Iterator[Batch]:
     """An order's first time is when it was placed, and any second is its last update. Years may have two digits."""
     times = [name for name in table.column_names if _TIME.fullmatch(name) or name == "Update Time"]
-    for name in [name for name in times if pa.types.is_string(table[name].type)]:
+    for name in [name for name in times if pa.types.is_string(flat(table[name]).type)]:
         table = with_column(table, name, [_SHORT_YEAR.sub("20", cell or "") for cell in table[name].to_pylist()])
     columns = dict(zip(("ts", "updated"), times, strict=False))
     zone = next(filter(None, map(zone_in, times)), zone or "UTC")

@@ -9,7 +9,7 @@ import pyarrow as pa
 from lob_equilibrium_adapters.formats.brokers import tables
 from lob_equilibrium_adapters.formats.brokers.tables import column_named, described, with_column, words_in
 from lob_equilibrium_plugin import ReadOptions, Source
-from lob_equilibrium_plugin.adapter_api.formats import Batch, column_of, plain_name, records_table, whole_table
+from lob_equilibrium_plugin.adapter_api.formats import Batch, column_of, flat, plain_name, records_table, whole_table
 from lob_equilibrium_plugin.errors import DataError
 
 _MARKS = {"execid", "shares"}, {"execution", "contract"}, {"order", "orderstatus", "log"}, {"lmtprice", "totalquantity"}
@@ -29,7 +29,7 @@ def recognizes(source: Source) -> bool:
 
 def read(source: Source, options: ReadOptions) -> Iterator[Batch]:
     table = whole_table(source)
-    if any(pa.types.is_string(table[name].type) for name in {"execution", "order"} & set(table.column_names)):
+    if any(pa.types.is_string(flat(table[name]).type) for name in {"execution", "order"} & set(table.column_names)):
         raise DataError("its cells are objects that were saved as text. Give the objects, or a table of their fields.")
     table = _with_fields_as_columns(table)
     if column_named(table, "totalquantity"):
