@@ -8,6 +8,7 @@ import numpy as np
 
 from lob_equilibrium_plugin.auditing.own.history import History
 from lob_equilibrium_plugin.auditing.own.reading import OwnRecords
+from lob_equilibrium_plugin.auditing.own.sheets import PLAIN_TABLE
 from lob_equilibrium_plugin.auditing.own.statuses import FILL_STATUSES, NO_ORDER, OUTCOMES
 from lob_equilibrium_plugin.book.batch import FOREVER, SECOND
 from lob_equilibrium_plugin.data.parse.timestamps import show_time
@@ -29,11 +30,12 @@ class OwnAccount:
 
 def own_account(own: OwnRecords) -> OwnAccount:
     history = own.history()
-    outcomes = Counter(f"orders {OUTCOMES[each]}" for each in history.outcomes.tolist() if each)
-    of_fills = Counter(f"fills: {FILL_STATUSES[each]}" for each in history.fill_status.tolist())
-    counts = {**outcomes, **of_fills, **{name: count for name, count in own.counts(history).items() if count}}
+    outcomes = Counter(f"orders: {OUTCOMES[each]}" for each in sorted(history.outcomes.tolist()) if each)
+    of_fills = Counter(f"fills: {FILL_STATUSES[each]}" for each in sorted(history.fill_status.tolist()))
     first_rows = [table for table in (_first_orders(history), _first_fills(history)) if table.rows]
-    return OwnAccount(list(_files(own)), counts, first_rows, list(own.notes(history)), list(own.warnings(history)))
+    return OwnAccount(
+        list(_files(own)), {**outcomes, **of_fills}, first_rows, list(own.notes(history)), list(own.warnings(history))
+    )
 
 
 def _files(own: OwnRecords) -> Iterator[FileAccount]:
@@ -42,7 +44,8 @@ def _files(own: OwnRecords) -> Iterator[FileAccount]:
             ours: " ".join(sheet.candidates[ours]) if ours == "ended" else name for ours, name in sheet.found.items()
         }
         used = {*sheet.found.values(), *sheet.candidates["ended"]}
-        unread = [name for name in sheet.table.column_names if name not in used]
+        is_plain = sheet.export.format == PLAIN_TABLE  # a broker's description reads more columns than it names
+        unread = [name for name in sheet.table.column_names if is_plain and name not in used]
         yield FileAccount(sheet.source.name, sheet.export.format, {sheet.role: columns}, unread)
 
 

@@ -30,6 +30,11 @@ def notes(run: AuditRun) -> Iterator[str]:
     yield f"Clock offset: {_duration(run.clock.offset)} ({basis})."
     if run.is_exact:
         yield "Order events give the exact queue, like hftbacktest's l3_fifo_queue_model(). Rules are for level-2 data."
+    if count := np.count_nonzero(~run.estimates.is_fair):
+        yield (
+            f"Parents that rested in a few slices, with no horizon: {count:,}. Their estimates are for the time that "
+            "they happened to take, so they are rough, and are not tested. Give a `parent_horizon` column."
+        )
     if len(run.compared) < len(run.plans):
         yield f"The rules are compared on {len(run.compared):,} of the orders, in stretches from first to last."
 

@@ -67,7 +67,8 @@ class Shortfall:
         yield self._mean("shortfall against VWAP", figures["vwap_shortfall"], units)
         yield self._mean("cost of trading: spread and impact", figures["trading_cost"], units)
         yield self._mean("our estimate of that", self._expected, units)
-        yield self._mean(EXCESS, np.where(self._run.estimates.is_fair, excess, np.nan), units)
+        if (is_fair := self._run.estimates.is_fair & ~np.isnan(excess)).any():
+            yield self._mean(EXCESS, np.where(is_fair, excess, np.nan), units)
 
     def impact_scale(self) -> Iterator[Row]:
         """Fit k in: cost of trading = the estimate without impact + k × its impact, by weighted least squares."""

@@ -117,5 +117,5 @@ def test_inspect_shows_how_orders_and_fills_are_read(tmp_path, monkeypatch):
     printed, found = (CliRunner().invoke(app, command + flags).stdout for flags in ([], ["--json"]))
     of_orders, of_fills = (found := json.loads(found))["files"]
     assert (of_orders["columns"]["orders"]["order_id"], of_fills["columns"]["fills"]["size"]) == ("id", "qty")
-    assert (of_orders["unread"], found["orders cancelled"], found["fills: ok"]) == (["order_id", "note"], 1, 2)
+    assert (of_orders["unread"], found["orders: cancelled"], found["fills: ok"]) == (["order_id", "note"], 1, 2)
     assert all(words in printed for words in ("size=qty", "The first fills, as read", "it is the one that adds up"))

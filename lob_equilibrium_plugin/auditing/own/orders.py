@@ -99,7 +99,8 @@ def _read_sizes(sheet: OwnSheet, orders: Records) -> Bools:
     sizes, notional = sheet.amounts("size"), sheet.amounts("notional")
     orders["sign"] = signs_and_sizes(sheet, sizes)
     if not orders["sign"].any():
-        sheet.found.update(zip(["side"], sheet.candidates["side"], strict=False))
+        if unused := [name for name in sheet.candidates["side"] if name not in sheet.found.values()]:
+            sheet.found["side"] = unused[0]
         sheet.require(("side",))
         sheet.signs()  # this names a word that is no side
     sizes = np.where(orders["sign"] < 0, np.abs(sizes), sizes)

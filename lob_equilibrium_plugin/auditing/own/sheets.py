@@ -1,6 +1,7 @@
 """A file of the user's orders or fills, with the columns that could serve for each of our fields."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -269,6 +270,7 @@ class OwnSheet(Sheet):
             self.found.pop("symbol", None)
             return 0
         words, indices = distinct(self.table[self.found["symbol"]])
+        words = [unicodedata.normalize("NFKC", word).upper() for word in words]
         wanted, symbols = self.options.get("symbol"), sorted(set(words) - {""})
         listed = ", ".join(symbols[:20])
         if wanted is None:
@@ -299,7 +301,7 @@ def _matching(symbols: list[str], wanted: str) -> list[str]:
     """The market's data and the broker may spell one symbol in two ways. A venue's name may follow it, after a dot."""
     plain, has_venue = plain_symbol(wanted), re.compile(r"(.+)\.[A-Za-z]{2,}")
     tests: list[Callable[[str], object]] = [
-        lambda each: each.upper() == wanted.upper(),
+        lambda each: each == wanted.upper(),
         lambda each: plain_symbol(each) == plain,
         lambda each: plain_symbol(has_venue.sub(r"\1", each)) == plain,
         lambda each: plain_symbol(each) == plain_symbol(has_venue.sub(r"\1", wanted)),

@@ -9,7 +9,16 @@ import pyarrow as pa
 from lob_equilibrium_adapters.formats.brokers import tables
 from lob_equilibrium_adapters.formats.brokers.tables import column_named, described, rows_where, with_column, words_in
 from lob_equilibrium_plugin import ReadOptions, Source
-from lob_equilibrium_plugin.adapter_api.formats import Batch, flat, parse_numbers, records_table, whole_table, zone_in
+from lob_equilibrium_plugin.adapter_api.formats import (
+    Batch,
+    flat,
+    holds,
+    parse_numbers,
+    plain_name,
+    records_table,
+    whole_table,
+    zone_in,
+)
 
 _API_ORDERS, _API_FILLS = {"origqty", "executedqty"}, {"commissionasset", "orderid", "qty", "time"}
 _SAVED_ORDERS = {"orderprice", "orderamount"}, {"executedamount", "executedquoteamount"}
@@ -21,6 +30,7 @@ _STREAM = {
     **{"x": "execType", "X": "status", "l": "lastQty", "L": "lastPx", "z": "cumQty", "t": "tradeId"},
     **{"n": "commission", "N": "commissionAsset", "m": "isMaker"},
 }
+_OF_ORDERS = ("executionreport", "ordertradeupdate")  # among its events
 _TIME = re.compile(r"(date|time)\s*(\(.*\))?", re.I)
 _SHORT_YEAR = re.compile(r"^(?=\d\d-\d\d-\d\d )")
 
@@ -52,7 +62,7 @@ def _is_a_stream(source: Source) -> bool:
 
 
 def _from_the_stream(events: pa.Table) -> Iterator[Batch]:
-    events = rows_where(events, (word in ("executionReport", "ORDER_TRADE_UPDATE") for word in events["e"].to_pylist()))
+    events = rows_where(events, holds(events["e"], lambda word: plain_name(word) in _OF_ORDERS))
     if pa.types.is_struct(events["o"].type):  # a future's fields are in a record of their own
         events = pa.Table.from_struct_array(events["o"])
     reports = pa.table({name: events[key] for key, name in _STREAM.items() if key in events.column_names})

@@ -162,25 +162,25 @@ def _fields(body: str, delimiter: str) -> Mapping[str, str]:
 
 def _from_table(source: Source) -> pa.Table:
     table = whole_table(source)
-    table = table[_has_tags_in_a_row(source) :].rename_columns(_standard_names(_header(source)))
+    table = table[_has_no_header(source) :].rename_columns(_standard_names(_header(source)))
     if "MsgType" not in table.column_names:
         return table
     return rows_where(table, (plain_name(word) in ("8", "executionreport") for word in words_in(table, "msgtype")))
 
 
 def _header(source: Source) -> list[str]:
-    if not _has_tags_in_a_row(source):
+    if not _has_no_header(source):
         return list(source.schema.names)
-    return [str(column[0]) for column in next(source.batches(verbatim=True)).columns]
+    return [str(cell) for column in next(source.batches(verbatim=True)).columns for cell in column[:1]]
 
 
-def _has_tags_in_a_row(source: Source) -> bool:
-    """A header of numbers looks like the first row of a table that has none."""
-    return source.schema.names[:1] == ["f0"] and bool(re.match(r'\W*(\d{1,4}"?[,;\t|]"?){4}', tables.head_of(source)))
+def _has_no_header(source: Source) -> bool:
+    """A header of tags, being numbers, looks like the first row of a table that has none."""
+    return bool(source.schema.names[:2] == ["f0", "f1"])
 
 
 def _standard_names(names: list[str]) -> list[str]:
     """Read names such as 150, Tag150, ExecType and ExecType(150)."""
-    plain = [plain_name(name).removeprefix("tag") for name in names]
+    plain = [plain_name(name.strip().removesuffix(".0")).removeprefix("tag") for name in names]
     known = [_TAGS.get(int(each)) if each.isdecimal() else _NAMES.get(each.strip("0123456789")) for each in plain]
     return [each or name for each, name in zip(known, names, strict=True)]
