@@ -36,6 +36,6 @@ from lob_equilibrium_plugin.data.parse.values import (
 )
 from lob_equilibrium_plugin.data.sheet import whole_table
 from lob_equilibrium_plugin.data.sources.json_lines import encoding_of, is_json, json_lines
-from lob_equilibrium_plugin.data.sources.records import column_of, records_table
+from lob_equilibrium_plugin.data.sources.records import column_of, records_table, unwrapped
 from lob_equilibrium_plugin.data.sources.source import BATCH_ROWS
 from lob_equilibrium_plugin.data.stream.inputs import date_in

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lob_equilibrium_plugin.auditing.own.exports import PLAIN_TABLE
 from lob_equilibrium_plugin.auditing.own.history import History
 from lob_equilibrium_plugin.auditing.own.reading import OwnRecords
-from lob_equilibrium_plugin.auditing.own.sheets import PLAIN_TABLE
 from lob_equilibrium_plugin.auditing.own.statuses import FILL_STATUSES, NO_ORDER, OUTCOMES
 from lob_equilibrium_plugin.book.batch import FOREVER, SECOND
 from lob_equilibrium_plugin.data.parse.timestamps import show_time

@@ -12,7 +12,7 @@ from lob_equilibrium_plugin.auditing.columns import PLACES, Columns
 from lob_equilibrium_plugin.auditing.findings import Findings, Row
 from lob_equilibrium_plugin.auditing.market.run import AuditRun, Terms
 from lob_equilibrium_plugin.auditing.notes import audit_warnings, impact_notes, notes, surprises
-from lob_equilibrium_plugin.auditing.own.fees import fee_warnings
+from lob_equilibrium_plugin.auditing.own.fees import unit_warnings
 from lob_equilibrium_plugin.auditing.own.reading import OwnRecords, read_own
 from lob_equilibrium_plugin.auditing.own.sheets import Names
 from lob_equilibrium_plugin.auditing.own.statuses import (
@@ -189,7 +189,7 @@ def _result(run: AuditRun, own: OwnRecords, groups: list[str]) -> Audit:
         "liquidity": ((None, "auction", "taker", "maker"), np.select(kinds, [0, 1, 2], 3)),
         "status": (FILL_STATUSES, history.fill_status),
     }
-    of_fees = fee_warnings(history.fills, own.multiplier, own.is_a_contract)
+    of_fees = unit_warnings(history.fills, own.multiplier, own.is_a_contract)
     orders, is_a_report = _labelled(own.orders.table, of_orders, labels), history.status == REPORT
     return Audit(
         orders.filter(~is_a_report) if is_a_report.any() else orders,

@@ -15,6 +15,7 @@ from lob_equilibrium_plugin.validation.intervals import FEWEST_TO_JUDGE
 
 _SMALL_OFFSET = SECOND // 1000  # about what a fill's report takes to arrive
 _COARSE_TIMESTAMPS = SECOND // 20
+_FAR, _FAR_SPREADS = 0.1, 10  # of the price, and mean spreads
 _MATERIAL = 0.05  # of the mean spread
 _STRETCH, _FEW_PRINTED, _MOST_PRINTED = 20, 0.15, 0.75  # consecutive fills, and shares of them with a print
 
@@ -87,6 +88,15 @@ def audit_warnings(run: AuditRun) -> Iterator[str]:
         )
     if 0 < run.is_replayed.sum() < FEWEST_TO_JUDGE:
         yield f"Only {run.is_replayed.sum()} orders could be replayed: too few to tell one rule from another."
+    prices, mids = run.history.fills["price"] / run.terms.model.tick, run.mids.values[:, 0]
+    if count := np.count_nonzero(
+        np.abs(prices - mids)
+        > np.maximum(_FAR * mids, _FAR_SPREADS * run.terms.model.mean_spread / run.terms.model.tick)
+    ):
+        yield (
+            f"Fills over {_FAR:.0%} from the market's price: {count:,}. They count, and spoil the means. If they are "
+            "of another instrument, give --symbol, and name its column with --fill-column symbol=NAME."
+        )
     if count := np.count_nonzero(run.history.fills["is_at_its_limit"] & run.is_taker):
         yield (
             f"Orders that crossed, and are priced at their limits because no other price was given: {count:,}. Their "

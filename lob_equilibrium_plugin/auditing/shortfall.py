@@ -52,8 +52,8 @@ class Shortfall:
             if name in ("shortfall", *PARTS, *_PER_FILLED_UNIT):
                 columns[f"{name}_bps"] = nullable(_BASIS_POINTS * values / self._arrival)
                 columns[f"{name}_total"] = nullable(values * self._units(name))
-        cases = parents.is_mixed, np.isnan(self._figures["shortfall"]), parents.is_live
-        status = np.select(cases, ["both sides", "no book", "live"], "ok")
+        cases = parents.is_mixed, np.isnan(self._figures["shortfall"]), parents.is_doubtful, parents.is_live
+        status = np.select(cases, ["both sides", "no book", "doubtful child", "live"], "ok")
         return pa.table(columns | {"status": pa.array(status.tolist(), pa.string())})
 
     def means(self) -> Iterator[Row]:
@@ -102,8 +102,10 @@ class Shortfall:
         run, parents, fills = self._run, self._parents, self._run.history.fills
         sign = np.where(self._is_known, parents.sign, np.nan)
         size, filled = (np.where(each > 0, each, np.nan) for each in (parents.size, parents.filled))
-        # A fill with no mid before it, as in an auction, has no spread, and all of its cost is impact.
-        mids = np.where(np.isnan(before := run.mids.values[:, 0] * self._tick), fills["price"], before)
+        # A fill with no time meets the mid at its order's. In an auction there is no spread, and all is impact.
+        history, at_placing = run.history, run.mids_at_placing.values[run.history.order_of_fill]
+        before = np.where(fills["is_timed"] | history.is_in_an_auction, run.mids.values[:, 0], at_placing) * self._tick
+        mids = np.where(np.isnan(before), fills["price"], before)
         paid, at_the_mids = (parents.sum_of_fills(fills["size"] * prices) for prices in (fills["price"], mids))
         fees, left = parents.sum_of_fills(fills["fee"]) / run.history.multiplier, parents.size - parents.filled
         amounts = (

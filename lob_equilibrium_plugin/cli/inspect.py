@@ -43,7 +43,8 @@ def inspect(
     read: ReadOptions,
 ) -> None:
     """Show how market data, or your own orders and fills, are read, and what is left out."""
-    from lob_equilibrium_plugin.auditing.own.sheets import Names, is_an_export
+    from lob_equilibrium_plugin.auditing.own.exports import is_an_export
+    from lob_equilibrium_plugin.auditing.own.sheets import Names
     from lob_equilibrium_plugin.plugins import reader_for
 
     reader = reader_for(read)

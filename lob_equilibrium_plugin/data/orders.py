@@ -89,7 +89,31 @@ def _name(sources: list[Source]) -> str:
 
 
 def joined_tables(tables: list[pa.Table]) -> pa.Table:
-    return tables[0] if len(tables) == 1 else pa.concat_tables(tables, promote_options="permissive")
+    """A column that has one type in one file, and another in the next, is kept as text."""
+    if len(tables) == 1:
+        return tables[0]
+    for name in dict.fromkeys(name for table in tables for name in table.column_names):
+        own = [table.select([name]) for table in tables if name in table.column_names]
+        if not _can_join(own):
+            filled = [each for each in own if each[0].null_count < len(each)]
+            kind = filled[0][0].type if len({each[0].type for each in filled}) == 1 else pa.string()
+            tables = [_with_type(table, name, kind) for table in tables]
+    return pa.concat_tables(tables, promote_options="permissive")
+
+
+def _can_join(tables: list[pa.Table]) -> bool:
+    try:
+        pa.unify_schemas([table.schema for table in tables], promote_options="permissive")
+    except pa.ArrowException:
+        return False
+    return True
+
+
+def _with_type(table: pa.Table, name: str, kind: pa.DataType) -> pa.Table:
+    if name not in table.column_names or table[name].type == kind:
+        return table
+    cells = [None if cell is None else str(cell) for cell in table[name].to_pylist()]
+    return table.set_column(table.column_names.index(name), name, pa.array(cells, kind))
 
 
 def _orders(sheet: Sheet, required: Sequence[str], may_have_times: bool) -> Orders:

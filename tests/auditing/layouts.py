@@ -7,6 +7,7 @@ import datetime
 import json
 import random
 from dataclasses import dataclass, field, replace
+from types import SimpleNamespace as Part
 from typing import NamedTuple
 
 import pandas as pd
@@ -314,14 +315,6 @@ def saved_ccxt(orders, draw, folder):
     for name, rows in zip(("orders", "trades"), ccxt(orders, draw, folder), strict=True):
         pd.DataFrame(rows).to_csv(folder / f"{name}.csv", index=False)
     return folder / "orders.csv", folder / "trades.csv"
-
-
-@dataclass
-class Part:
-    """Stands for any of the API's dataclasses."""
-
-    def __init__(self, **fields):
-        vars(self).update(fields)
 
 
 class ApiFill(NamedTuple):

@@ -23,12 +23,24 @@ TWO = fills_of(("a", 4, 2), ("a", 6, 5)).drop(columns="size")
         ({"filled": [2, 7]}, ORDERS.assign(filled=7), "'filled' is a running total"),
         ({"quantity": 10, "filled": [2, 5]}, ORDERS, "size is 'filled'"),
         ({"quantity": 10, "shares": [2, 5]}, ORDERS, "size is 'shares'"),
+        ({"quantity": 10, "execution_quantity": [2, 5]}, ORDERS, "size is 'execution_quantity'"),
         ({"amount": [200, 500], "volume": [2, 5]}, ORDERS, "size is 'volume'"),
     ],
 )
 def test_the_sizes_are_those_that_add_up(sizes, orders, chosen):
     found = audited(orders, TWO.assign(**sizes))
     assert (columns(found, "filled"), said(found, chosen)) == ([(7,)], True)
+
+
+def test_a_flag_may_say_that_a_size_is_in_money():
+    found = audited(ORDERS.assign(size=700, tgtCcy="quote_ccy"), TWO.assign(size=[2, 500], size_in_quote=[False, True]))
+    assert columns(found, "filled", "outcome") == [(7, "filled")]
+
+
+def test_a_vague_column_is_a_symbol_only_if_it_holds_one():
+    orders = pd.concat([ORDERS, ORDERS.assign(order_id="b")])
+    assert len(audited(orders.assign(market=["NYSE", "ARCA"])).orders) == 2
+    assert len(audited(orders.assign(coin=["SOL", "BTC"]), symbol="SOL").orders) == 1
 
 
 def test_a_running_mean_price_gives_each_fill_s_own():

@@ -16,6 +16,10 @@ from auditing.rig import FILLS, ORDERS, audited, columns, fills_of, said
         ({"fee": "0.5USDT", "symbol": "BTC/USDT:USDT"}, 0.1, ""),
         ({"fee": "0.5BNB", "symbol": "BTCUSDT"}, 0, "Convert those in BNB"),
         ({"fee": "0.0001 ETH", "symbol": "ETH/USD:ETH"}, 0, "counted as zero"),
+        ({"fee": "0.001 BTC", "symbol": "WBTC/USDT"}, 0, "Convert those in BTC"),
+        ({"fee": "0.5 USD", "symbol": "USDU"}, 0.1, "were assumed"),
+        ({"fee": "0.001 SOL", "symbol": "SOLUSD", "execValue": 0.05}, 0, "counted as zero"),
+        ({"fee": 0.5, "cost": 2.5}, 0.1, ""),
         ({"fee": "$0.50"}, 0.1, ""),
         ({"fee": "free"}, 0, "counted as zero"),
         ({"fee": "0.5 BNB"}, 0.1, "Fees in BNB were assumed"),
@@ -30,7 +34,7 @@ def test_fees_in_another_currency_or_column_are_told_of(fees, per_unit, words):
 
 @pytest.mark.parametrize(
     ("more", "keywords"),
-    [({}, {"multiplier": 50}), ({"Multiplier": 50}, {}), ({"cost": 5 * 100.0 * 50}, {})],
+    [({}, {"multiplier": 50}), ({"Multiplier": 50}, {}), ({"value": 5 * 100.0 * 50}, {})],
     ids=["argument", "column", "value"],
 )
 def test_a_contract_s_fee_is_in_price_units_and_its_totals_in_money(more, keywords):
@@ -40,10 +44,14 @@ def test_a_contract_s_fee_is_in_price_units_and_its_totals_in_money(more, keywor
     assert (money["fees paid"], money["spread earned by resting"]) == pytest.approx((10, 5 * 0.005 * 50))
 
 
-@pytest.mark.parametrize("marks", [{"fee": 10}, {"fee": 0.7, "symbol": "ESH4"}, {"fee": 0.7, "AssetClass": "FUT"}])
+@pytest.mark.parametrize("marks", [{"fee": 10}, {"symbol": "ESH4"}, {"fee": 0.7, "AssetClass": "FUT"}])
 def test_contracts_with_no_multiplier_draw_a_warning(marks):
     assert said(audited(fills=FILLS.assign(**marks)), "Give --multiplier")
     assert not said(audited(fills=FILLS.assign(**marks), multiplier=1), "Give --multiplier")
+
+
+def test_the_orders_symbol_serves_for_the_fills():
+    assert columns(audited(ORDERS.assign(symbol="SOL/USDT"), FILLS.assign(fee="0.005 SOL")), "fees") == [(0.1,)]
 
 
 def test_a_value_in_another_currency_is_no_multiplier():

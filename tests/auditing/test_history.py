@@ -162,6 +162,14 @@ TWO = fills_of(("a", 4, 2), ("a", 6, 5))
     ("fills", "filled", "expected"),
     [
         (fills_of(("a", 6, 5), ("a", 7, 5)).assign(trade_id=1), 5, ["ok", "repeated"]),
+        (fills_of(("a", 4, 2), ("a", 5, 2), ("a", 6, 5)).assign(trade_id=1), 9, ["ok"] * 3),
+        (fills_of(("a", 6, 5), ("a", 7, 5)).assign(id="a"), 10, ["ok", "ok"]),
+        (fills_of(("a", 6, 5), ("a", 6, 4)).assign(trade_id=1, status=["corrected", "ok"]), 4, ["corrected", "ok"]),
+        (TWO.assign(trade_id=[1, 2], corrects=[None, 1]), 5, ["corrected", "ok"]),
+        (TWO.assign(trade_id=[1, 2], busted=[False, True]), 2, ["ok", "bust"]),
+        (TWO.assign(status=["FAILED", "Filled"]), 5, ["ok"]),
+        (TWO.assign(status=["Submitted", "Filled"]), 5, ["ok"]),
+        (TWO.assign(trade_type=["entry", "reversal"]), 7, ["ok", "ok"]),
         (fills_of(("a", 6, 5), ("a", 6, 5)).assign(trade_id=[1, 2]), 10, ["ok", "ok"]),
         (fills_of(("a", 6, 5), ("a", 6, 5)), 10, ["ok", "ok"]),
         (fills_of(("a", 6, 5), ("a", 6, 5)).assign(cum_qty=5), 5, ["ok", "repeated"]),
@@ -204,6 +212,9 @@ def test_a_busted_trade_that_is_booked_again_under_its_id_stands_with_its_fee():
         (TWO.assign(type=["Trade", "Correction"]), "name no earlier fill"),
         (TWO.assign(status="Canceled"), "If they were busted"),
         (TWO.assign(side="sell"), "the aggressor's"),
+        (TWO.assign(trade_id=1), "They all count"),
+        (TWO.assign(trade_id=1, size=2), "count once"),
+        (TWO.assign(price=[100.0, 50.0]), "from the market's price"),
     ],
 )
 def test_what_cannot_be_reconciled_is_told_of(fills, words):
@@ -245,6 +256,22 @@ def test_ids_that_lost_digits_merge_no_orders_and_still_find_their_fills(lose):
     orders = orders_of((lose(ids[0]), 1, 10, 8), (lose(ids[1]), 2, 10, 8)).assign(price=[100.0, 99.99])
     found = audited(orders, fills_of((ids[0], 6, 5)))
     assert (columns(found, "rested", "filled"), said(found, "lost digits")) == ([(7, 5), (6, 0)], True)
+
+
+def test_a_fee_that_only_a_later_copy_has_is_kept():
+    fills = fills_of(("a", 6, 5), ("a", 6, 5)).assign(trade_id=1, fee=[None, 0.5])
+    assert columns(audited(fills=fills), "fees") == [(0.1,)]
+
+
+def test_totals_that_may_span_a_replacement_draw_a_warning():
+    orders = orders_of(("a", 1, 10, None), ("b", 3, 12, 8)).assign(replaces=[None, "a"])
+    assert [said(audited(orders.assign(filled=[5, then]), None), "may include") for then in (5, 2)] == [True, False]
+
+
+def test_files_whose_columns_differ_in_type_are_joined(tmp_path):
+    ORDERS.assign(note=1).to_csv(tmp_path / "first.csv")
+    orders_of((7, 2, 10, None)).assign(note="live").to_csv(tmp_path / "second.csv")
+    assert columns(audited(tmp_path), "outcome", "note") == [("cancelled", "1"), ("live", "live")]
 
 
 def test_a_table_of_events_gives_one_order_for_each_id():

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import lob_equilibrium_plugin as lob
-from auditing.rig import BOOK, FILLS, ORDERS, TRADES, at, audited, columns, fills_of, said
+from auditing.rig import BOOK, FILLS, ORDERS, TRADES, at, audited, columns, fills_of, orders_of, said
 from replay.venue import MODEL
 from support import quietly
 
@@ -39,6 +39,19 @@ def test_a_stop_joins_the_queue_at_its_trigger(kind, prints, expected):
 def test_an_order_to_take_profit_waits_for_the_other_way():
     orders = ORDERS.assign(type="TAKE_PROFIT_LIMIT", stop_price=100.0)
     assert columns(with_prints(orders, [], (2, 100.01)), "rested") == [(4,)]
+
+
+@pytest.mark.parametrize(
+    ("stops", "expected"), [([101, 100.01], [None, 3]), ([100.01, 101], [None, None]), ([100.0, 101], [0.5, 3.5])]
+)
+def test_a_stop_may_be_moved_until_it_is_triggered(stops, expected):
+    orders = orders_of(("a", 1, 10, None), ("a", 4.5, 10, 8)).assign(type="stop_limit", stop_price=stops)
+    assert with_prints(orders, [], (5, 100.01)).orders["rested"].to_pylist() == expected
+
+
+@pytest.mark.parametrize("own", [{"type": "limit", "stop_price": 99}, {"type": "market_making"}, {"type": "stop_hunt"}])
+def test_a_user_s_own_column_makes_no_stop_or_market_order(own):
+    assert columns(audited(ORDERS.assign(**own)), "status", "rested") == [("ok", 7)]
 
 
 def test_the_broker_s_own_time_of_the_trigger_comes_first():
@@ -101,3 +114,4 @@ def test_an_order_may_be_sized_in_money():
 def test_an_unknown_type_is_counted():
     orders = pd.concat([ORDERS.assign(type="limit"), ORDERS.assign(order_id="b", type="twap")])
     assert said(audited(orders), "taken as limit orders: 1, with 'twap'")
+    assert said(audited(ORDERS.assign(OrdType=1)), "'OrdType' is unknown")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import lob_equilibrium_plugin as lob
-from auditing.rig import ORDERS, audited, orders_of, said
+from auditing.rig import ORDERS, audited, fills_of, orders_of, said
 from auditing.venue import traded
 from replay.venue import MODEL
 from support import published, quietly, simulated
@@ -95,6 +95,21 @@ def test_the_children_of_a_backtest_give_its_own_shortfalls_and_estimates():
 )
 def test_a_parent_of_no_stated_size_wanted_the_most_that_it_had_out_at_once(rows, size):
     assert audited(orders_of(*rows).assign(parent_id="p"), []).parents["size"].to_pylist() == [size]
+
+
+def test_children_that_ended_at_no_known_time_do_not_swell_their_parent():
+    orders = orders_of(("b", 0.5, 10, None), ("a", 1, 10, 8)).assign(parent_id="p", status="Canceled")
+    assert audited(orders).parents.select(["size", "status"]).to_pylist() == [{"size": 10, "status": "ok"}]
+
+
+def test_a_fill_with_no_time_earns_its_spread_against_the_mid_at_its_order_s():
+    (parent,) = audited(ORDERS.assign(parent_id="p", filled=5), None).parents.to_pylist()
+    assert (parent["spread_total"], parent["impact_total"]) == pytest.approx((-0.025, 0))
+
+
+def test_fills_alone_keep_their_own_parents():
+    fills = fills_of(("", 6, 5), ("", 6, 3)).drop(columns="order_id").assign(side="buy", parent_id=["p", "q"])
+    assert audited(None, fills).parents["size"].to_pylist() == [5, 3]
 
 
 def test_a_parent_s_own_row_gives_its_time_and_size():

@@ -6,6 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from lob_equilibrium_plugin.auditing.own.history import History
+from lob_equilibrium_plugin.auditing.own.statuses import OUTCOMES, UNTIMED, UNTRIGGERED
 from lob_equilibrium_plugin.book.batch import FOREVER, SECOND
 from lob_equilibrium_plugin.book.sessions import SessionBatch
 from lob_equilibrium_plugin.book.status import Status
@@ -35,11 +36,13 @@ class Parents:
         self.first_child = self._least(np.arange(len(orders)))
         self.sign = orders["sign"][self.first_child]
         self.is_mixed = self._least(orders["sign"]) < self._most(orders["sign"])
-        self.start, self.is_live = self._least(asked), self._most(orders["ended"]) == FOREVER
+        self.start, self.is_live = self._least(asked), self.sum(history.outcomes == OUTCOMES.index("live")) > 0
+        self.is_doubtful = self.sum(history.is_impossible & (history.status != UNTIMED)) > 0
         decided = np.where(orders["parent_ts"] > 0, orders["parent_ts"], FOREVER)
         self.arrival = np.minimum(self._least(decided), self.start)
         last_seen = np.maximum(orders["ts"], history.last_fill)
-        self.end = self._most(np.where(orders["ended"] < FOREVER, orders["ended"], last_seen))
+        self._ends = np.where(history.status == UNTIMED, last_seen, orders["ended"])
+        self.end = self._most(np.where(self._ends < FOREVER, self._ends, last_seen))
         self.filled, self.horizon = self.sum(history.filled), self._most(np.nan_to_num(orders["parent_horizon"]))
         stated = self._most(np.nan_to_num(orders["parent_size"]))
         self.size = np.maximum(np.where(stated > 0, stated, self._most_committed()), self.filled)
@@ -53,7 +56,7 @@ class Parents:
     def __len__(self) -> int:
         return len(self.ids)
 
-    def sum(self, by_order: Floats) -> Floats:
+    def sum(self, by_order: Floats | Bools) -> Floats:
         return np.bincount(self.of_order[self._children], by_order[self._children], len(self)).astype(float)
 
     def sum_of_fills(self, by_fill: Floats) -> Floats:
@@ -69,12 +72,13 @@ class Parents:
 
     def _most_committed(self) -> Floats:
         """Return the most that was ever filled or on offer at once, which is the least that each can have wanted."""
-        orders, rows = self._history.orders[self._children], self.of_order[self._children]
-        withdrawn = self._history.filled[self._children] - orders["size"]
-        changes, times = np.r_[withdrawn, orders["size"]], np.r_[orders["ended"], orders["ts"]]
-        parents = np.r_[rows, rows]
-        is_momentary = orders["ended"] <= orders["ts"]  # it is then withdrawn after it is sent, and otherwise before
-        ranked = np.lexsort((np.r_[2 * is_momentary, np.ones(len(rows))], times, parents))
+        history = self._history
+        was_out = self._children & (history.status != UNTRIGGERED)
+        starts, sizes = history.orders["ts"][was_out], history.orders["size"][was_out]
+        rows, ends = self.of_order[was_out], self._ends[was_out]
+        changes, parents = np.r_[history.filled[was_out] - sizes, sizes], np.r_[rows, rows]
+        is_momentary = ends <= starts  # it is then withdrawn after it is sent, and otherwise before
+        ranked = np.lexsort((np.r_[2 * is_momentary, np.ones(len(rows))], np.r_[ends, starts], parents))
         totals, most = np.cumsum(changes[ranked]), np.zeros(len(self))
         before = np.r_[0, np.cumsum(self.filled)][parents[ranked]]  # each earlier parent has ended at what it filled
         np.maximum.at(most, parents[ranked], totals - before)

@@ -205,10 +205,12 @@ class AuditRun:
         self.mids = Mids(np.where(self.history.is_timed[:, None], np.c_[self.before_fill, later], 0))
         parents = self.parents
         self.parent_mids = Mids(np.column_stack([parents.arrival, parents.start, parents.end]))
-        self.vwap = IntervalVwap(parents.arrival, parents.end)
+        self.vwap, self.mids_at_placing = IntervalVwap(parents.arrival, parents.end), Mids(self.asked)
         self._parents_time = TradingTime(oldest_book(terms.model), parents.start, parents.end)
-        of_parents: list[Follower] = [self.parent_mids, self.vwap, self._parents_time] if len(parents) else []
-        self.data_end = _advance(feed, [self.valuation, self.replay, *self.trials, self.mids, *of_parents])
+        of_parents: list[Follower] = [self.parent_mids, self.mids_at_placing, self.vwap, self._parents_time]
+        self.data_end = _advance(
+            feed, [self.valuation, self.replay, *self.trials, self.mids, *(of_parents if len(parents) else ())]
+        )
         self.notes = [note for note in self.valuation.warnings(feed) if len(self.plans) or note in feed.quality.notes]
 
     def _takers(self) -> Bools:

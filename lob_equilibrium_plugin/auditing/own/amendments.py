@@ -43,10 +43,13 @@ class Amendments:
                 new[name] = old[name] if np.isnan(new[name]) else new[name]
             new["sign"], new["terms"] = new["sign"] or old["sign"], new["terms"] or old["terms"]
             self.shown_size[row] = new["size"]
-        is_same = old["sign"] == new["sign"] and all(_equal(old[name], new[name]) for name in ("price", "size"))
+        is_same = old["sign"] == new["sign"] and all(
+            _equal(old[name], new[name]) for name in ("price", "size", "stop_price")
+        )
         is_new_again = old["ended"] < new["ts"] and not is_linked
         if new["is_a_report"] and _only_reports(new, is_same and not (is_new_again and new["state"] == State.OPEN)):
-            self._join(row, head, REPORT, min(old["ended"], new["ended"]))
+            was_reopened = old["state"] == State.FILLED and new["state"] == State.CANCELLED  # by a bust
+            self._join(row, head, REPORT, new["ended"] if was_reopened else min(old["ended"], new["ended"]))
             old["state"] = new["state"] if new["ended"] <= old["ended"] else old["state"]
         elif is_same and not is_linked and new["ts"] == self.orders["ts"][before] and not self.is_replaced[before]:
             self._join(row, head, REPEATED, min(old["ended"], new["ended"]))
@@ -62,7 +65,7 @@ class Amendments:
         if not gives_the_rest:
             self.changes.append((head, row))
         is_alike = old["sign"] == new["sign"] and old["price"] == new["price"] and new["size"] <= old["size"]
-        if is_alike and not gives_the_rest:
+        if is_alike and _equal(old["stop_price"], new["stop_price"]) and not gives_the_rest:
             self._join(row, head, AMENDED, min(old["ended"], new["ended"]) if old["ts"] == new["ts"] else new["ended"])
             old["size"], old["state"] = new["size"], new["state"]
         else:

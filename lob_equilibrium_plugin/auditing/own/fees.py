@@ -9,16 +9,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from lob_equilibrium_plugin.auditing.own.exports import PLAIN_TABLE
 from lob_equilibrium_plugin.auditing.own.names import spelling
-from lob_equilibrium_plugin.auditing.own.sheets import PLAIN_TABLE, OwnSheet
+from lob_equilibrium_plugin.auditing.own.sheets import OwnSheet
 from lob_equilibrium_plugin.compiled import Bools, Floats, Ints, Records
 from lob_equilibrium_plugin.data.parse.values import flat, parse_numbers
 from lob_equilibrium_plugin.errors import DataError
 
 _OF_FEES = re.compile(r"fees?$|commissions?$")
-_PAIR = re.compile(r".{2,}(USD[TC]?|EUR|GBP|JPY|TRY|BTC|ETH|BNB)$")
-_CONTRACT = re.compile(r"[A-Z\d]{1,4}[FGHJKMNQUVXZ]\d{1,2}([A-Z]{3,4})?|.*\d{6}[CP]\d{8}")  # a future, or an option
-_INVERSE = re.compile(r"^(\w+)/USD:\1|USD_(PERP|\d{6})|-USD-(SWAP|\d{6})|^XBTUSD$")
 _LEAST_RATE, _USUAL_RATE, _MOST_RATE = 1e-6, 0.003, 0.05  # of a fill's value
 _MOSTLY = 0.8
 _LEAST_PER_CONTRACT = 0.2  # in money: far more than a share is charged
@@ -30,12 +28,13 @@ def read_fees(sheet: OwnSheet, fills: Records) -> None:
     unread = [name for name in unread if name != sheet.found.get("fee") and sheet.table[name].null_count < len(sheet)]
     if sheet.export.format == PLAIN_TABLE:
         sheet.warnings += [f"The column {name!r} was not read. Give all costs as one `fee`." for name in unread]
+    if is_inverse := _is_inverse(sheet):
+        sheet.warnings.append("These look like inverse contracts, for which the totals in money are wrong.")
     if "fee" not in sheet.found:
         return
     rows, amounts, currencies = _charges(sheet)
     is_own, is_base, is_foreign = _kinds_of_currency(sheet, rows, currencies)
     # An inverse contract's size is in money, and its fee in the coin is then far too small a share of that.
-    is_inverse = any(map(_INVERSE.search, set(sheet.texts("symbol"))))
     is_foreign |= is_base & (is_inverse | (np.abs(amounts) < _LEAST_RATE * fills["size"][rows]))
     if (is_unknown := np.isnan(amounts) | (is_foreign & (amounts != 0))).any():
         named = ", ".join(sorted(set(currencies[is_unknown]) - {""})[:5])
@@ -85,11 +84,10 @@ def _kinds_of_currency(sheet: OwnSheet, rows: Ints, currencies: np.ndarray) -> t
     """Say which fees are known to be in the price's currency, in the coin traded, and in another."""
     own, symbol = _in_capitals(sheet.texts("currency"))[rows], sheet.symbol
     is_named = currencies != ""
-    is_quote = np.array([each in symbol[1:] for each in currencies], np.bool_)
+    kinds = {each: (symbol.has_as_quote(each), symbol.has_as_base(each)) for each in set(currencies)}
+    is_quote, is_base = np.array([kinds[each] for each in currencies], np.bool_).reshape(-1, 2).T
     is_own = is_named & np.where(own != "", own == currencies, is_quote)
-    begins_the_symbol = np.array([symbol.startswith(each) and symbol != each for each in currencies], np.bool_)
-    is_base = is_named & ~is_own & begins_the_symbol
-    return is_own, is_base, is_named & ~is_own & ~is_base & ((own != "") | bool(_PAIR.match(symbol)))
+    return is_own, is_base & ~is_own, is_named & ~is_own & ~is_base & ((own != "") | symbol.is_a_pair)
 
 
 def _in_capitals(words: np.ndarray) -> np.ndarray:
@@ -100,20 +98,33 @@ def stated_multiplier(sheet: OwnSheet) -> float | None:
     """Return a contract's multiplier from its own column, or else from one of each fill's value in money."""
     if ((own := sheet.amounts("multiplier")) > 0).any():
         return float(np.median(own[own > 0]))
+    if (ratio := _round_ratio_of_value(sheet, price_power=1)) is None or _is_inverse(sheet):
+        return None
+    return 1.0 if 0.9 < ratio < 1.1 else ratio
+
+
+def _is_inverse(sheet: OwnSheet) -> bool:
+    """An inverse contract is worth 1, 10 or 100 of money, so its value in the coin is that over the price."""
+    is_over_the_price = _round_ratio_of_value(sheet, price_power=-1) in (1, 10, 100)
+    return sheet.symbol.is_inverse or (
+        is_over_the_price and sheet.symbol.plain.endswith("USD") and _round_ratio_of_value(sheet, 1) != 1
+    )
+
+
+def _round_ratio_of_value(sheet: OwnSheet, price_power: int) -> float | None:
+    """Return value / (size × price^power), if that is one round number. An exchange rate or a net value gives none."""
     size, price = ("filled", "fill_price") if sheet.role == "orders" else ("size", "price")
-    for name in sheet.candidates["value"]:
-        with suppress(DataError), np.errstate(divide="ignore", invalid="ignore"):
-            ratios = np.abs(sheet.amounts("value", name) / (sheet.amounts(size) * sheet.amounts(price)))
-            ratios = ratios[(ratios > 0) & (ratios < np.inf)]
-            # A multiplier is a round number, and an exchange rate or a value net of fees is not.
-            if len(ratios) and np.allclose(ratios, rounded := float(f"{np.median(ratios):.3g}"), rtol=1e-5, atol=0):
-                return rounded if not 0.9 < rounded < 1.1 else 1.0
+    with suppress(DataError), np.errstate(divide="ignore", invalid="ignore"):
+        ratios = np.abs(sheet.amounts("value") / (sheet.amounts(size) * sheet.amounts(price) ** price_power))
+        ratios = ratios[(ratios > 0) & (ratios < np.inf)]
+        if len(ratios) and np.allclose(ratios, rounded := float(f"{np.median(ratios):.3g}"), rtol=1e-5, atol=0):
+            return rounded
     return None
 
 
 def looks_like_a_contract(sheet: OwnSheet) -> bool:
     classes = " ".join(set(sheet.texts("asset_class")))
-    return bool(_CONTRACT.fullmatch(sheet.symbol) or re.search(r"fut|opt|fop", classes, re.I))
+    return bool(sheet.symbol.is_a_contract or re.search(r"fut|opt|fop", classes, re.I))
 
 
 def settle_fee_signs(fills: Records, counts: Bools, is_taker: Bools) -> Iterator[str]:
@@ -134,19 +145,20 @@ def settle_fee_signs(fills: Records, counts: Bools, is_taker: Bools) -> Iterator
             )
 
 
-def fee_warnings(fills: Records, multiplier: float | None, is_a_contract: bool) -> Iterator[str]:
+def unit_warnings(fills: Records, multiplier: float | None, is_a_contract: bool) -> Iterator[str]:
     charged = fills[fills["valid"] & (fills["fee"] != 0)]
-    if not len(charged):
-        return
     per_unit = np.abs(charged["fee"]) / charged["size"] / (multiplier or 1)
-    typical = np.round(np.median(per_unit), 2)
-    is_per_contract = typical >= _LEAST_PER_CONTRACT and np.allclose(per_unit, typical, rtol=1e-9)
-    if multiplier is None and (is_a_contract or is_per_contract):
+    typical, rate = (
+        float(np.median(each)) if len(charged) else np.nan for each in (per_unit, per_unit / charged["price"])
+    )
+    is_per_contract = typical >= _LEAST_PER_CONTRACT and np.allclose(per_unit, round(typical, 2), rtol=1e-9)
+    ignores_the_size = len(set(charged["fee"])) <= 2 < len(set(charged["size"]))
+    if multiplier is None and len(fills) and (is_a_contract or is_per_contract):
         yield (
             "These look like contracts, but no multiplier is known, so fees and amounts of money assume 1. "
             "Give --multiplier."
         )
-    elif len(set(charged["fee"])) <= 2 < len(set(charged["size"])) and np.abs(charged["fee"]).max() < _USUAL_RATE:
-        yield "The fees do not vary with the size, and look like rates. Give each fill's whole fee, as an amount."
-    elif np.median(per_unit / charged["price"]) > _MOST_RATE:
+    elif (ignores_the_size or rate < _LEAST_RATE) and np.abs(charged["fee"]).max() < _USUAL_RATE:
+        yield "The fees look like rates, and not amounts. Give each fill's whole fee, in money."
+    elif rate > _MOST_RATE:
         yield f"The typical fee is over {_MOST_RATE:.0%} of its fill's value. Check its unit, and --multiplier."

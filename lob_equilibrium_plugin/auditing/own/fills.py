@@ -14,11 +14,20 @@ from lob_equilibrium_plugin.auditing.own.orders import read_parents, read_terms,
 from lob_equilibrium_plugin.auditing.own.rows import USER_FILL, USER_ORDER, OwnRows
 from lob_equilibrium_plugin.auditing.own.sheets import OwnSheet
 from lob_equilibrium_plugin.auditing.own.statuses import ROUNDING
-from lob_equilibrium_plugin.auditing.own.words import FillKind, OrderTerms, fill_kind_of, liquidity_of, sign_of
+from lob_equilibrium_plugin.auditing.own.words import (
+    FillKind,
+    OrderTerms,
+    State,
+    fill_kind_of,
+    is_in_money,
+    liquidity_of,
+    sign_of,
+    state_of,
+)
 from lob_equilibrium_plugin.book.batch import FOREVER, SECOND
 from lob_equilibrium_plugin.compiled import Bools, Floats, Ints, Records
 from lob_equilibrium_plugin.data.parse.timestamps import NO_TIME
-from lob_equilibrium_plugin.data.parse.values import parse_words
+from lob_equilibrium_plugin.data.parse.values import TRUTHS, parse_words
 from lob_equilibrium_plugin.errors import DataError
 
 _NEARLY_ALL = 0.9
@@ -66,13 +75,15 @@ def read_fills(sheet: OwnSheet, orders: OwnRows | None, file: int) -> OwnRows:
         )
     ids = {name: Ids.of(sheet, sheet.found.get(name)) for name in ("order_id", "parent_id", "trade_id", "refers_to")}
     fills, groups = np.zeros(len(sheet), USER_FILL), _Groups(ids["order_id"], orders)
-    fills["kind"], fills["file"] = _kinds(sheet), file
+    fills["kind"], fills["file"] = _kinds(sheet, ids["refers_to"]), file
     fills["ts"] = _times(sheet, groups)
     running = [name for name in sheet.spelled("size") if is_one_of(name, RUNNING_SIZE)]
     fills["running_size"] = np.abs(sheet.amounts("size", running[0])) if running else np.nan
     sizes = _sizes(sheet, groups, fills)
     fills["size"], fills["is_negative"] = np.abs(sizes.values), sizes.values < 0
     fills["price"] = _prices(sheet, groups, sizes)
+    are_money = (sheet.meanings("is_in_money", is_in_money, at_least=0) > 0) & is_one_of(sizes.name, "size")
+    fills["size"][are_money] /= fills["price"][are_money]
     fills["sign"] = sheet.meanings("side", sign_of) if orders else signs_and_sizes(sheet, sizes.values)
     if not orders:
         sheet.require(() if fills["sign"].any() else ("side",))
@@ -90,6 +101,7 @@ def read_totals(sheet: OwnSheet, orders: OwnRows) -> OwnRows:
     records, fills = orders.records, np.zeros(len(orders), USER_FILL)
     fills["size"], fills["running_size"] = np.abs(sheet.amounts("filled")), np.nan
     mean_prices = sheet.amounts("fill_price")
+    fills["is_a_total"] = True
     fills["is_at_its_limit"] = ~(mean_prices > 0) & (records["price"] > 0)
     fills["price"] = np.where(mean_prices > 0, mean_prices, sheet.amounts("price"))
     is_complete = ~(fills["size"] < records["size"] * (1 - ROUNDING)) | ((records["terms"] & OrderTerms.IMMEDIATE) > 0)
@@ -122,13 +134,16 @@ def _is_possible(fills: Records) -> Bools:
     return np.asarray((fills["price"] > 0) & (fills["size"] > 0))
 
 
-def _kinds(sheet: OwnSheet) -> Ints:
+def _kinds(sheet: OwnSheet, refers_to: Ids) -> Ints:
     """Any of the candidates may mark a bust or a correction."""
     kinds = np.zeros(len(sheet), np.int64)
     sheet.found.pop("kind", None)
     for name in [name for name in sheet.candidates["kind"] if not pa.types.is_nested(sheet.table[name].type)]:
         if (own := parse_words(sheet.table[name], fill_kind_of, None)).any():
             kinds, sheet.found["kind"] = np.maximum(kinds, own), name
+    if not kinds.any():
+        kinds[[word not in ("", "0") for word in refers_to.words]] = FillKind.CORRECTION
+    kinds[sheet.meanings("is_busted", TRUTHS.get, at_least=0) > 0] = FillKind.BUST
     return kinds
 
 
@@ -139,7 +154,14 @@ def _is_about_a_fill(sheet: OwnSheet, fills: Records, sizes: _Sizes) -> Bools:
     is_a_report = has_reports & is_empty & ~np.isin(fills["kind"], (FillKind.BUST, FillKind.CORRECTION))
     if others := np.count_nonzero((fills["kind"] == FillKind.NOT_A_FILL) & ~is_empty):
         sheet.notes.append(f"Rows of {sheet.source.name} that are not trades, and are left out: {others:,}.")
-    return np.asarray(~is_a_report & (fills["kind"] != FillKind.NOT_A_FILL))
+    states = sheet.meanings("status", state_of)
+    is_only_sent = np.isin(states, (State.OPEN, State.PENDING)) & (not has_reports and "trade_id" not in sheet.found)
+    if (has_not_traded := ~is_empty & (is_only_sent | (states == State.REJECTED))).any():
+        sheet.warnings.append(
+            f"Rows of {sheet.source.name} whose {sheet.found['status']!r} says that they did not trade, and which are "
+            f"left out: {has_not_traded.sum():,}. If they did, give --fill-column status="
+        )
+    return np.asarray(~is_a_report & ~has_not_traded & (fills["kind"] != FillKind.NOT_A_FILL))
 
 
 def _times(sheet: OwnSheet, groups: _Groups) -> Ints:

@@ -64,6 +64,15 @@ class History:
         return np.asarray((self.orders["terms"] & terms) > 0)
 
     @property
+    def family(self) -> Ints:
+        """The first row of the order that each row amends or replaces."""
+        return self._folded.family
+
+    @property
+    def is_impossible(self) -> Bools:
+        return np.isin(self.status, _IMPOSSIBLE)
+
+    @property
     def is_an_order(self) -> Bools:
         """Which rows each stand for an order that reached the venue."""
         return ~np.isin(self.status, _NOT_ORDERS)
@@ -131,17 +140,12 @@ class History:
             yield f"Fills on the other side from their order, which are left out: {_counted(opposed, 'fill')}"
         if self._sides_differ:
             yield "Most fills have the other side from their order. That was taken for the aggressor's, and not used."
-        if corrections.stray_busts:
-            yield f"Busts or negative fills that match no fill, and are left out: {corrections.stray_busts:,}."
-        if corrections.stray_corrections:
+        yield from corrections.warnings
+        totals = self.by_order(self.fills["size"] * self.fills["is_a_total"])
+        if count := sum(0 < totals[head] <= totals[row] and head != row for head, row in self._folded.changes):
             yield (
-                f"Corrections that name no earlier fill: {corrections.stray_corrections:,}. They count as fills, so "
-                "remove any that they replace, or name its id with --fill-column refers_to=NAME."
-            )
-        if corrections.doubtful:
-            yield (
-                f"Fills marked as cancelled: {corrections.doubtful:,}. That was taken to be said of their orders, so "
-                "they count. If they were busted, remove them."
+                f"Amended orders whose `filled` may include that of the order before them: {count:,}. It was taken not "
+                "to. Give the fills, to be sure."
             )
 
     def _settle_fills(self, order_ids: Ids, given: OwnRows) -> None:

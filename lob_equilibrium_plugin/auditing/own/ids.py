@@ -13,6 +13,7 @@ from lob_equilibrium_plugin.data.parse.values import BLANKS, distinct, flat
 EXACT = 99  # digits
 _SPREADSHEET_DIGITS, _FLOAT32_DIGITS = 15, 7
 _FEWEST_ZEROS = 3  # past those digits, in all the ids together, that are not there by chance
+_WHOLE_FLOAT = re.compile(r"^(\d+)[.,]0+$")
 _EXPONENT = re.compile(r"\d(?:[.,](\d+))?[eE]\+\d\d?")
 
 
@@ -30,8 +31,7 @@ class Ids:
             return cls([""] * len(sheet))
         column = flat(sheet.table[theirs])
         words, indices = distinct(column)
-        # Ids are often saved as floats if some are missing.
-        words = ["" if word.lower() in BLANKS else re.sub(r"^(\d+)[.,]0+$", r"\1", word) for word in words]
+        words = words if pa.types.is_integer(column.type) else [_tidied(word) for word in words]
         return cls([words[index] for index in indices.tolist()], *_digits_kept(column.type, words))
 
     @classmethod
@@ -59,6 +59,8 @@ def found_among(wanted: Ids, known: Ids) -> tuple[int, int]:
 
 def join(orders: Sequence[OwnSheet], fills: Sequence[OwnSheet]) -> None:
     """Choose the id columns by which most fills find an order. Of two that tie, the finer one is taken."""
+    if all(len(sheet.candidates["order_id"]) <= 1 for sheet in (*orders, *fills)):
+        return
     of_fills = [Ids.of(sheet, name) for sheet in fills for name in sheet.candidates["order_id"]]
     for sheet in orders:
         if len(names := sheet.candidates["order_id"]) > 1 and of_fills:
@@ -82,11 +84,18 @@ def linked_ids(sheet: OwnSheet, link: str, own: Ids) -> list[str]:
     return [ours.get(word, word) for word in links.words]
 
 
+def _tidied(word: str) -> str:
+    """Ids are often saved as floats if some are missing."""
+    return "" if word.lower() in BLANKS else _WHOLE_FLOAT.sub(r"\1", word) if word.endswith("0") else word
+
+
 def _merit(wanted: Ids, known: Ids) -> tuple[int, int, int]:
     return *found_among(wanted, known), min(wanted.digits, known.digits)
 
 
 def _digits_kept(kind: pa.DataType, words: list[str]) -> tuple[int, bool]:
+    if pa.types.is_integer(kind) and max(map(len, words)) <= _SPREADSHEET_DIGITS:
+        return EXACT, False
     numbers = [word for word in words if word.isascii() and word.isdigit()]
     if pa.types.is_floating(kind):
         digits, exact_to = (_FLOAT32_DIGITS, 2**24) if kind == pa.float32() else (_SPREADSHEET_DIGITS, 2**53)

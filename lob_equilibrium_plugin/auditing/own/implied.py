@@ -21,8 +21,9 @@ def implied_orders(fills: OwnRows, of_one_fill: set[str]) -> tuple[OwnRows, OwnR
     records, stands = corrections.fills, corrections.status == FillStatus.OK
     words = corrections.order_ids if given.digits == EXACT else [""] * len(fills)
     keys = [f"{word} {sign}" if word else "" for word, sign in zip(words, records["sign"].tolist(), strict=True)]
-    # Fills with no id share one for their side, so that a bust can find its fill. Their times then tell them apart.
-    ids = Ids([key or f"{sign}" for key, sign in zip(keys, records["sign"].tolist(), strict=True)])
+    # Fills with no id share one for their side and parent, so that a bust can find its fill. Times tell them apart.
+    sides = zip(keys, records["sign"].tolist(), fills.ids["parent_id"].words, strict=True)
+    ids = Ids([key or f"{sign} of {parent}" for key, sign, parent in sides])
     rows = np.flatnonzero(stands)
     rows = rows[np.argsort(records["ts"][rows], kind="stable")]
     numbers: dict[object, int] = {}

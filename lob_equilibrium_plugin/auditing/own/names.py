@@ -4,6 +4,10 @@ Each list is in order of preference, in lower case and without separators. A tab
 list, and the data then decides between them.
 """
 
+import re
+from collections.abc import Sequence
+from functools import cache, lru_cache
+
 from lob_equilibrium_plugin.data.parse.column_names import SPELLINGS, ZONE_IN_A_NAME, plain_name
 
 _ORDER_ID = (
@@ -27,9 +31,22 @@ MEAN_PRICE = (
 )
 LAST_PRICE = "lastpx fillprice fillpx filledprice execprice executedprice tradeprice tradedprice"
 
+VAGUE_SYMBOLS = "market product coin contract"
+# Within a longer name, each of these stands for any of its other spellings.
+_SYNONYMS = {
+    "qty": "quantity|size|sz|shares",
+    "price": "px|prc",
+    "exec": "execution",
+    "time": "timestamp|datetime",
+    "avg": "average",
+    "cum": "cumulative",
+}
+
 _OF_BOTH = {
     "side": "side orderside buysell bs direction action transactiontype tradetype type isbuyer buyer",
-    "symbol": f"{SPELLINGS['symbol']} pair tradingpair ftpair market instid productid tradingsymbol contract",
+    "symbol": f"{SPELLINGS['symbol']} pair tradingpair ftpair instid productid tradingsymbol instrumentname "
+    f"{VAGUE_SYMBOLS}",
+    "is_in_money": "sizeinquote tgtccy",
     "type": "origtype ordertype ordtype ftordertype type pricetype",
     "parent_id": "parentid parent execspawnid parentorderid",
     "parent_ts": "parentts parenttime arrivaltime decisiontime",
@@ -39,7 +56,7 @@ _OF_BOTH = {
     "fee_currency": "feecurrency feeasset feeccy feecoin feeunit commissionasset commissioncurrency commcurrency",
     "currency": "currency quotecurrency quoteasset",
     "multiplier": "multiplier contractmultiplier contractsize pointvalue",
-    "value": "cost quoteqty trademoney tradevalue execvalue value total",
+    "value": "quoteqty trademoney tradevalue execvalue notionalvalue value",
     "asset_class": "assetclass assetcategory sectype securitytype",
     **{part: SPELLINGS[part] for part in ("date", "trading_day", "milliseconds")},
 }
@@ -68,11 +85,13 @@ OF_ORDERS = {
 }
 OF_FILLS = {
     "order_id": _ORDER_ID,
-    "trade_id": "tradeid execid executionid fillid exchangetradeid trdmatchid id",
-    "refers_to": "execrefid origtradeid originaltradeid previousexecutionid",
+    "trade_id": "tradeid execid executionid fillid exchangetradeid trdmatchid txid id",
+    "refers_to": "execrefid origtradeid originaltradeid origexecid previousexecutionid corrects correctionof",
     "kind": "kind exectype exectranstype executiontype transactiontype tradetype event type buysell side status state",
-    "ts": f"ts tsevent filltime filledat exectime executiontime executedat tradetime transacttime {_ANY_TIME} "
-    f"{_PLACED} indexlevel0 index unnamed0",
+    "status": "status state",
+    "is_busted": "busted isbusted bust voided",
+    "ts": f"ts tsevent filltime filledat exectime executiontime executedat orderexectime tradetime transacttime "
+    f"{_ANY_TIME} {_PLACED} indexlevel0 index unnamed0",
     "placed": "ordertime",
     "price": f"{LAST_PRICE} price px rate {MEAN_PRICE}",
     "size": f"{LAST_SIZE} {FILLED.removesuffix(RUNNING_SIZE)} size qty quantity shares sz amount volume vol lots "
@@ -88,4 +107,22 @@ def spelling(name: str) -> str:
 
 
 def is_one_of(name: str, spellings: str) -> bool:
-    return spelling(name) in spellings.split()
+    return _loosely(spelling(name)) in _ranks(spellings)
+
+
+def in_order_of(names: Sequence[str], spellings: str) -> list[str]:
+    """Return the names that are among the spellings, with the preferred first."""
+    ranks, known = _ranks(spellings), (name for name in dict.fromkeys(names) if is_one_of(name, spellings))
+    return sorted(known, key=lambda name: ranks[_loosely(spelling(name))])
+
+
+@cache
+def _ranks(spellings: str) -> dict[str, int]:
+    return {each: rank for rank, each in enumerate(dict.fromkeys(map(_loosely, spellings.split())))}
+
+
+@lru_cache(maxsize=4096)
+def _loosely(name: str) -> str:
+    for ours, others in _SYNONYMS.items():
+        name = name if re.fullmatch(others, name) else re.sub(others, ours, name)
+    return name

@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from lob_equilibrium_plugin.auditing.own.ids import Ids, linked_ids
+from lob_equilibrium_plugin.auditing.own.names import spelling
 from lob_equilibrium_plugin.auditing.own.rows import USER_ORDER, OwnRows
 from lob_equilibrium_plugin.auditing.own.sheets import OwnSheet
 from lob_equilibrium_plugin.auditing.own.words import (
     TRIGGERED,
     OrderTerms,
     State,
+    is_in_money,
     sign_of,
     state_of,
     time_in_force_of,
@@ -23,6 +25,7 @@ from lob_equilibrium_plugin.data.parse.timestamps import NO_TIME, time_of_day
 from lob_equilibrium_plugin.data.parse.values import TRUTHS, holds, parse_words
 
 _LAST_UPDATE = re.compile(r"updat|modif|last", re.I)
+_NEARLY_ALL = 0.9  # of an order that is said to be filled
 _FINAL_PRICES = (
     "Nautilus's order report has only each order's last price and size. If you modify orders, give a row for each "
     "change, or those orders will be replayed wrongly."
@@ -86,6 +89,8 @@ def read_terms(sheet: OwnSheet) -> Ints:
     terms = np.zeros(len(sheet), np.int64)
     for ours, meaning, guess in (("type", type_of, "limit orders"), ("time_in_force", time_in_force_of, "resting")):
         terms |= (meanings := sheet.meanings(ours, meaning))
+        if plain := [name for name in sheet.candidates[ours] if spelling(name) != "type"]:
+            sheet.found.setdefault(ours, plain[0])  # its name leaves no doubt, even if none of its words is known
         if unknown := sheet.unknown_words(ours, meanings):
             sheet.warnings.append(f"Orders whose {sheet.found[ours]!r} is unknown, and taken as {guess}: {unknown}.")
     if "post_only" in sheet.found:
@@ -103,10 +108,13 @@ def _read_sizes(sheet: OwnSheet, orders: Records) -> Bools:
             sheet.found["side"] = unused[0]
         sheet.require(("side",))
         sheet.signs()  # this names a word that is no side
-    sizes = np.where(orders["sign"] < 0, np.abs(sizes), sizes)
+    sizes, filled = np.where(orders["sign"] < 0, np.abs(sizes), sizes), np.abs(sheet.amounts("filled"))
+    are_money = sheet.meanings("is_in_money", is_in_money, at_least=0) > 0
+    sizes, notional = np.where(are_money, np.nan, sizes), np.where(are_money, sizes, notional)
+    sizes = np.where((sizes == 0) & ~(notional > 0), filled, sizes)  # as for an order that closes a position
     orders["size"], orders["notional"] = np.where(sizes > 0, sizes, np.nan), np.where(notional > 0, notional, np.nan)
-    is_whole = (orders["state"] == State.FILLED) & ("filled" not in sheet.found)
-    orders["stated_filled"] = np.where(is_whole, orders["size"], np.abs(sheet.amounts("filled")))
+    falls_short = (orders["state"] == State.FILLED) & ~(filled > _NEARLY_ALL * sizes) & (sizes > 0)
+    orders["stated_filled"] = np.where(falls_short, sizes, filled)
     orders["reports_a_fill"] = np.abs(sheet.amounts("last_size")) > 0
     return np.asarray((sizes > 0) | (notional > 0))
 
@@ -120,10 +128,12 @@ def _read_prices(sheet: OwnSheet, orders: Records) -> Bools:
         sheet.require(("price",))
     is_read = ~(prices < 0)
     if "price" in sheet.found:
-        is_read &= ~np.isnan(prices) | ~sheet.is_given("price") | holds(sheet.column("price"), _stands_for_none)
+        is_read &= ~np.isnan(prices) | sheet.is_blank(sheet.found["price"]) | holds(sheet.column("price"), _is_market)
     if "stop_price" not in sheet.found:  # a plain stop then has its trigger as its price
         is_plain = is_stop & ((terms & (OrderTerms.LIMIT | OrderTerms.TRAILING)) == 0)
         stops, is_market = np.where(is_plain & (prices > 0), prices, np.nan), is_market | is_plain
+    if all("stop" in name.lower() for name in sheet.candidates["stop_price"]):  # a "trigger" may be either way
+        terms[(stops > 0) & ~is_stop] |= OrderTerms.STOP
     orders["price"], orders["stop_price"] = np.where((prices > 0) & ~is_market, prices, np.nan), stops
     return np.asarray(is_read | is_market)
 
@@ -135,8 +145,8 @@ def _stop_prices(sheet: OwnSheet) -> Floats:
     return stops
 
 
-def _stands_for_none(word: str) -> bool:
-    return word.lower() in ("market", "mkt") or word.upper().startswith("1.7976931348623157E")
+def _is_market(word: str) -> bool:
+    return word.lower().removeprefix("@") in ("market", "mkt")
 
 
 def _end_columns(sheet: OwnSheet, ours: str) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+from lob_equilibrium_plugin.auditing.own.exports import PLAIN_TABLE, Export, exports_in
 from lob_equilibrium_plugin.auditing.own.fees import looks_like_a_contract, stated_multiplier
 from lob_equilibrium_plugin.auditing.own.fills import read_fills, read_totals
 from lob_equilibrium_plugin.auditing.own.history import History
@@ -11,7 +12,7 @@ from lob_equilibrium_plugin.auditing.own.implied import implied_orders
 from lob_equilibrium_plugin.auditing.own.names import FILLED, is_one_of
 from lob_equilibrium_plugin.auditing.own.orders import are_reports, has_ends, read_orders
 from lob_equilibrium_plugin.auditing.own.rows import NO_FILLS, OwnRows
-from lob_equilibrium_plugin.auditing.own.sheets import PLAIN_TABLE, Export, Names, OwnSheet, exports_in
+from lob_equilibrium_plugin.auditing.own.sheets import Names, OwnSheet
 from lob_equilibrium_plugin.data.adapter import Reader
 from lob_equilibrium_plugin.data.sources.source import naming_source
 from lob_equilibrium_plugin.errors import DataError, ParameterError
@@ -89,6 +90,8 @@ def read_own(
         raise _nothing_in(of_orders or of_fills, "orders" if of_orders else "fills")
     sheets = list(dict.fromkeys([*of_orders, *of_fills]))
     of_orders, of_fills = ([sheet for sheet in sheets if len(sheet)] for sheets in (of_orders, of_fills))
+    for sheet in sheets:  # a fee's currency may need a symbol that only the other table has
+        sheet.symbol = next((each.symbol for each in (sheet, *sheets) if "symbol" in each.found), sheet.symbol)
     join(of_orders, [sheet for sheet in of_fills if sheet not in of_orders])
     own_orders, own_fills = _rows(of_orders, of_fills)
     stated = next(filter(None, map(stated_multiplier, [*of_fills, *of_orders])), None)

@@ -37,6 +37,7 @@ USER_FILL = np.dtype(
         ("fee", "f8"),  # the whole amount, in the price's currency
         ("fee_is_signed", "?"),  # whether a charge is known to be positive
         ("is_negative", "?"),  # its size, as it was written
+        ("is_a_total", "?"),  # from its order's own row
         ("is_at_its_limit", "?"),  # only because no other price was given
         ("valid", "?"),
         ("is_timed", "?"),

@@ -1,37 +1,30 @@
 """A file of the user's orders or fills, with the columns that could serve for each of our fields."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 
-from lob_equilibrium_plugin.auditing.own.names import OF_FILLS, OF_ORDERS, spelling
+from lob_equilibrium_plugin.auditing.own.exports import Export
+from lob_equilibrium_plugin.auditing.own.names import OF_FILLS, OF_ORDERS, VAGUE_SYMBOLS, in_order_of, is_one_of
+from lob_equilibrium_plugin.auditing.own.symbols import Symbol, choose_symbol, listed
 from lob_equilibrium_plugin.compiled import Bools, Floats, Ints
 from lob_equilibrium_plugin.data.adapter import Reader
-from lob_equilibrium_plugin.data.layout import Layout
 from lob_equilibrium_plugin.data.parse.column_names import plain_name, zone_in
 from lob_equilibrium_plugin.data.parse.timestamps import NO_TIME, TimestampParser
 from lob_equilibrium_plugin.data.parse.values import distinct, flat, holds, parse_numbers, parse_words, reworded
-from lob_equilibrium_plugin.data.sheet import Sheet, whole_table
-from lob_equilibrium_plugin.data.sources.find import expand
-from lob_equilibrium_plugin.data.sources.json_lines import is_json
-from lob_equilibrium_plugin.data.sources.records import json_table
-from lob_equilibrium_plugin.data.sources.source import Source, naming_source
+from lob_equilibrium_plugin.data.sheet import Sheet
 from lob_equilibrium_plugin.errors import DataError, ParameterError
 
 SPELLINGS = {"orders": OF_ORDERS, "fills": OF_FILLS}
-PLAIN_TABLE = "table"
 _UNSET = 1e30  # some APIs write the largest float where there is no value
 _UNDATED = "The timestamps in {} are times of day. Give their date with --date."
 _SHARED_NAMES = {"action": "type"}  # in the `columns` of all inputs, and here
 _MAY_SHARE = ("side", "kind", "status", "type", "filled", "last_size")  # their columns with another field
-_DERIVATIVE = re.compile(r"[-_:]?(PERP|SWAP)$")
 
 Meaning = Callable[[str], int | None]
 
@@ -57,52 +50,6 @@ class Names:
                 )
 
 
-@dataclass(frozen=True, eq=False)
-class Export:
-    """One source, and the tables that it holds for each role. A plain table may be read in either."""
-
-    source: Source
-    format: str
-    tables: Mapping[str, pa.Table]
-    layouts: Mapping[str, Layout]
-
-
-def exports_in(given: object, reader: Reader, role: str) -> list[Export]:
-    if given is None or (isinstance(given, list | tuple) and not given):
-        return []
-    exports = []
-    for source in expand(given, reader.options, role):
-        with naming_source(source.name):
-            exports.append(_export(source, reader))
-    return exports
-
-
-def is_an_export(given: object, reader: Reader) -> bool:
-    """Say whether the first of some files is a broker's. It may be market data, so little of it is read."""
-    with suppress(DataError), naming_source("the file"):
-        source = expand(given, reader.options, "orders")[0]
-        if is_json(source.head) and not any(each.recognizes(source) for each in reader.adapters.values()):
-            return _export(source, reader).format != PLAIN_TABLE
-        return any(broker.recognizes(source) for broker in reader.brokers.values())
-    return False
-
-
-def _export(source: Source, reader: Reader) -> Export:
-    if source.table is None and (is_json(source.head) or source.head.strip() == b"[]"):
-        with source.open() as file:
-            source.table = json_table(file, source.head)
-    for name, broker in reader.brokers.items():
-        if broker.recognizes(source):
-            batches = {kind.removeprefix("own "): batch for kind, batch in broker.read(source, reader.options)}
-            tables = {role: pa.table(batch).replace_schema_metadata() for role, batch in batches.items()}
-            return Export(source, name, tables, {role: Layout.of(batch) for role, batch in batches.items()})
-    if source.table is None and not source.schema.names:
-        reader.format_of(source)  # this says why, if no adapter can read it
-        raise DataError(f"it holds market data, not {source.role}. Check the order of the arguments.")
-    table = whole_table(source)
-    return Export(source, PLAIN_TABLE, dict.fromkeys(SPELLINGS, table), dict.fromkeys(SPELLINGS, Layout()))
-
-
 class OwnSheet(Sheet):
     """Holds one symbol's rows. Each field starts with its first candidate, until the data shows a better one."""
 
@@ -115,6 +62,8 @@ class OwnSheet(Sheet):
         self.fee_sign = 0  # that of a charge, where it is stated
         self.candidates = defaultdict(list, self._candidates(names.by_role.get(role, {})))
         self.found = {ours: theirs[0] for ours, theirs in self.candidates.items() if theirs}
+        self.symbol = Symbol.of(self.options.get("symbol"))
+        self._refuse_doubled_columns()
         self.other_symbols = self._keep_one_symbol()
 
     def require(self, needed: Sequence[str]) -> None:
@@ -126,18 +75,19 @@ class OwnSheet(Sheet):
     def choose(self, ours: str, theirs: str, reason: str) -> None:
         """Use one of several candidates, and say so."""
         if others := [name for name in self.candidates[ours] if name != theirs]:
+            rivals = " or ".join(map(repr, others))
             self.notes.append(
-                f"In {self.source.name}, {ours} is {theirs!r} and not {' or '.join(map(repr, others))}: {reason}."
+                f"In {self.source.name}, the {self.role}' {ours} is {theirs!r} and not {rivals}: {reason}."
             )
         self.found[ours] = theirs
 
-    def meanings(self, ours: str, meaning: Meaning) -> Ints:
+    def meanings(self, ours: str, meaning: Meaning, at_least: float = 0.5) -> Ints:
         """Read the first candidate that is mostly in known words, since a `type` may be many things. 0 is unknown."""
         self.found.pop(ours, None)
         for theirs in self.candidates[ours]:
             if not pa.types.is_nested(self.table[theirs].type):
                 values, given = parse_words(self.table[theirs], meaning, None), holds(self.table[theirs], bool)
-                if values.any() and 2 * np.count_nonzero(values) >= np.count_nonzero(given):
+                if values.any() and np.count_nonzero(values) >= at_least * np.count_nonzero(given):
                     self.found[ours] = theirs
                     return values
         return np.zeros(len(self), np.int64)
@@ -166,7 +116,8 @@ class OwnSheet(Sheet):
 
     def split_unit(self, cell: str) -> tuple[str, str]:
         """Return an amount and its unit. A coin's name may start with a digit, so the symbol's own are tried first."""
-        own = (self.symbol[:end] for end in range(len(self.symbol), 1, -1) if not self.symbol[:end].isdigit())
+        plain, cell = self.symbol.plain, cell.removeprefix("@")
+        own = (plain[:end] for end in range(len(plain), 1, -1) if not plain[:end].isdigit())
         unit = next((each for each in own if cell.endswith(each)), None)
         unit = unit or "".join(re.findall(r"(?<=[\d. ])(?![eE]\d)[A-Za-z][A-Za-z\d]+$", cell))
         return cell.removesuffix(unit).strip(), unit.upper()
@@ -208,12 +159,8 @@ class OwnSheet(Sheet):
     def _is_unset(self, theirs: str) -> Bools:
         if pa.types.is_temporal((column := flat(self.table[theirs])).type) or pa.types.is_nested(column.type):
             return np.zeros(len(self), np.bool_)
-        return np.isin(parse_numbers(column, ".", lenient=True), (0, -1))
-
-    @cached_property
-    def symbol(self) -> str:
-        """In capitals and without separators, as in BTCUSDT; "" if nothing names it."""
-        return plain_symbol(next(filter(None, self.texts("symbol")), self.options.get("symbol", "")))
+        numbers = parse_numbers(column, ".", lenient=True)
+        return np.asarray(np.isin(numbers, (0, -1)) | (numbers >= _UNSET))
 
     def _as(self, ours: str, theirs: str) -> Sheet:
         return Sheet(self.source, self.options, self._timezone, self.table, self.found | {ours: theirs})
@@ -250,60 +197,43 @@ class OwnSheet(Sheet):
 
     def _spelled(self, spellings: str, taken: set[str]) -> list[str]:
         """Columns that are empty count only if all are."""
-        names = [name for each in spellings.split() for name in self._by_spelling.get(each, ()) if name not in taken]
-        filled = [name for name in names if self.table[name].null_count < len(self.table)]
-        return list(dict.fromkeys(filled or names[:1]))
+        names = [name for name in in_order_of(self.table.column_names, spellings) if name not in taken]
+        filled = [name for name in names if any(column.null_count < len(self) for column in self._all_named(name))]
+        return filled or names[:1]
 
-    @cached_property
-    def _by_spelling(self) -> dict[str, list[str]]:
-        names, spelled = self.table.column_names, dict[str, list[str]]()
-        for name in names:
-            is_doubled = names.count(name) > 1 or f"{name} (2)" in names
-            if is_doubled and name not in self._layout.columns.values() and _is_essential(name, self.role):
+    def _all_named(self, name: str) -> list[pa.ChunkedArray]:
+        return [self.table[index] for index in self.table.schema.get_all_field_indices(name)]
+
+    def _refuse_doubled_columns(self) -> None:
+        names, described = self.table.column_names, self._layout.columns.values()
+        essential = {self.found.get(ours) for ours in ("order_id", "ts", "side", "price", "size", "ended", "fee")}
+        for name in {name for theirs in self.candidates.values() for name in theirs}:
+            if names.count(name) > 1 or (f"{name} (2)" in names and name in essential and name not in described):
                 raise DataError(f"two columns are named {name!r}. Rename or remove one.")
-            spelled.setdefault(spelling(name), []).append(name)
-        return spelled
 
     def _keep_one_symbol(self) -> int:
         """Return how many rows were of others."""
-        if "symbol" not in self.found or pa.types.is_nested(self.table[self.found["symbol"]].type):
-            self.found.pop("symbol", None)
+        if (name := self._symbol_column()) is None:
             return 0
-        words, indices = distinct(self.table[self.found["symbol"]])
-        words = [unicodedata.normalize("NFKC", word).upper() for word in words]
-        wanted, symbols = self.options.get("symbol"), sorted(set(words) - {""})
-        listed = ", ".join(symbols[:20])
-        if wanted is None:
-            if len(symbols) > 1:
-                raise DataError(f"it holds {self.role} in several symbols: {listed}. Choose one with --symbol.")
-            return 0
-        chosen = _matching(symbols, str(wanted))
-        if len(chosen) > 1:
-            raise DataError(f"{wanted!r} could be any of {', '.join(chosen)}. Give --symbol as the file has it.")
-        is_kept, count = np.isin(words, ["", *chosen])[indices], len(self)
-        self.table = self.table.filter(is_kept)
-        if count and not len(self):
-            self.warnings.append(f"{self.source.name} has no {self.role} in {wanted}, but only in {listed}.")
+        (words, indices), count = distinct(self.table[name]), len(self)
+        symbols = sorted({Symbol.of(word) for word in words if word}, key=lambda each: each.name)
+        chosen = choose_symbol(symbols, self.symbol, self.role)
+        if symbols and chosen is None:
+            self.warnings.append(
+                f"{self.source.name} has no {self.role} in {self.symbol.name}, but only in {listed(symbols)}."
+            )
+        self.symbol, self.found["symbol"] = chosen or self.symbol, name
+        if not (is_kept := np.array([not word or Symbol.of(word) == chosen for word in words])[indices]).all():
+            self.table = self.table.filter(is_kept)
         return count - len(self)
 
-
-def _is_essential(name: str, role: str) -> bool:
-    essential = ("order_id", "ts", "side", "price", "size", "ended", "fee")
-    return any(spelling(name) in SPELLINGS[role].get(ours, "").split() for ours in essential)
-
-
-def plain_symbol(symbol: str) -> str:
-    """Drop separators, and what says how a pair is settled, as in BTC/USDT:USDT or BTC-USDT-SWAP."""
-    return re.sub(r"[\W_]", "", _DERIVATIVE.sub("", symbol.upper().partition(":")[0]))
-
-
-def _matching(symbols: list[str], wanted: str) -> list[str]:
-    """The market's data and the broker may spell one symbol in two ways. A venue's name may follow it, after a dot."""
-    plain, has_venue = plain_symbol(wanted), re.compile(r"(.+)\.[A-Za-z]{2,}")
-    tests: list[Callable[[str], object]] = [
-        lambda each: each == wanted.upper(),
-        lambda each: plain_symbol(each) == plain,
-        lambda each: plain_symbol(has_venue.sub(r"\1", each)) == plain,
-        lambda each: plain_symbol(each) == plain_symbol(has_venue.sub(r"\1", wanted)),
-    ]
-    return next(filter(None, (list(filter(test, symbols)) for test in tests)), [])
+    def _symbol_column(self) -> str | None:
+        """A `market` or a `product` may be something else, so it counts only if it has pairs or the wanted symbol."""
+        self.found.pop("symbol", None)
+        for name in [name for name in self.candidates["symbol"] if not pa.types.is_nested(self.table[name].type)]:
+            symbols = map(Symbol.of, filter(None, distinct(self.table[name])[0]))
+            if not is_one_of(name, VAGUE_SYMBOLS) or any(
+                each.is_a_pair or each.plain == self.symbol.plain for each in symbols
+            ):
+                return name
+        return None

@@ -42,10 +42,11 @@ TRIGGERED = OrderTerms.STOP | OrderTerms.IF_TOUCHED | OrderTerms.TRAILING
 
 class FillKind(IntEnum):
     TRADE = 0
-    DOUBTFUL = 1  # "cancelled", which may be said of the fill or of its order
-    CORRECTION = 2
-    BUST = 3
-    NOT_A_FILL = 4
+    DOUBTFUL = 1  # "cancelled" or "reversal", which may be said of the fill, or of its order or position
+    CORRECTED = 2  # which may be said of the old row or of the new
+    CORRECTION = 3
+    BUST = 4
+    NOT_A_FILL = 5
 
 
 # In each of these, the first pattern that is found wins.
@@ -61,10 +62,11 @@ _STATES = {
     State.CLOSED: r"closed|complete|done|calculated|finished",
 }
 _FILL_KINDS = {
-    FillKind.BUST: r"bust|(trade|share).?cancel|cancel+ed.?trade|revers|void|broken|\(ca\.?\)",
+    FillKind.BUST: r"bust|(trade|share).?cancel|cancel+ed.?trade|void|broken|\(ca\.?\)",
+    FillKind.CORRECTED: r"^corrected$",
     FillKind.CORRECTION: r"correct",
     FillKind.NOT_A_FILL: r"funding|settlement|delivery|dividend|transfer|deposit|withdrawal|book.?trade|order.?status",
-    FillKind.DOUBTFUL: r"^cancel+(ed)?$",
+    FillKind.DOUBTFUL: r"^cancel+(ed)?$|revers",
 }
 _LIQUIDITY = {
     IN_AN_AUCTION: r"auction|^4$",
@@ -83,6 +85,12 @@ _TYPES = {
     OrderTerms.IMMEDIATE: r"ioc|fok",
     OrderTerms.POST_ONLY: r"maker|post.?only",
 }
+# A type is made of these alone, so that a user's own "market making" is none.
+_OF_A_TYPE = re.compile(
+    r"market|mkt|limit|lmt|maker|stop|stp|loss|take|profit|if|touch(ed)?|trail(ing)?|peg(ged)?|mid(price|point|px)?|rel"
+    r"|on|open|close|auction|ioc|fok|post|only|to|able|order|exchange|with|protect(ion)?|prt|optimal|best|liquidation"
+    r"|[ml](it|o[oc])|sl|\b[ml]\b|[\W_\d]"
+)
 _TIMES_IN_FORCE = {
     OrderTerms.IMMEDIATE: r"ioc|fok|fak|immediate|kill",
     OrderTerms.AUCTION: r"opg|cls|^at[oc]$|at.?the.?(open|clos)|auction",
@@ -105,11 +113,15 @@ def liquidity_of(word: str) -> int | None:
 
 
 def type_of(word: str) -> int | None:
-    return _all(_TYPES, word)
+    return None if _OF_A_TYPE.sub("", _bare(word)) else _all(_TYPES, word)
 
 
 def time_in_force_of(word: str) -> int | None:
     return _all(_TIMES_IN_FORCE, word)
+
+
+def is_in_money(word: str) -> int | None:
+    return word in ("true", "1", "quote_ccy")
 
 
 def sign_of(word: str) -> int | None:

@@ -5,8 +5,10 @@ import io
 import json
 from collections.abc import Mapping, Sequence, Sized
 from contextlib import suppress
+from dataclasses import fields, is_dataclass
 from enum import Enum
 from numbers import Number
+from types import SimpleNamespace
 from typing import IO, Any
 
 import numpy as np
@@ -24,13 +26,20 @@ def is_record(value: object) -> bool:
     """A dict of lists is a table, and not one of its rows."""
     if isinstance(value, Mapping):
         return not all(isinstance(each, Sized) and not isinstance(each, str | Mapping) for each in value.values())
-    return any(hasattr(type(value), mark) for mark in ("_fields", "__dataclass_fields__", "model_fields"))
+    is_a_model = any(hasattr(type(value), mark) for mark in ("_asdict", "model_fields"))
+    return is_a_model or is_dataclass(value) or isinstance(value, SimpleNamespace)
 
 
 def records_table(records: Sequence[Any]) -> pa.Table:
-    rows = [each if isinstance(each, Mapping) else _plain(each) for each in records]
+    rows = [unwrapped(each if isinstance(each, Mapping) else _plain(each)) for each in records]
     names = dict.fromkeys(name for row in rows for name in row)
     return pa.table({str(name): column_of([row.get(name) for row in rows]) for name in names})
+
+
+def unwrapped(record: Mapping[str, Any]) -> Mapping[str, Any]:
+    """An object that was saved as JSON may be wrapped in the name of its class, as in {"Trade": {...}}."""
+    name, inner = next(iter(record.items())) if len(record) == 1 else ("", None)
+    return inner if isinstance(inner, Mapping) and str(name)[:1].isupper() else record
 
 
 def column_of(values: Any) -> pa.Array:
@@ -67,6 +76,14 @@ def _records_in(document: Any) -> list[Any]:
     return _records_in(wrapped[0]) if wrapped and len(document) <= _MOST_IN_A_WRAPPER else [document]
 
 
+def _fields_of(record: Any) -> Mapping[Any, Any]:
+    if is_dataclass(record):
+        return {field.name: getattr(record, field.name, None) for field in fields(record)}
+    if isinstance(record, Mapping):
+        return record
+    return dict(record._asdict() if hasattr(record, "_asdict") else vars(record))
+
+
 def _plain(value: Any, depth: int = 0) -> Any:
     import pandas as pd
 
@@ -77,8 +94,7 @@ def _plain(value: Any, depth: int = 0) -> Any:
     if isinstance(value, str | Number | np.generic | datetime.date):
         return value
     if depth < _DEEPEST and (isinstance(value, Mapping) or is_record(value)):
-        fields = value if isinstance(value, Mapping) else getattr(value, "_asdict", lambda: vars(value))()
-        return {str(name): _plain(each, depth + 1) for name, each in fields.items()} or None
+        return {str(name): _plain(each, depth + 1) for name, each in _fields_of(value).items()} or None
     if depth < _DEEPEST and isinstance(value, list | tuple):
         return [_plain(each, depth + 1) for each in value]
     return str(value)

@@ -58,6 +58,12 @@ def test_some_fix_reports_change_nothing(report, tmp_path):
     assert columns(audited(log, None), "rested", "filled", "outcome") == [(7, 5, "cancelled")]
 
 
+def test_a_bust_may_reopen_an_order(tmp_path):
+    filled, bust = "17=e|150=F|39=2|31=100|32=10", "17=f|19=e|150=H|39=0|31=100|32=10"
+    log = saved(tmp_path, "log", NEW, fix(filled, second=4), fix(bust, second=5), fix("150=4|39=4", second=20))
+    assert columns(audited(log, None), "rested", "filled") == [(19, 0)]
+
+
 def test_fix_times_are_utc_whatever_the_market_s_zone(tmp_path):
     book, trades = (each.assign(ts=pd.to_datetime(each.ts, utc=True)) for each in (BOOK, TRADES))
     log = saved(tmp_path, "log", NEW, fix(TRADE))
@@ -110,6 +116,14 @@ def test_the_api_s_objects_saved_as_text_are_refused():
         audited(None, pd.DataFrame({"contract": ["Stock()"], "execution": ["Execution(shares=5)"]}))
 
 
+def test_ccxt_s_orders_may_hold_their_own_trades():
+    placed, filled, ended = (time.value // 10**6 for time in (PLACED, FILLED, ENDED))
+    order = {"id": "1", "timestamp": placed, "lastUpdateTimestamp": ended, "side": "buy", "price": 100.0, "amount": 10}
+    trade = {"id": "9", "timestamp": filled, "price": 100.0, "amount": 5, "fee": {"cost": 0.5, "currency": None}}
+    found = audited([order | {"filled": 5, "remaining": 5, "status": "canceled", "trades": [trade]}], None)
+    assert columns(found, "markout_10s") == [(pytest.approx(-0.095),)]
+
+
 def test_an_alpaca_bracket_s_exits_count_only_once_its_entry_has_filled():
     def order(name, filled, status, **more):
         times = {"submitted_at": str(PLACED), "updated_at": str(ENDED), "filled_avg_price": "100"}
@@ -117,10 +131,12 @@ def test_an_alpaca_bracket_s_exits_count_only_once_its_entry_has_filled():
         return {"id": name, "legs": None} | times | terms | more
 
     orders = [
-        order("a", "5", "filled", legs=[order("exit", "0", "new"), order("stop", "0", "held")]),
+        order(
+            "a", "5", "filled", filled_at=str(FILLED), legs=[order("exit", "0", "canceled"), order("stop", "0", "held")]
+        ),
         order("b", "0", "canceled", legs=[order("never sent", "0", "canceled")]),
     ]
-    assert columns(audited(orders, None), "id") == [("a",), ("exit",), ("b",)]
+    assert columns(audited(orders, None), "id", "rested") == [("a", 5), ("exit", 2), ("b", 7)]
 
 
 def test_binance_s_history_of_orders_has_two_times_and_units(tmp_path):

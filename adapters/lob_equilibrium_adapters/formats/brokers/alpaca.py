@@ -58,6 +58,12 @@ def _is_nested(source: Source) -> bool:
     return "order.id" in source.schema.names or pa.types.is_struct(source.schema.field("order").type)
 
 
+def _released(leg: dict[str, Any], entry: dict[str, Any]) -> dict[str, Any]:
+    is_an_exit = entry.get("order_class") not in ("oco", "mleg")
+    times = filter(None, (leg.get("submitted_at"), is_an_exit and entry.get("filled_at")))
+    return {**leg, "legs": None, "submitted_at": max(times, default=None)}
+
+
 def _with_legs(orders: pa.Table) -> pa.Table:
     """A bracket's exits are listed within its entry. They are held back, out of the book, until that has filled."""
     if "legs" in orders.column_names and pa.types.is_list(orders["legs"].type):
@@ -65,6 +71,6 @@ def _with_legs(orders: pa.Table) -> pa.Table:
         for order in orders.to_pylist():
             legs, is_entered = order.pop("legs") or [], float(order.get("filled_qty") or 0) > 0
             are_sent = is_entered or order.get("order_class") in ("oco", "mleg")
-            rows += [order, *({**leg, "legs": None} for leg in legs if are_sent)]
+            rows += [order, *(_released(leg, order) for leg in legs if are_sent)]
         orders = records_table(rows)
     return rows_where(orders, (not word.lower().endswith("held") for word in words_in(orders, "status")))

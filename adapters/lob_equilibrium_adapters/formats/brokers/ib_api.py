@@ -9,7 +9,15 @@ import pyarrow as pa
 from lob_equilibrium_adapters.formats.brokers import tables
 from lob_equilibrium_adapters.formats.brokers.tables import column_named, described, with_column, words_in
 from lob_equilibrium_plugin import ReadOptions, Source
-from lob_equilibrium_plugin.adapter_api.formats import Batch, column_of, flat, plain_name, records_table, whole_table
+from lob_equilibrium_plugin.adapter_api.formats import (
+    Batch,
+    column_of,
+    flat,
+    plain_name,
+    records_table,
+    unwrapped,
+    whole_table,
+)
 from lob_equilibrium_plugin.errors import DataError
 
 _MARKS = {"execid", "shares"}, {"execution", "contract"}, {"order", "orderstatus", "log"}, {"lmtprice", "totalquantity"}
@@ -58,9 +66,11 @@ def _orders(orders: pa.Table) -> Batch:
     """`auxPrice` is a trigger for some types, and an offset for others. An order's times are only in its log."""
     terms = zip(words_in(orders, "ordertype"), words_in(orders, "auxprice"), strict=True)
     orders = with_column(orders, "stopPrice", [price if re.match("STP|[ML]IT", kind) else "" for kind, price in terms])
+    if name := column_named(orders, "permid"):  # it is 0 until the order has been accepted
+        orders = with_column(orders, name, ["" if word == "0" else word for word in words_in(orders, "permid")])
     modified = 0
     if "log" in orders.column_names:
-        logs: list[Any] = [log or [{}] for log in orders["log"].to_pylist()]
+        logs: list[Any] = [list(map(unwrapped, log or [{}])) for log in orders["log"].to_pylist()]
         orders = with_column(orders, "placed", column_of([log[0].get("time") for log in logs]))
         orders = with_column(orders, "updated", column_of([log[-1].get("time") for log in logs])).drop_columns("log")
         modified = sum(any("Modif" in str(entry.get("message")) for entry in log) for log in logs)
