@@ -12,9 +12,9 @@ from lob_equilibrium_plugin.auditing.columns import PLACES, Columns
 from lob_equilibrium_plugin.auditing.findings import Findings, Row
 from lob_equilibrium_plugin.auditing.market.run import AuditRun, Terms
 from lob_equilibrium_plugin.auditing.notes import audit_warnings, impact_notes, notes, surprises
+from lob_equilibrium_plugin.auditing.own.candidates import Names
 from lob_equilibrium_plugin.auditing.own.fees import unit_warnings
 from lob_equilibrium_plugin.auditing.own.reading import OwnRecords, read_own
-from lob_equilibrium_plugin.auditing.own.sheets import Names
 from lob_equilibrium_plugin.auditing.own.statuses import (
     FILL_STATUSES,
     NO_ORDER,

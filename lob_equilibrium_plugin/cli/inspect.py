@@ -16,7 +16,7 @@ from lob_equilibrium_plugin.display import Summary
 from lob_equilibrium_plugin.errors import SEE_INSPECT, DataError, ParameterError
 
 if TYPE_CHECKING:
-    from lob_equilibrium_plugin.auditing.own.sheets import Names
+    from lob_equilibrium_plugin.auditing.own.candidates import Names
     from lob_equilibrium_plugin.data.adapter import Reader
     from lob_equilibrium_plugin.data.stream.feed import Feed
     from lob_equilibrium_plugin.inspection.files import FileAccount
@@ -43,8 +43,8 @@ def inspect(
     read: ReadOptions,
 ) -> None:
     """Show how market data, or your own orders and fills, are read, and what is left out."""
+    from lob_equilibrium_plugin.auditing.own.candidates import Names
     from lob_equilibrium_plugin.auditing.own.exports import is_an_export
-    from lob_equilibrium_plugin.auditing.own.sheets import Names
     from lob_equilibrium_plugin.plugins import reader_for
 
     reader = reader_for(read)

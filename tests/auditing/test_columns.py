@@ -32,6 +32,16 @@ def test_the_sizes_are_those_that_add_up(sizes, orders, chosen):
     assert (columns(found, "filled"), said(found, chosen)) == ([(7,)], True)
 
 
+def test_a_running_total_is_known_though_most_orders_have_one_fill():
+    fills = fills_of(*((f"o{number}", 4, 3) for number in range(30)), ("a", 4, 2), ("a", 6, 5)).assign(side="buy")
+    assert audited(None, fills.assign(filled=[3] * 30 + [2, 7])).orders["filled"].to_pylist()[-1] == 7
+
+
+def test_an_unclear_date_is_not_passed_over_for_another_column():
+    with pytest.raises(lob.DataError, match="--day-first"):
+        audited(fills=FILLS.assign(ts="01/02/2024 10:00:00", update_time=at(6)))
+
+
 def test_a_flag_may_say_that_a_size_is_in_money():
     found = audited(ORDERS.assign(size=700, tgtCcy="quote_ccy"), TWO.assign(size=[2, 500], size_in_quote=[False, True]))
     assert columns(found, "filled", "outcome") == [(7, "filled")]

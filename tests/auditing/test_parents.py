@@ -119,6 +119,11 @@ def test_a_parent_s_own_row_gives_its_time_and_size():
     assert found.orders["status"].to_pylist() == ["parent", "ok"]
 
 
+def test_a_child_is_not_taken_for_a_parent_because_both_are_numbered_from_zero():
+    found = audited(orders_of((0, 0.5, 10, 0.7), (1, 1, 10, 8)).assign(parent_id=0), [])
+    assert found.parents["children"].to_pylist() == [2]
+
+
 def test_a_parent_with_both_sides_has_no_shortfall():
     orders = pd.concat([ORDERS, ORDERS.assign(order_id="b", side="sell", price=100.01)]).assign(parent_id="p")
     assert audited(orders).parents.select(["shortfall", "status"]).to_pylist() == [

@@ -131,14 +131,9 @@ class Corrections:
         named = self._standing(self._by_id[word]) if word else []
         if named:
             return min(named, key=lambda each: (self._terms[each] != self._terms[row], self.order_ids[each] != order))
+        is_unlinked = not self._refers_to[row] and self._ids[row] not in self._referred_to
         at_its_time = self._standing(self._by_terms[order, self.fills["ts"][row]])
-        is_a_correction = self._kinds[row] in (FillKind.CORRECTED, FillKind.CORRECTION)
-        if (
-            is_a_correction
-            and not self._refers_to[row]
-            and self._ids[row] not in self._referred_to
-            and len(at_its_time) == 1
-        ):
+        if is_unlinked and self._kinds[row] in (FillKind.CORRECTED, FillKind.CORRECTION) and len(at_its_time) == 1:
             return at_its_time[0]
         may_mirror = self._kinds[row] == FillKind.BUST and (self._is_reversal[row] or not word)
         mirrored = self._standing(self._by_terms[self._terms[row]]) if may_mirror and not self._refers_to[row] else []

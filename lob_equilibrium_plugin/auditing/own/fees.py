@@ -47,8 +47,8 @@ def read_fees(sheet: OwnSheet, fills: Records) -> None:
             f"Fees in {', '.join(assumed[:5])} were assumed to be in the price's currency. If not, convert them."
         )
     in_money = np.where(is_unknown, 0.0, np.nan_to_num(amounts * np.where(is_base, fills["price"][rows], 1)))
-    fills["fee"] = np.bincount(rows, in_money, len(fills)) * (sheet.fee_sign or 1)
-    fills["fee_is_signed"] = sheet.fee_sign != 0
+    fills["fee"] = np.bincount(rows, in_money, len(fills)) * (sheet.candidates.fee_sign or 1)
+    fills["fee_is_signed"] = sheet.candidates.fee_sign != 0
 
 
 def _charges(sheet: OwnSheet) -> tuple[Ints, Floats, np.ndarray]:

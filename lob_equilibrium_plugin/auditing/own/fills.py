@@ -77,23 +77,31 @@ def read_fills(sheet: OwnSheet, orders: OwnRows | None, file: int) -> OwnRows:
     fills, groups = np.zeros(len(sheet), USER_FILL), _Groups(ids["order_id"], orders)
     fills["kind"], fills["file"] = _kinds(sheet, ids["refers_to"]), file
     fills["ts"] = _times(sheet, groups)
-    running = [name for name in sheet.spelled("size") if is_one_of(name, RUNNING_SIZE)]
+    running = [name for name in sheet.candidates.spelled("size") if is_one_of(name, RUNNING_SIZE)]
     fills["running_size"] = np.abs(sheet.amounts("size", running[0])) if running else np.nan
     sizes = _sizes(sheet, groups, fills)
     fills["size"], fills["is_negative"] = np.abs(sizes.values), sizes.values < 0
     fills["price"] = _prices(sheet, groups, sizes)
     are_money = (sheet.meanings("is_in_money", is_in_money, at_least=0) > 0) & is_one_of(sizes.name, "size")
     fills["size"][are_money] /= fills["price"][are_money]
-    fills["sign"] = sheet.meanings("side", sign_of) if orders else signs_and_sizes(sheet, sizes.values)
-    if not orders:
-        sheet.require(() if fills["sign"].any() else ("side",))
-        fills["placed"], fills["terms"] = sheet.times("placed"), read_terms(sheet)
-        read_parents(sheet, fills)
+    if orders:
+        fills["sign"] = sheet.meanings("side", sign_of)
+    else:
+        _read_their_orders(sheet, fills, sizes)
     fills["liquidity"] = sheet.meanings("liquidity", liquidity_of)
     fills["is_timed"] = fills["ts"] != NO_TIME
     fills["valid"] = _is_possible(fills) & fills["is_timed"] & ((fills["sign"] != 0) | bool(orders))
     read_fees(sheet, fills)
     return OwnRows(sheet.typed(), fills, ids).take(np.flatnonzero(_is_about_a_fill(sheet, fills, sizes)))
+
+
+def _read_their_orders(sheet: OwnSheet, fills: Records, sizes: _Sizes) -> None:
+    """Fills that come alone are all that is known of their orders."""
+    fills["sign"] = signs_and_sizes(sheet, sizes.values)
+    if not fills["sign"].any():
+        sheet.require(("side",))
+    fills["placed"], fills["terms"] = sheet.times("placed"), read_terms(sheet)
+    read_parents(sheet, fills)
 
 
 def read_totals(sheet: OwnSheet, orders: OwnRows) -> OwnRows:
@@ -196,8 +204,8 @@ def _readings(sheet: OwnSheet, groups: _Groups, running: Floats) -> Iterator[_Si
     columns, prices = {name: sheet.amounts("size", name) for name in sheet.candidates["size"]}, sheet.amounts("price")
     for name, signed in columns.items():
         sizes = np.abs(signed)
-        others = [np.abs(each) for each in columns.values() if not _agree(sizes, np.abs(each))]
-        steps = groups.steps(sizes, sizes)
+        steps, differing = groups.steps(sizes, sizes), (np.abs(each) for each in columns.values())
+        others = [np.where(np.isclose(each, sizes), np.nan, each) for each in differing]  # in the rows that differ
         if np.isnan(sizes).all() or any(_agree(sizes, each * prices) or _agree(steps, each) for each in others):
             continue
         exceeds_the_total = np.mean(sizes > running * (1 + ROUNDING)) > 0.5
@@ -209,7 +217,7 @@ def _readings(sheet: OwnSheet, groups: _Groups, running: Floats) -> Iterator[_Si
 
 def _agree(one: Floats, other: Floats) -> bool:
     is_known = (one > 0) & (other > 0)
-    return bool(is_known.any() and np.mean(np.isclose(one[is_known], other[is_known], rtol=1e-3)) > _NEARLY_ALL)
+    return bool(is_known.any() and np.mean(np.isclose(one[is_known], other[is_known], rtol=1e-4)) > _NEARLY_ALL)
 
 
 def _agreeing(sizes: _Sizes, groups: _Groups) -> int:

@@ -178,8 +178,10 @@ class History:
         parents = np.array([rows.get(word, NO_ORDER) for word in named], np.int64)
         is_a_child = (parents != NO_ORDER) & (parents != np.arange(len(orders))) & orders["valid"][parents]
         is_a_child &= (self.filled[parents] == 0) & (orders["sign"][parents] == orders["sign"])
-        # Ids that are both mere counts may meet by chance. A parent's row names no other parent, and comes first.
-        is_a_child &= np.array([named[parent] in ("", named[row]) for row, parent in enumerate(parents)], np.bool_)
+        # Ids that are mere counts may meet by chance. A parent's row comes first, and names no parent; or else it names
+        # itself and was never sent.
+        is_unsent = (orders["state"] == State.OPEN) & (orders["ended"] == FOREVER) & (parents == np.arange(len(orders)))
+        is_a_child &= (is_unsent | np.array([not word for word in named], np.bool_))[parents]
         is_a_child &= (orders["ts"][parents] <= orders["ts"]) & ~(orders["size"][parents] < orders["size"])
         is_a_child &= np.isnan(orders["parent_size"])
         for theirs, ours in (("ts", "parent_ts"), ("size", "parent_size")):

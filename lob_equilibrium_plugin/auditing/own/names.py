@@ -58,7 +58,8 @@ _OF_BOTH = {
     "multiplier": "multiplier contractmultiplier contractsize pointvalue",
     "value": "quoteqty trademoney tradevalue execvalue notionalvalue value",
     "asset_class": "assetclass assetcategory sectype securitytype",
-    **{part: SPELLINGS[part] for part in ("date", "trading_day", "milliseconds")},
+    "date": f"{SPELLINGS['date']} filldate execdate orderdate",
+    **{part: SPELLINGS[part] for part in ("trading_day", "milliseconds")},
 }
 OF_ORDERS = {
     "order_id": f"{_ORDER_ID} id txid uuid",

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+from lob_equilibrium_plugin.auditing.own.candidates import Names
 from lob_equilibrium_plugin.auditing.own.exports import PLAIN_TABLE, Export, exports_in
 from lob_equilibrium_plugin.auditing.own.fees import looks_like_a_contract, stated_multiplier
 from lob_equilibrium_plugin.auditing.own.fills import read_fills, read_totals
@@ -12,7 +13,7 @@ from lob_equilibrium_plugin.auditing.own.implied import implied_orders
 from lob_equilibrium_plugin.auditing.own.names import FILLED, is_one_of
 from lob_equilibrium_plugin.auditing.own.orders import are_reports, has_ends, read_orders
 from lob_equilibrium_plugin.auditing.own.rows import NO_FILLS, OwnRows
-from lob_equilibrium_plugin.auditing.own.sheets import Names, OwnSheet
+from lob_equilibrium_plugin.auditing.own.sheets import OwnSheet
 from lob_equilibrium_plugin.data.adapter import Reader
 from lob_equilibrium_plugin.data.sources.source import naming_source
 from lob_equilibrium_plugin.errors import DataError, ParameterError

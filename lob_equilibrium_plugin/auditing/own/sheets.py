@@ -1,53 +1,35 @@
-"""A file of the user's orders or fills, with the columns that could serve for each of our fields."""
+"""A file of the user's orders or fills, whose cells are read as brokers write them."""
 
 import re
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 
+from lob_equilibrium_plugin.auditing.own.candidates import Candidates, Names
 from lob_equilibrium_plugin.auditing.own.exports import Export
-from lob_equilibrium_plugin.auditing.own.names import OF_FILLS, OF_ORDERS, VAGUE_SYMBOLS, in_order_of, is_one_of
+from lob_equilibrium_plugin.auditing.own.names import VAGUE_SYMBOLS, is_one_of
 from lob_equilibrium_plugin.auditing.own.symbols import Symbol, choose_symbol, listed
 from lob_equilibrium_plugin.compiled import Bools, Floats, Ints
 from lob_equilibrium_plugin.data.adapter import Reader
-from lob_equilibrium_plugin.data.parse.column_names import plain_name, zone_in
+from lob_equilibrium_plugin.data.parse.column_names import zone_in
 from lob_equilibrium_plugin.data.parse.timestamps import NO_TIME, TimestampParser
-from lob_equilibrium_plugin.data.parse.values import distinct, flat, holds, parse_numbers, parse_words, reworded
+from lob_equilibrium_plugin.data.parse.values import (
+    CellError,
+    distinct,
+    flat,
+    holds,
+    parse_numbers,
+    parse_words,
+    reworded,
+)
 from lob_equilibrium_plugin.data.sheet import Sheet
-from lob_equilibrium_plugin.errors import DataError, ParameterError
+from lob_equilibrium_plugin.errors import DataError
 
-SPELLINGS = {"orders": OF_ORDERS, "fills": OF_FILLS}
 _UNSET = 1e30  # some APIs write the largest float where there is no value
 _UNDATED = "The timestamps in {} are times of day. Give their date with --date."
-_SHARED_NAMES = {"action": "type"}  # in the `columns` of all inputs, and here
-_MAY_SHARE = ("side", "kind", "status", "type", "filled", "last_size")  # their columns with another field
 
 Meaning = Callable[[str], int | None]
-
-
-@dataclass(frozen=True)
-class Names:
-    """The user's own names for the columns, by role and then by our name."""
-
-    by_role: Mapping[str, Mapping[str, str]]
-
-    @classmethod
-    def of(cls, of_orders: Mapping[str, str] | None, of_fills: Mapping[str, str] | None) -> "Names":
-        return cls({"orders": of_orders or {}, "fills": of_fills or {}})
-
-    def __post_init__(self) -> None:
-        for role, names in self.by_role.items():
-            if not isinstance(names, Mapping) or not all(isinstance(each, str) for each in names.values()):
-                raise ParameterError(f"{role[:-1]}_columns must map our names to yours, as in {{'ts': 'time'}}.")
-            if unknown := [ours for ours in names if ours not in SPELLINGS[role]]:
-                raise ParameterError(
-                    f"{unknown[0]!r} is not one of our columns of {role}. Our name comes first, as in ts=time. "
-                    f"Choose from: {', '.join(SPELLINGS[role])}."
-                )
 
 
 class OwnSheet(Sheet):
@@ -59,11 +41,10 @@ class OwnSheet(Sheet):
         reader.meet_columns(table.column_names)
         self.export, self.role, self._layout = export, role, layout
         self.notes, self.warnings = list[str](), list(layout.notes)
-        self.fee_sign = 0  # that of a charge, where it is stated
-        self.candidates = defaultdict(list, self._candidates(names.by_role.get(role, {})))
+        shared = self.options.get("columns", {})
+        self.candidates = Candidates(table, role, names.by_role[role], shared, layout.columns)
         self.found = {ours: theirs[0] for ours, theirs in self.candidates.items() if theirs}
         self.symbol = Symbol.of(self.options.get("symbol"))
-        self._refuse_doubled_columns()
         self.other_symbols = self._keep_one_symbol()
 
     def require(self, needed: Sequence[str]) -> None:
@@ -136,17 +117,18 @@ class OwnSheet(Sheet):
     def readable_times(self, ours: str) -> Iterator[tuple[str, Ints]]:
         """Yield each candidate that holds times. If none does, say what is wrong with the first."""
         has_any = False
-        for theirs in self.candidates[ours]:
-            with suppress(DataError):
-                if ((ts := self.times(ours, theirs)) != NO_TIME).any():
-                    has_any = True
-                    yield theirs, ts
-        if not has_any and self.candidates[ours]:
+        for theirs in [name for name in self.candidates[ours] if not pa.types.is_date(self.table[name].type)]:
+            try:
+                ts = self.times(ours, theirs)
+            except DataError as error:
+                if has_any or isinstance(error.__cause__, CellError):
+                    continue
+                raise  # it may well hold the times, and needs an option to be read
+            if (ts != NO_TIME).any():
+                has_any = True
+                yield theirs, ts
+        if not has_any:
             yield self.candidates[ours][0], self.times(ours, self.candidates[ours][0])
-
-    def spelled(self, ours: str) -> list[str]:
-        """Return every column with one of a field's names, whether or not another was named for it."""
-        return self._spelled(SPELLINGS[self.role][ours], set())
 
     def is_blank(self, theirs: str) -> Bools:
         return ~self._as("ts", theirs).is_given("ts") | self._is_unset(theirs)
@@ -164,52 +146,6 @@ class OwnSheet(Sheet):
 
     def _as(self, ours: str, theirs: str) -> Sheet:
         return Sheet(self.source, self.options, self._timezone, self.table, self.found | {ours: theirs})
-
-    def _candidates(self, own_names: Mapping[str, str]) -> dict[str, list[str]]:
-        """The names for this role settle a field. So does a broker's description, and last the names for all inputs."""
-        shared = {_SHARED_NAMES.get(ours, ours): theirs for ours, theirs in self.options.get("columns", {}).items()}
-        settled = {ours: self._named(ours, theirs) for ours, theirs in self._layout.columns.items()}
-        settled = {ours: theirs for ours, theirs in settled.items() if theirs or not self._layout.columns[ours]}
-        preferred = {ours: self._named(ours, theirs) for ours, theirs in shared.items() if theirs}
-        settled |= {ours: [] for ours, theirs in shared.items() if not theirs}
-        settled |= {ours: theirs for ours, theirs in preferred.items() if theirs and not self._may_differ(ours)}
-        for ours, theirs in own_names.items():
-            settled[ours] = self._named(ours, theirs)
-            if theirs and not settled[ours]:
-                shown = ", ".join(repr(name[:40]) for name in self.table.column_names[:30])
-                raise DataError(f"it has no column named {theirs!r}, which was given for {ours}. It has {shown}.")
-        taken = {name for ours, theirs in settled.items() for name in theirs if ours not in _MAY_SHARE}
-        return {
-            ours: settled.get(ours, list(dict.fromkeys([*preferred.get(ours, []), *self._spelled(spellings, taken)])))
-            for ours, spellings in SPELLINGS[self.role].items()
-        }
-
-    def _may_differ(self, ours: str) -> bool:
-        """A name for all inputs may have been meant for the orders alone, so the data can overrule it for the fills."""
-        return ours == "order_id" or (self.role == "fills" and ours in ("ts", "price", "size"))
-
-    def _named(self, ours: str, theirs: str) -> list[str]:
-        names = self.table.column_names
-        if ours == "fee" and theirs not in names and theirs.startswith(("-", "+")):
-            self.fee_sign, theirs = int(f"{theirs[0]}1"), theirs[1:]
-        alike = [name for name in names if theirs and plain_name(name) == plain_name(theirs)]
-        return [theirs] if theirs in names else alike[:1]
-
-    def _spelled(self, spellings: str, taken: set[str]) -> list[str]:
-        """Columns that are empty count only if all are."""
-        names = [name for name in in_order_of(self.table.column_names, spellings) if name not in taken]
-        filled = [name for name in names if any(column.null_count < len(self) for column in self._all_named(name))]
-        return filled or names[:1]
-
-    def _all_named(self, name: str) -> list[pa.ChunkedArray]:
-        return [self.table[index] for index in self.table.schema.get_all_field_indices(name)]
-
-    def _refuse_doubled_columns(self) -> None:
-        names, described = self.table.column_names, self._layout.columns.values()
-        essential = {self.found.get(ours) for ours in ("order_id", "ts", "side", "price", "size", "ended", "fee")}
-        for name in {name for theirs in self.candidates.values() for name in theirs}:
-            if names.count(name) > 1 or (f"{name} (2)" in names and name in essential and name not in described):
-                raise DataError(f"two columns are named {name!r}. Rename or remove one.")
 
     def _keep_one_symbol(self) -> int:
         """Return how many rows were of others."""
@@ -232,8 +168,7 @@ class OwnSheet(Sheet):
         self.found.pop("symbol", None)
         for name in [name for name in self.candidates["symbol"] if not pa.types.is_nested(self.table[name].type)]:
             symbols = map(Symbol.of, filter(None, distinct(self.table[name])[0]))
-            if not is_one_of(name, VAGUE_SYMBOLS) or any(
-                each.is_a_pair or each.plain == self.symbol.plain for each in symbols
-            ):
+            has_symbols = any(each.is_a_pair or each.plain == self.symbol.plain for each in symbols)
+            if has_symbols or not is_one_of(name, VAGUE_SYMBOLS):
                 return name
         return None
