@@ -66,12 +66,20 @@ def is_cancelled() -> bool:
 def _pool(threads: int) -> Iterator[ThreadPoolExecutor]:
     cancellation = threading.Event()
     cancellations = (*getattr(_THREAD, "cancellations", ()), cancellation)  # a pool's thread may open another pool
-    pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_THREAD, "cancellations", cancellations))
+    workers: list[threading.Thread] = []
+
+    def begin() -> None:
+        _THREAD.cancellations = cancellations
+        workers.append(threading.current_thread())
+
+    pool = ThreadPoolExecutor(threads, initializer=begin)
     try:
         yield pool
     finally:
         cancellation.set()
         pool.shutdown(cancel_futures=True)
+        for worker in workers:  # the pool itself does not wait for one that it was starting when Ctrl-C came
+            worker.join()
 
 
 def _submit(pool: ThreadPoolExecutor, work: Callable[[], R]) -> Future[R]:
