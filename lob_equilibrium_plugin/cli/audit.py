@@ -7,10 +7,16 @@ from typer import Option
 
 import lob_equilibrium_plugin as lob
 from lob_equilibrium_plugin.cli import options
-from lob_equilibrium_plugin.cli.output import check_output, print_json, print_note, print_summary, progress_bar
+from lob_equilibrium_plugin.cli.output import (
+    check_outputs,
+    print_json,
+    print_note,
+    print_summary,
+    progress_bar,
+    write_if_wanted,
+)
 from lob_equilibrium_plugin.cli.reading import column_names, with_read_options
 from lob_equilibrium_plugin.data.options import ReadOptions
-from lob_equilibrium_plugin.errors import ParameterError
 
 _HORIZON = "The time over which orders are valued, and for which a cancelled order is assumed to stay."
 
@@ -52,15 +58,7 @@ def audit(
     read: ReadOptions,
 ) -> None:
     """Compare your own orders with a backtest of them, and see what they earned."""
-    from lob_equilibrium_plugin.data.output import write_table
-
-    outputs = {"orders": output, "fills": fills_output, "parents": parents_output}
-    for path in outputs.values():
-        check_output(path, model, book, trades, orders, fills)
-    check_output(report, model, book, trades, orders, fills, table=False)
-    paths = [path.resolve() for path in (*outputs.values(), report) if path]
-    if twice := [path for path in paths if paths.count(path) > 1]:
-        raise ParameterError(f"Two outputs are both {twice[0].name}. Give each its own file.")
+    check_outputs((output, fills_output, parents_output), report, model, book, trades, orders, fills)
     loaded = lob.load(model)
     estimators: dict[str, Any] = {"fill_model": fill_model, "value_estimator": value_estimator}
     with progress_bar("Auditing") as progress:
@@ -71,10 +69,9 @@ def audit(
             fill_columns=column_names("--fill-column", fill_columns), daily_volume=daily_volume,
             progress=progress, **estimators, **read,
         )  # fmt: skip
-    for name, path in outputs.items():
-        if path:
-            write_table(table := getattr(result, name), path)
-            print_note(f"Wrote {len(table):,} rows to {path}.")
+    write_if_wanted(result.orders, output)
+    write_if_wanted(result.fills, fills_output)
+    write_if_wanted(result.parents, parents_output)
     if report:
         lob.write_report(loaded, report, audit=result, title=model.name, **estimators)
         print_note(f"Wrote the report to {report}.")

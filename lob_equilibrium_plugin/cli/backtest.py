@@ -7,10 +7,16 @@ from typer import Option
 
 import lob_equilibrium_plugin as lob
 from lob_equilibrium_plugin.cli import options
-from lob_equilibrium_plugin.cli.output import check_output, print_json, print_note, print_summary, progress_bar
+from lob_equilibrium_plugin.cli.output import (
+    check_outputs,
+    print_json,
+    print_note,
+    print_summary,
+    progress_bar,
+    write_if_wanted,
+)
 from lob_equilibrium_plugin.cli.reading import with_read_options
 from lob_equilibrium_plugin.data.options import ReadOptions
-from lob_equilibrium_plugin.errors import ParameterError
 
 _PARENTS = "Parent orders: ts, side and size, with horizon, alpha and parent_id if wanted."
 
@@ -54,13 +60,7 @@ def backtest(
     read: ReadOptions,
 ) -> None:
     """Work parent orders through the data with execution algorithms, and compare their shortfall."""
-    from lob_equilibrium_plugin.data.output import write_table
-
-    outputs = [path for path in (output, children, fills, report) if path]
-    for path in outputs:
-        check_output(path, model, book, trades, parents, table=path is not report)
-    if len({path.resolve() for path in outputs}) < len(outputs):
-        raise ParameterError("Two outputs have the same name. Give each its own file.")
+    check_outputs((output, children, fills), report, model, book, trades, parents)
     loaded, algos = lob.load(model), [name.strip() for each in algo or ["model"] for name in each.split(",")]
     estimators: dict[str, Any] = {"fill_model": fill_model, "value_estimator": value_estimator}
     with progress_bar("Backtesting") as progress:
@@ -73,10 +73,9 @@ def backtest(
             multiplier=multiplier, every=every, cancel_rule=cancel_rule, adapt=not no_adapt, progress=progress,
             **estimators, **read,
         )  # fmt: skip
-    for table, target in ((done.parents, output), (done.orders, children), (done.fills, fills)):
-        if target:
-            write_table(table, target)
-            print_note(f"Wrote {len(table):,} rows to {target}.")
+    write_if_wanted(done.parents, output)
+    write_if_wanted(done.orders, children)
+    write_if_wanted(done.fills, fills)
     if report:
         lob.write_report(loaded, report, backtest=done, title=model.name, **estimators)
         print_note(f"Wrote the report to {report}.")

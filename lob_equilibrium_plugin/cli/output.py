@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fnmatch import fnmatch
 from pathlib import Path
@@ -51,11 +51,7 @@ def emit_table(
     columns: Mapping[str, str] | None,
 ) -> None:
     """Write a table to `output`, if given. Print all of it as JSON, or else its first rows if it was not written."""
-    from lob_equilibrium_plugin.data.output import write_table
-
-    if output is not None:
-        write_table(table, output)
-        print_note(f"Wrote {len(table):,} rows to {output}.")
+    write_if_wanted(table, output)
     if as_json:
         print_json(_rows(table))
     elif output is None:
@@ -65,6 +61,24 @@ def emit_table(
         note = f"Shown: {len(rows)} of {len(table):,} rows, and {len(names)} of {table.num_columns} columns."
         exact = found.get("price", ""), "fair_value"
         print_summary(Summary([Table(title, names, rows, exact=exact)], [f"{note} -o writes all."]))
+
+
+def write_if_wanted(table: pa.Table, output: Path | None) -> None:
+    from lob_equilibrium_plugin.data.output import write_table
+
+    if output is not None:
+        write_table(table, output)
+        print_note(f"Wrote {len(table):,} rows to {output}.")
+
+
+def check_outputs(tables: Sequence[Path | None], report: Path | None, *inputs: object) -> None:
+    """Check each of a command's outputs, and that none would replace another."""
+    for path in tables:
+        check_output(path, *inputs)
+    check_output(report, *inputs, table=False)
+    paths = [path.resolve() for path in (*tables, report) if path]
+    if twice := [path for path in paths if paths.count(path) > 1]:
+        raise ParameterError(f"Two outputs are both {twice[0].name}. Give each its own file.")
 
 
 def check_output(output: Path | None, *inputs: object, table: bool = True) -> None:
