@@ -10,7 +10,6 @@ from lob_equilibrium_plugin.auditing.own.exports import PLAIN_TABLE
 from lob_equilibrium_plugin.auditing.own.history import History
 from lob_equilibrium_plugin.auditing.own.reading import OwnRecords
 from lob_equilibrium_plugin.auditing.own.statuses import FILL_STATUSES, NO_ORDER, OUTCOMES
-from lob_equilibrium_plugin.book.batch import FOREVER, SECOND
 from lob_equilibrium_plugin.data.parse.timestamps import show_time
 from lob_equilibrium_plugin.display import Cell, Table
 from lob_equilibrium_plugin.inspection.files import ROWS_SHOWN, FileAccount
@@ -51,13 +50,11 @@ def _files(own: OwnRecords) -> Iterator[FileAccount]:
 
 def _first_orders(history: History) -> Table:
     rows: list[list[Cell]] = []
+    rested = history.rested
     for row in np.flatnonzero(history.is_an_order)[:ROWS_SHOWN]:
         order = history.orders[row]
-        seconds = (
-            (order["ended"] - order["ts"]) / SECOND if order["ended"] < FOREVER and not order["is_unseen"] else None
-        )
         terms = show_time(int(order["ts"])), _side(order["sign"]), order["price"], order["size"]
-        rows.append([*terms, history.filled[row], seconds])
+        rows.append([*terms, history.filled[row], rested[row]])
     return Table("The first orders, as read", ("ts", "side", "price", "size", "filled", "seconds"), rows, ("price",))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from lob_equilibrium_plugin.auditing.market.run import MARKOUTS, AuditRun
 from lob_equilibrium_plugin.auditing.own.statuses import NO_ORDER
-from lob_equilibrium_plugin.book.batch import FOREVER, SECOND
+from lob_equilibrium_plugin.book.batch import SECOND
 from lob_equilibrium_plugin.compiled import Floats, Ints
 
 PLACES = (  # programs filter on these labels, so they never change
@@ -66,10 +66,9 @@ def _per_order(run: AuditRun, rows: Ints, values: Floats) -> Floats:
 
 def _outcomes(run: AuditRun) -> Columns:
     history, is_replayed = run.history, run.is_replayed
-    orders, plans, results = history.orders, run.plans[is_replayed], run.replay.results[is_replayed]
+    plans, results = run.plans[is_replayed], run.replay.results[is_replayed]
     is_known = history.outcomes > 0
-    is_timed = is_known & (orders["ended"] < FOREVER) & ~orders["is_unseen"]
-    rested = np.where(is_timed, (orders["ended"] - orders["ts"]) / SECOND, np.nan)
+    rested = np.where(is_known, history.rested, np.nan)
     replayed = {
         "queue_ahead": results["first_ahead"],
         "replayed_filled": results["filled"],

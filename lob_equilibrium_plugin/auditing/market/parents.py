@@ -6,7 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from lob_equilibrium_plugin.auditing.own.history import History
-from lob_equilibrium_plugin.auditing.own.statuses import OUTCOMES, UNTIMED, UNTRIGGERED
+from lob_equilibrium_plugin.auditing.own.statuses import OUTCOMES, ROUNDING, UNTIMED, UNTRIGGERED
 from lob_equilibrium_plugin.book.batch import FOREVER, SECOND
 from lob_equilibrium_plugin.book.sessions import SessionBatch
 from lob_equilibrium_plugin.book.status import Status
@@ -82,7 +82,7 @@ class Parents:
         totals, most = np.cumsum(changes[ranked]), np.zeros(len(self))
         before = np.r_[0, np.cumsum(self.filled)][parents[ranked]]  # each earlier parent has ended at what it filled
         np.maximum.at(most, parents[ranked], totals - before)
-        return np.where(np.isclose(most, self.filled, rtol=1e-6), self.filled, most)
+        return np.where(np.isclose(most, self.filled, rtol=ROUNDING), self.filled, most)
 
 
 class TradingTime:

@@ -50,7 +50,7 @@ class Corrections:
         self._terms = list(zip(self.order_ids, prices, sizes, strict=True))
         is_usable = fills["valid"] | np.equal(self._kinds, FillKind.BUST)  # a bust may only name its fill
         self.status = np.where(is_usable, FillStatus.OK, FillStatus.INVALID).astype(np.uint8)
-        self.doubts = Counter[str]()  # by their warnings
+        self._warning_counts = Counter[str]()
         self._by_id, self._by_terms = defaultdict[str, list[int]](list), defaultdict[Hashable, list[int]](list)
         self._earlier_id = {own: other for own, other in zip(self._ids, self._refers_to, strict=True) if own and other}
         self._referred_to = set(self._refers_to) - {""}
@@ -58,11 +58,11 @@ class Corrections:
         self._apply_changes()
         stand = np.flatnonzero(self.status == FillStatus.OK).tolist()
         named = [(self._ids[row], self.order_ids[row], signs[row]) for row in stand if self._ids[row]]
-        self.doubts[_SHARED_IDS] = len(named) - len(set(named))
+        self._warning_counts[_SHARED_IDS] = len(named) - len(set(named))
 
     @property
     def warnings(self) -> Iterator[str]:
-        return (warning.format(count) for warning, count in self.doubts.items() if count)
+        return (warning.format(count) for warning, count in self._warning_counts.items() if count)
 
     def _mark_repeats(self) -> None:
         """Two fills with no id may both be real, however alike. They are one by a running total, or if in two files."""
@@ -84,7 +84,7 @@ class Corrections:
                 key = key, copies[key, file]
             if self.status[row] == FillStatus.OK and (first := first_of.setdefault(key, row)) != row:
                 self.status[row] = FillStatus.REPEATED
-                self.doubts[_LATER_COPIES] += ts != self.fills["ts"][first]
+                self._warning_counts[_LATER_COPIES] += ts != self.fills["ts"][first]
                 self._complete(first, row)
 
     def _apply_changes(self) -> None:
@@ -103,11 +103,12 @@ class Corrections:
             return
         self._enter(row, self._first_id(row))
         if kind == FillKind.DOUBTFUL:
-            self.doubts[_MAYBE_BUSTS] += not self.fills["running_size"][row] > 0
+            self._warning_counts[_MAYBE_BUSTS] += not self.fills["running_size"][row] > 0
         elif target is None:
-            self.doubts[_STRAY_CORRECTIONS] += not (self._refers_to[row] or self._ids[row] in self._referred_to)
+            is_linked = self._refers_to[row] or self._ids[row] in self._referred_to
+            self._warning_counts[_STRAY_CORRECTIONS] += not is_linked
         elif kind == FillKind.CORRECTED and not self._refers_to[row]:
-            self.doubts[_MAYBE_OLD] += 1
+            self._warning_counts[_MAYBE_OLD] += 1
             self._correct(*sorted((row, target), key=lambda each: (self.fills["ts"][each], each), reverse=True))
         else:
             self._correct(row, target)
@@ -146,7 +147,7 @@ class Corrections:
     def _bust(self, row: int, target: int | None) -> None:
         self.status[row] = FillStatus.BUST
         if target is None:
-            self.doubts[_STRAY_BUSTS] += 1
+            self._warning_counts[_STRAY_BUSTS] += 1
             return
         self.status[target], fees = FillStatus.BUSTED, self.fills["fee"]
         for again in self._standing(self._by_id[self._ids[target]])[:1] if self._ids[target] else ():

@@ -105,9 +105,12 @@ def stated_multiplier(sheet: OwnSheet) -> float | None:
 
 def _is_inverse(sheet: OwnSheet) -> bool:
     """An inverse contract is worth 1, 10 or 100 of money, so its value in the coin is that over the price."""
-    is_over_the_price = _round_ratio_of_value(sheet, price_power=-1) in (1, 10, 100)
-    return sheet.symbol.is_inverse or (
-        is_over_the_price and sheet.symbol.plain.endswith("USD") and _round_ratio_of_value(sheet, 1) != 1
+    if sheet.symbol.is_inverse:
+        return True
+    return (
+        sheet.symbol.plain.endswith("USD")
+        and _round_ratio_of_value(sheet, price_power=-1) in (1, 10, 100)
+        and _round_ratio_of_value(sheet, price_power=1) != 1
     )
 
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 from lob_equilibrium_plugin.auditing.own.fees import read_fees
 from lob_equilibrium_plugin.auditing.own.ids import EXACT, Ids
 from lob_equilibrium_plugin.auditing.own.names import FILLED, LAST_PRICE, LAST_SIZE, MEAN_PRICE, RUNNING_SIZE, is_one_of
-from lob_equilibrium_plugin.auditing.own.orders import read_parents, read_terms, signs_and_sizes
+from lob_equilibrium_plugin.auditing.own.orders import read_parents, read_signs, read_terms
 from lob_equilibrium_plugin.auditing.own.rows import USER_FILL, USER_ORDER, OwnRows
 from lob_equilibrium_plugin.auditing.own.sheets import OwnSheet
 from lob_equilibrium_plugin.auditing.own.statuses import ROUNDING
@@ -97,7 +97,7 @@ def read_fills(sheet: OwnSheet, orders: OwnRows | None, file: int) -> OwnRows:
 
 def _read_their_orders(sheet: OwnSheet, fills: Records, sizes: _Sizes) -> None:
     """Fills that come alone are all that is known of their orders."""
-    fills["sign"] = signs_and_sizes(sheet, sizes.values)
+    fills["sign"] = read_signs(sheet, sizes.values)
     if not fills["sign"].any():
         sheet.require(("side",))
     fills["placed"], fills["terms"] = sheet.times("placed"), read_terms(sheet)

@@ -83,6 +83,13 @@ class History:
         return np.asarray((self.order_of_fill != NO_ORDER) & self.fills["is_timed"] & ~self.is_in_an_auction)
 
     @property
+    def rested(self) -> Floats:
+        """The seconds from each order's placing to its end; NaN unless the files show both."""
+        orders = self.orders
+        has_both = (orders["ended"] < FOREVER) & ~orders["is_unseen"]
+        return np.where(has_both, (orders["ended"] - orders["ts"]) / SECOND, np.nan)
+
+    @property
     def parent_ids(self) -> list[str]:
         """Each order's parent, as its own row names it, or else its first row or one of its fills."""
         (orders, fills), family = self._given, self._folded.family.tolist()

@@ -78,7 +78,8 @@ def linked_ids(sheet: OwnSheet, link: str, own: Ids) -> list[str]:
     links = Ids.of(sheet, sheet.found.get(link))
     if not any(links.words):
         return links.words
-    others = [Ids.of(sheet, name) for name in sheet.candidates["order_id"] + sheet.candidates.spelled("order_id")]
+    id_columns = dict.fromkeys(sheet.candidates["order_id"] + sheet.candidates.spelled("order_id"))
+    others = [Ids.of(sheet, name) for name in id_columns]
     named = max([own, *others], key=lambda ids: found_among(links, ids))
     ours = dict(zip(named.words, own.words, strict=True)) | {"": ""}
     return [ours.get(word, word) for word in links.words]

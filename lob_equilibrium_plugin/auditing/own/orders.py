@@ -71,7 +71,7 @@ def are_reports(sheet: OwnSheet) -> bool:
     return "last_size" in sheet.found or len(seen) > len({word for word, _ in seen})
 
 
-def signs_and_sizes(sheet: OwnSheet, sizes: Floats) -> Ints:
+def read_signs(sheet: OwnSheet, sizes: Floats) -> Ints:
     """Return the sides. With no column for them, a table that has negative sizes marks its sales so."""
     signs = sheet.meanings("side", sign_of)
     if "side" in sheet.found or not (sizes < 0).any():
@@ -102,7 +102,7 @@ def _read_sizes(sheet: OwnSheet, orders: Records) -> Bools:
     """Return which orders have a size, in units or in money."""
     sheet.require(() if "notional" in sheet.found else ("size",))
     sizes, notional = sheet.amounts("size"), sheet.amounts("notional")
-    orders["sign"] = signs_and_sizes(sheet, sizes)
+    orders["sign"] = read_signs(sheet, sizes)
     if not orders["sign"].any():
         if unused := [name for name in sheet.candidates["side"] if name not in sheet.found.values()]:
             sheet.found["side"] = unused[0]
@@ -158,13 +158,14 @@ def _end_columns(sheet: OwnSheet, ours: str) -> list[str]:
 
 def _read_ends(sheet: OwnSheet, orders: Records) -> Bools:
     """Return which rows' ends could be read. A table may have a column for each way to end, and one for any update."""
-    ends, updated, filled_at = (_latest(sheet, ours) for ours in ("ended", "updated", "filled_at"))
+    end_times, update_times, fill_times = (_times_of(sheet, ours) for ours in ("ended", "updated", "filled_at"))
+    ends, updated, filled_at = (_latest(times, len(sheet)) for times in (end_times, update_times, fill_times))
     states, is_read = orders["state"], np.ones(len(sheet), np.bool_)
-    for name in _end_columns(sheet, "ended") or _end_columns(sheet, "updated"):
-        is_read &= (sheet.times("ended", name) != NO_TIME) | sheet.is_blank(name)
+    for name, times in (end_times or update_times).items():
+        is_read &= (times != NO_TIME) | sheet.is_blank(name)
     is_open = np.isin(states, (State.OPEN, State.PART_FILLED, State.PENDING))
     is_filled = (states == State.FILLED) | (orders["stated_filled"] >= orders["size"])
-    if _end_columns(sheet, "ended"):  # then an empty end means that it is live, unless its status says otherwise
+    if end_times:  # then an empty end means that it is live, unless its status says otherwise
         is_open |= (states == State.UNKNOWN) & ~is_filled
     elif unknown := sheet.unknown_words("status", states):
         sheet.warnings.append(f"Orders whose {sheet.found['status']!r} is unknown, and taken as ended: {unknown}.")
@@ -175,9 +176,12 @@ def _read_ends(sheet: OwnSheet, orders: Records) -> Bools:
     return is_read
 
 
-def _latest(sheet: OwnSheet, ours: str) -> Ints:
-    times = [sheet.times(ours, name) for name in _end_columns(sheet, ours)]
-    return np.asarray(np.max([np.full(len(sheet), NO_TIME), *times], axis=0))
+def _times_of(sheet: OwnSheet, ours: str) -> dict[str, Ints]:
+    return {name: sheet.times(ours, name) for name in _end_columns(sheet, ours)}
+
+
+def _latest(times_by_column: dict[str, Ints], count: int) -> Ints:
+    return np.asarray(np.max([np.full(count, NO_TIME), *times_by_column.values()], axis=0))
 
 
 def _expiries(sheet: OwnSheet, orders: Records, is_open: Bools) -> Ints:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 from lob_equilibrium_plugin.errors import DataError
 
@@ -23,7 +24,7 @@ class Symbol:
     def of(cls, word: object) -> "Symbol":
         return cls(unicodedata.normalize("NFKC", str(word or "")).upper())
 
-    @property
+    @cached_property
     def plain(self) -> str:
         """Without separators, a venue, or what says how it is settled, as in BTCUSDT.BINANCE or BTC/USDT:USDT."""
         return re.sub(r"[\W_]", "", self._bare)

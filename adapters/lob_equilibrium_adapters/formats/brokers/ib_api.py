@@ -40,14 +40,14 @@ def read(source: Source, options: ReadOptions) -> Iterator[Batch]:
     if any(pa.types.is_string(flat(table[name]).type) for name in {"execution", "order"} & set(table.column_names)):
         raise DataError("its cells are objects that were saved as text. Give the objects, or a table of their fields.")
     table = _with_fields_as_columns(table)
-    if column_named(table, "totalquantity"):
-        yield _orders(table.drop_columns([name for name in ("fills",) if name in table.column_names]))
-        if "fills" in table.column_names and (
-            fills := [each for own in table["fills"].to_pylist() for each in own or ()]
-        ):
-            yield _fills(_with_fields_as_columns(records_table(fills)))
-    else:
+    if not column_named(table, "totalquantity"):
         yield _fills(table)
+    elif "fills" not in table.column_names:
+        yield _orders(table)
+    else:
+        yield _orders(table.drop_columns("fills"))
+        if fills := [each for own in table["fills"].to_pylist() for each in own or ()]:
+            yield _fills(_with_fields_as_columns(records_table(fills)))
 
 
 def _fills(fills: pa.Table) -> Batch:
